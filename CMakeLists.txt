@@ -1,0 +1,51 @@
+cmake_minimum_required(VERSION 3.18)
+project(siren LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+option(SIREN_WERROR "Treat compiler warnings as errors" OFF)
+option(SIREN_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+
+# A package's kernels are built once per vector level, as separate modules; genomeio/simd.py loads one.
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  set(SIREN_LEVELS "base;avx2;avx512" CACHE STRING "Vector levels to build")
+else()
+  set(SIREN_LEVELS "base" CACHE STRING "Vector levels to build")
+endif()
+set(flags_base "")
+set(flags_avx2 -mavx2 -mbmi -mbmi2 -mpopcnt)
+set(flags_avx512 ${flags_avx2} -mavx512f -mavx512bw -mavx512vl -mavx512dq -mprefer-vector-width=512)
+
+function(siren_module package name level)
+  set(target ${package}${name})
+  file(GLOB sources CONFIGURE_DEPENDS native/${package}/*.cpp)
+  nanobind_add_module(${target} NB_STATIC NB_SUPPRESS_WARNINGS NB_DOMAIN siren NOMINSIZE NOSTRIP ${sources})
+  set_target_properties(${target} PROPERTIES OUTPUT_NAME ${name} LIBRARY_OUTPUT_DIRECTORY ${package}
+                                             UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  target_include_directories(${target} PRIVATE native)
+  target_compile_definitions(${target} PRIVATE SIREN_MODULE=${name})
+  # Without fused multiply-adds, floating-point results are the same at every level.
+  target_compile_options(${target} PRIVATE -Wall -Wextra -ffp-contract=off ${flags_${level}})
+  if(SIREN_WERROR)
+    target_compile_options(${target} PRIVATE -Werror)
+  endif()
+  if(SIREN_SANITIZE)
+    target_compile_options(${target} PRIVATE -fsanitize=address,undefined -fno-sanitize-recover=all -g1 -O1)
+    target_link_options(${target} PRIVATE -fsanitize=address,undefined)
+  endif()
+  install(TARGETS ${target} LIBRARY DESTINATION ${package})
+endfunction()
+
+siren_module(genomeio _native base)
+foreach(level IN LISTS SIREN_LEVELS)
+  foreach(package aligner caller)
+    siren_module(${package} _kernels_${level} ${level})
+  endforeach()
+endforeach()
+
+if(SKBUILD_STATE STREQUAL "wheel")
+  install(DIRECTORY conf/ DESTINATION jobs/profiles FILES_MATCHING PATTERN "*.conf")
+endif()

@@ -1,0 +1,1 @@
+"""Reads to alignments: the index, the cost model, insert sizes and duplicates."""

@@ -1,0 +1,58 @@
+"""Duplicate marking, by Picard's definition: one library, the same unclipped 5' ends and strands.
+
+Each row carries its mate's end and the fragment's quality sum, so the rows of one shard are enough, and
+two shards that each hold one mate agree about the pair.
+"""
+
+import numpy as np
+import pyarrow as pa
+
+from genomeio import flags
+from genomeio.columns import numbers
+
+COLUMNS = (
+    "flag",
+    "contig_index",
+    "five_prime",
+    "mate_contig_index",
+    "mate_five_prime",
+    "quality_sum",
+    "fragment",
+)
+
+
+def find_duplicates(reads: pa.Table, library: np.ndarray | None = None) -> np.ndarray:
+    """Whether each row is a duplicate. `library` numbers each row's library; by default there is one.
+
+    Of a set, the fragment with the highest quality sum stays. A read with no mapped mate yields to any pair
+    that has an end at the same place.
+    """
+    column = {name: numbers(reads[name]).astype(np.int64) for name in COLUMNS}
+    flag = column["flag"]
+    rows = np.flatnonzero(flag & (flags.UNMAPPED | flags.SECONDARY | flags.SUPPLEMENTARY) == 0)
+    own = _end_key(column["contig_index"], column["five_prime"], flag & flags.REVERSE)
+    group = np.zeros(len(flag), np.int64) if library is None else library
+    rows = rows[_repeated(own[rows])]  # most reads share their end with no other
+    alone = flag & (flags.PAIRED | flags.MATE_UNMAPPED) != flags.PAIRED
+    mate = _end_key(column["mate_contig_index"], column["mate_five_prime"], flag & flags.MATE_REVERSE)
+    mate[alone] = np.iinfo(np.int64).max
+    keys = (column["fragment"], -column["quality_sum"], mate, own, group)
+    rows = rows[np.lexsort([key[rows] for key in keys])]
+
+    follows_end = np.append(False, (np.diff(own[rows]) == 0) & (np.diff(group[rows]) == 0))[: len(rows)]
+    follows_set = follows_end & (np.append(False, np.diff(mate[rows]) == 0)[: len(rows)] | alone[rows])
+    leader = rows[np.maximum.accumulate(np.where(follows_set, 0, np.arange(len(rows))))]
+    duplicate = np.zeros(len(flag), bool)
+    duplicate[rows] = column["fragment"][rows] != column["fragment"][leader]
+    return duplicate
+
+
+def _end_key(contig: np.ndarray, five_prime: np.ndarray, reverse: np.ndarray) -> np.ndarray:
+    key: np.ndarray = ((contig << 33) + five_prime << 1) + (reverse != 0)
+    return key
+
+
+def _repeated(keys: np.ndarray) -> np.ndarray:
+    _, inverse, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    repeated: np.ndarray = counts[inverse] > 1
+    return repeated

@@ -1,0 +1,1 @@
+"""Alignments to variants: candidate alleles, haplotypes and genotypes."""

@@ -1,0 +1,155 @@
+"""From the reads' departures from the reference to plain sites and to windows that need haplotypes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from caller import kernels
+from caller.alleles import Edit, Stretch
+from caller.reads import Reads
+from genomeio.columns import NativeColumns, from_native
+from genomeio.reference import Reference
+
+LONGEST_WINDOW = 500  # shards are padded on this assumption
+_LEAST_SNP_EVIDENCE = 10  # Phred; a call needs about 30, the prior's worth
+_LEAST_INDEL_SHARE = 0.16  # of what one haplotype's reads would give
+_LEAST_CLIP_SHARE = 0.25
+_SNP_MARGIN, _INDEL_MARGIN = 5, 10  # candidates whose margins touch are called together
+_CLIP_REACH = 64  # how far on a clipped read may resume
+_LONGEST_SLIDE = 150  # no read is anchored on both sides of a longer repeat
+_COMFORTABLE_WINDOW = 200  # longer chains of candidates are cut where they are thinnest
+
+
+@dataclass(frozen=True)
+class Candidate:
+    start: int  # with its margins
+    end: int
+    edit: Edit | None  # none for a pile of clipped reads
+    reads: int
+
+
+@dataclass(frozen=True)
+class Window:
+    contig: int
+    start: int
+    end: int
+    edits: list[Edit]  # the best supported first
+    clipped: bool
+
+    @property
+    def is_plain(self) -> bool:
+        """One base, which the pileup settles."""
+        return not self.clipped and all(
+            edit.is_substitution and edit.start == self.edits[0].start for edit in self.edits
+        )
+
+
+def find_windows(reference: Reference, reads: Reads, ploidy: int) -> list[Window]:
+    """Disjoint and in order. Each depends only on the reads near it, so shards agree."""
+    events = kernels.find_events(reference, reads)
+    found = [
+        *_snps(events, reads, ploidy),
+        *_indels(events, reads, ploidy, reference),
+        *_clips(events, reads, ploidy),
+    ]
+    chains: list[list[Candidate]] = []
+    end = 0
+    for candidate in sorted(found, key=lambda candidate: (candidate.start, candidate.end)):
+        if candidate.start >= end:
+            chains.append([])
+        chains[-1].append(candidate)
+        end = max(end, candidate.end)
+    return [window for chain in chains for window in _windows_of(chain, reference)]
+
+
+def _snps(events: NativeColumns, reads: Reads, ploidy: int) -> list[Candidate]:
+    keys, inverse, counts = np.unique(
+        events["mismatch_locus"] << 8 | events["mismatch_base"], return_inverse=True, return_counts=True
+    )
+    quality = np.minimum(events["mismatch_quality"], reads.mapq[events["mismatch_row"]])
+    support = np.bincount(inverse, quality + 10 * np.log10(3), len(keys))
+    # The likelihood ratio for the allele on one haplotype, or on as many as fit best.
+    depth = np.maximum(reads.depth(keys >> 8), counts)
+    share = (counts / depth).clip(1 / ploidy, None).clip(None, 0.99)
+    evidence = support + 10 * (counts * np.log10(share) + (depth - counts) * np.log10(1 - share))
+    kept = evidence >= _LEAST_SNP_EVIDENCE
+    return [
+        Candidate(locus - _SNP_MARGIN, locus + 1 + _SNP_MARGIN, Edit(locus, locus + 1, chr(base)), count)
+        for locus, base, count in zip(
+            (keys[kept] >> 8).tolist(), (keys[kept] & 255).tolist(), counts[kept].tolist(), strict=True
+        )
+    ]
+
+
+def _indels(events: NativeColumns, reads: Reads, ploidy: int, reference: Reference) -> list[Candidate]:
+    inserted = from_native(events["indel_inserted"]).dictionary_encode()
+    keys = np.stack([events["indel_locus"], events["indel_deleted"], inserted.indices.to_numpy()])
+    (loci, deleted, codes), counts = np.unique(keys, axis=1, return_counts=True)
+    depth = reads.depth(loci)
+    # A long indel is rarely an error, and most reads over it are clipped instead.
+    lengths = (
+        deleted
+        + np.diff(
+            np.frombuffer(
+                inserted.dictionary.buffers()[1] or bytes(4), np.int32, len(inserted.dictionary) + 1
+            )
+        )[codes]
+    )
+    kept = (counts >= _LEAST_INDEL_SHARE * depth / ploidy / np.sqrt(lengths)) & (
+        (counts >= 2) | (depth <= 8) | (lengths >= 5)
+    )
+    kept &= deleted <= _LONGEST_SLIDE
+    texts = inserted.dictionary.take(pa.array(codes[kept])).to_pylist()
+    found = []
+    for locus, length, text, count in zip(
+        loci[kept].tolist(), deleted[kept].tolist(), texts, counts[kept].tolist(), strict=True
+    ):
+        edit = Edit(locus, locus + length, text)
+        nearby = Stretch.around(
+            reference, int(reference.contig_at(np.array(locus))), locus, locus + _LONGEST_SLIDE
+        )
+        found.append(Candidate(locus - _INDEL_MARGIN, nearby.slide(edit)[1] + _INDEL_MARGIN, edit, count))
+    return found
+
+
+def _clips(events: NativeColumns, reads: Reads, ploidy: int) -> list[Candidate]:
+    keys, counts = np.unique(events["clip_locus"] << 1 | events["clip_leftward"], return_counts=True)
+    leftward, loci = keys & 1, keys >> 1
+    kept = (counts >= 2) & (counts >= _LEAST_CLIP_SHARE * reads.depth(loci + 2 * leftward - 1) / ploidy)
+    starts = loci - np.where(leftward, _CLIP_REACH, _INDEL_MARGIN)
+    return [
+        Candidate(start, start + _CLIP_REACH + _INDEL_MARGIN, None, count)
+        for start, count in zip(starts[kept].tolist(), counts[kept].tolist(), strict=True)
+    ]
+
+
+def _windows_of(chain: list[Candidate], reference: Reference) -> list[Window]:
+    start, end = chain[0].start, max(candidate.end for candidate in chain)
+    cuts = [start, *(_cuts(chain, start, end) if end - start > _COMFORTABLE_WINDOW else []), end]
+    ranked = [c.edit for c in sorted(chain, key=lambda candidate: -candidate.reads) if c.edit]
+    windows = []
+    for first, last in zip(cuts, cuts[1:], strict=False):
+        for region in reference.regions(first, last):
+            low, high = (int(reference.starts[region.contig]) + at for at in (region.start, region.end))
+            edits = [edit for edit in ranked if low <= edit.start < high and edit.end <= high]
+            clipped = any(not c.edit and c.start < high and c.end > low for c in chain)
+            if edits or clipped:
+                windows.append(Window(region.contig, low, high, edits, clipped))
+    return windows
+
+
+def _cuts(chain: list[Candidate], start: int, end: int) -> list[int]:
+    """One cut in each tile of the axis that the chain spans, where the fewest reads' alleles lie.
+
+    Tiles make the cuts independent of where a shard's view of a long chain begins.
+    """
+    crowding = np.zeros(end - start)
+    for candidate in chain:
+        inside = np.arange(candidate.end - candidate.start)
+        crowding[candidate.start - start :][: len(inside)] += (
+            candidate.reads * np.minimum(inside, inside[::-1]).clip(0, 12) ** 2
+        )
+    tile = _COMFORTABLE_WINDOW
+    tiles = range(-(-start // tile) * tile, end - tile + 1, tile)
+    return [at + int(crowding[at - start :][:tile].argmin()) for at in tiles]

@@ -1,0 +1,95 @@
+"""From a window's genotype, which is of whole haplotypes, to one record for each place where it varies."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from caller import genotypes
+from caller.alleles import Edit, Haplotype
+from caller.evidence import Evidence
+from caller.genotypes import Genotypes
+from genomeio.reference import Reference
+from genomeio.variants import Variant, normalise
+
+_PHRED = -10 / math.log(10)
+_HIGHEST_GQ = 99
+_INFORMATIVE = 3.0  # a fragment counts in AD if it fits one allele so many times better than any other
+_LEAST_QUAL = 10
+
+
+def records_of(evidence: Evidence, reference: Reference, ploidy: int) -> Iterator[Variant]:
+    inferred = genotypes.infer(evidence.likelihoods, evidence.haplotypes, evidence.stretch, ploidy)
+    edits = {edit for h in inferred.best for edit in evidence.haplotypes[h]}
+    for start, end in _sites(edits, evidence):
+        spelled = [_allele(haplotype, evidence, start, end) for haplotype in evidence.haplotypes]
+        alleles = [spelled[0], *sorted({spelled[h] for h in inferred.best} - {spelled[0]})]
+        if len(alleles) > 1:
+            allele_of = np.array([alleles.index(text) if text in alleles else -1 for text in spelled])
+            locus, texts = normalise(reference, evidence.contig, start, alleles)
+            yield _record(
+                evidence, inferred, allele_of, locus - int(reference.starts[evidence.contig]), texts
+            )
+
+
+def _sites(edits: set[Edit], evidence: Evidence) -> list[tuple[int, int]]:
+    """Edits share a record if they touch, or would once indels are left-aligned and given their anchor."""
+    spans = [
+        (
+            edit.start
+            if edit.is_substitution
+            else max(evidence.stretch.start, evidence.stretch.slide(edit)[0] - 1),
+            edit.end,
+        )
+        for edit in edits
+    ]
+    sites: list[tuple[int, int]] = []
+    for start, end in sorted(spans):
+        if sites and start <= sites[-1][1]:
+            start, end = sites[-1][0], max(end, sites.pop()[1])
+        sites.append((start, end))
+    return sites
+
+
+def _allele(haplotype: Haplotype, evidence: Evidence, start: int, end: int) -> str:
+    """What a haplotype has between two loci; "*" if a deletion crosses either."""
+    inside = [
+        edit for edit in haplotype if (edit.start < end and edit.end > start) or edit.start == edit.end == end
+    ]
+    if start == evidence.stretch.start:  # an insertion before a contig's first base has no anchor to its left
+        inside = [edit for edit in haplotype if edit.end == start] + inside
+    if any(edit.start < start or edit.end > end for edit in inside):
+        return "*"
+    return evidence.stretch.spell(dict.fromkeys(inside), start, end)
+
+
+def _record(
+    evidence: Evidence, inferred: Genotypes, allele_of: np.ndarray, start: int, alleles: list[str]
+) -> Variant:
+    """`allele_of` gives each haplotype's allele, or -1 for one that the record does not list."""
+    at_site = np.sort(allele_of[inferred.members], axis=1)
+    called = at_site[inferred.log_posterior.argmax()]
+    listed, _ = genotypes.enumerate_genotypes(len(alleles), len(called))
+    is_genotype = (at_site[None, :, :] == listed[:, None, :]).all(axis=2)
+    log_likelihood = np.where(is_genotype, inferred.log_likelihood, -np.inf).max(axis=1)
+    quality = _PHRED * np.logaddexp.reduce(inferred.log_posterior[at_site[:, -1] <= 0])
+    wrong = np.logaddexp.reduce(inferred.log_posterior[(at_site != called).any(axis=1)])
+    fits = np.stack(
+        [evidence.likelihoods[:, allele_of == a].max(axis=1) for a in range(len(alleles))], axis=1
+    )
+    ranked = np.sort(fits, axis=1)
+    informative = ranked[:, -1] >= _INFORMATIVE * ranked[:, -2]
+    depths = np.bincount(fits.argmax(axis=1)[informative], minlength=len(alleles))
+    return Variant(
+        contig_index=evidence.contig,
+        start=start,
+        ref=alleles[0],
+        alts=alleles[1:],
+        qual=round(max(0.0, float(quality)), 1),
+        filters=["LowQual"] if quality < _LEAST_QUAL else [],
+        genotype=called.tolist(),
+        allele_depths=depths.tolist(),
+        depth=int(depths.sum()),
+        genotype_quality=int(min(_HIGHEST_GQ, _PHRED * wrong)),
+        likelihoods=np.rint(_PHRED * (log_likelihood - log_likelihood.max())).astype(int).tolist(),
+    )

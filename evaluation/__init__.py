@@ -1,0 +1,1 @@
+"""Simulated donors and reads, and the comparison of calls with a truth."""

@@ -1,0 +1,1 @@
+"""Files in and out: references, FASTQ, SAM, BAM, CRAM, VCF and Parquet."""

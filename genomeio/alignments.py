@@ -1,0 +1,168 @@
+"""The alignment table: Parquet files, each in locus order, and a manifest that says what lies where."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from genomeio.columns import numbers
+from genomeio.errors import InputError
+from genomeio.manifest import Format
+from genomeio.reference import Reference
+
+FORMAT = Format("siren alignments", 1, "_manifest.json", "make them with `siren align`")
+NOWHERE = 1 << 62  # the locus of a read with no place
+_ROW_GROUP = 8192  # a shard reads whole groups, so they are small
+_TEXT = ("name", "sequence", "qualities", "md")  # too varied for a dictionary
+
+ALTERNATIVE = pa.struct(
+    [
+        ("contig", pa.string()),
+        ("start", pa.int32()),
+        ("reverse", pa.bool_()),
+        ("cigar", pa.string()),
+        ("edit_distance", pa.int32()),
+        ("penalty", pa.int32()),
+    ]
+)
+# docs/outputs.md describes each column.
+SCHEMA = pa.schema(
+    [
+        pa.field("name", pa.string(), nullable=False),
+        pa.field("fragment", pa.int64(), nullable=False),
+        pa.field("read_group", pa.string(), nullable=False),
+        pa.field("flag", pa.int32(), nullable=False),
+        ("contig", pa.string()),
+        ("contig_index", pa.int32()),
+        ("start", pa.int32()),
+        ("end", pa.int32()),
+        pa.field("mapq", pa.int32(), nullable=False),
+        ("cigar", pa.string()),
+        pa.field("sequence", pa.string(), nullable=False),
+        pa.field("qualities", pa.string(), nullable=False),
+        ("edit_distance", pa.int32()),
+        ("md", pa.string()),
+        ("score", pa.int32()),
+        ("five_prime", pa.int32()),
+        pa.field("quality_sum", pa.int32(), nullable=False),
+        ("mate_contig", pa.string()),
+        ("mate_contig_index", pa.int32()),
+        ("mate_start", pa.int32()),
+        ("mate_mapq", pa.int32()),
+        ("mate_cigar", pa.string()),
+        ("mate_five_prime", pa.int32()),
+        pa.field("template_length", pa.int32(), nullable=False),
+        ("alternatives", pa.list_(ALTERNATIVE)),
+    ],
+    metadata={"siren.format": FORMAT.name, "siren.format_version": str(FORMAT.version)},
+)
+
+
+@dataclass(frozen=True)
+class ReadGroup:
+    id: str
+    sample: str
+    library: str
+
+
+@dataclass(frozen=True)
+class Part:
+    name: str
+    size: int
+    groups: list[list[int]]  # each row group's first locus, last locus and rows
+
+
+def loci_of(reads: pa.Table, reference: Reference) -> np.ndarray:
+    contig = numbers(reads["contig_index"])
+    return np.where(contig < 0, NOWHERE, reference.starts[contig] + numbers(reads["start"]))
+
+
+def write_part(reads: pa.Table, reference: Reference, path: Path) -> list[list[int]]:
+    """Write rows that are in locus order; return `Part.groups`. Reads with no place get their own groups."""
+    loci = loci_of(reads, reference)
+    placed = int(np.searchsorted(loci, NOWHERE))
+    cuts = [*range(0, placed, _ROW_GROUP), *range(placed, len(reads), _ROW_GROUP), len(reads)]
+    coded = [field.name for field in SCHEMA if field.type == pa.string() and field.name not in _TEXT]
+    options = {
+        "use_dictionary": coded,
+        "write_statistics": ["contig", "contig_index", "start", "end"],
+        "write_page_checksum": True,
+    }
+    groups = []
+    with pq.ParquetWriter(path, SCHEMA, compression="zstd", compression_level=1, **options) as writer:
+        for first, end in zip(cuts, cuts[1:], strict=False):
+            writer.write_table(reads.slice(first, end - first))
+            groups.append([int(loci[first]), int(loci[end - 1]), end - first])
+    return groups
+
+
+@dataclass(frozen=True)
+class AlignmentTable:
+    directory: Path
+    reference: Reference
+    read_groups: list[ReadGroup]
+    parts: list[Part]
+
+    @classmethod
+    def open(cls, directory: Path, reference: Reference) -> "AlignmentTable":
+        manifest = FORMAT.read(directory)
+        if manifest["reference_checksum"] != reference.checksum:
+            raise InputError(
+                directory,
+                f"these reads were aligned to {manifest['reference']}, whose contigs or bases differ from "
+                f"those of {reference.source}; give the same reference",
+            )
+        parts = [Part(**part) for part in manifest["parts"]]
+        for part in parts:
+            FORMAT.check_size(directory / part.name, part.size)
+        return cls(directory, reference, [ReadGroup(**group) for group in manifest["read_groups"]], parts)
+
+    def write_manifest(self) -> None:
+        content = {
+            "reference": self.reference.source,
+            "reference_checksum": self.reference.checksum,
+            "read_groups": [asdict(group) for group in self.read_groups],
+            "parts": [asdict(part) for part in self.parts],
+        }
+        FORMAT.write(self.directory, content)
+
+    @property
+    def rows(self) -> int:
+        return sum(rows for part in self.parts for *_, rows in part.groups)
+
+    def profile(self) -> tuple[np.ndarray, np.ndarray]:
+        """Loci, and about how many reads start before each: row groups are taken as evenly filled."""
+        groups = np.array([group for part in self.parts for group in part.groups if group[0] != NOWHERE])
+        if not len(groups):
+            return np.array([0, self.reference.size]), np.zeros(2)
+        first, last, rows = groups.T
+        edges = np.concatenate([first, last + 1])
+        order = np.argsort(edges)
+        slopes = np.cumsum(np.concatenate([rows / (last + 1 - first), -rows / (last + 1 - first)])[order])
+        return edges[order], np.append(0, np.cumsum(slopes[:-1].clip(0) * np.diff(edges[order])))
+
+    def read(self, start: int, end: int, columns: Sequence[str]) -> pa.Table:
+        """The rows that start between two loci, in an order that does not depend on the files."""
+        names = list(dict.fromkeys([*columns, "contig_index", "start", "fragment", "flag"]))
+        pieces = [SCHEMA.empty_table().select(names)]
+        for part in self.parts:
+            if wanted := [
+                i for i, (first, last, _) in enumerate(part.groups) if first < end and last >= start
+            ]:
+                rows = self.read_row_groups(part, wanted, names)
+                first, stop = np.searchsorted(loci_of(rows, self.reference), [start, end])
+                pieces.append(rows.slice(first, stop - first))
+        reads = pa.concat_tables(pieces)
+        # Parts, and rows of one locus within each, are in the order of the fragments.
+        return reads.take(np.argsort(loci_of(reads, self.reference), kind="stable"))
+
+    def read_row_groups(self, part: Part, groups: list[int], columns: Sequence[str]) -> pa.Table:
+        path = self.directory / part.name
+        try:
+            with pq.ParquetFile(path, page_checksum_verification=True) as file:
+                return file.read_row_groups(groups, columns, use_threads=False)
+        except (OSError, pa.ArrowInvalid) as error:
+            raise InputError(path, f"is damaged ({error}); {FORMAT.remedy}") from None

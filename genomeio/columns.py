@@ -1,0 +1,46 @@
+"""Arrow arrays to and from the NumPy buffers that kernels take, without copying."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+NativeStrings = tuple[np.ndarray, np.ndarray]  # int32 offsets, one more than the strings; uint8 text
+NativeColumns = dict[str, Any]  # each value a NumPy array or NativeStrings
+
+
+def to_native(column: pa.Array | pa.ChunkedArray) -> NativeStrings:
+    """A string column's buffers. A null is an empty string."""
+    array = column
+    if isinstance(column, pa.ChunkedArray):
+        array = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    if array.type != pa.string():
+        raise TypeError(f"expected a string column, not {array.type}")
+    if len(array) == 0:
+        return np.zeros(1, np.int32), np.zeros(0, np.uint8)
+    _, offsets, text = array.buffers()
+    return np.frombuffer(offsets, np.int32, len(array) + 1, 4 * array.offset), np.frombuffer(text, np.uint8)
+
+
+def from_native(column: np.ndarray | NativeStrings, valid: np.ndarray | None = None) -> pa.Array:
+    """An Arrow array over a kernel's output, null where `valid` is false."""
+    bitmap = None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))
+    if isinstance(column, tuple):
+        buffers = [bitmap, *map(pa.py_buffer, column)]
+        return pa.Array.from_buffers(pa.string(), len(column[0]) - 1, buffers)
+    if column.dtype == bool:
+        bits = pa.py_buffer(np.packbits(column, bitorder="little"))
+        return pa.Array.from_buffers(pa.bool_(), len(column), [bitmap, bits])
+    return pa.Array.from_buffers(
+        pa.from_numpy_dtype(column.dtype), len(column), [bitmap, pa.py_buffer(column)]
+    )
+
+
+def to_table(columns: NativeColumns) -> pa.Table:
+    return pa.table({name: from_native(column) for name, column in columns.items()})
+
+
+def numbers(column: pa.ChunkedArray, missing: int = -1) -> np.ndarray:
+    """An integer column as one NumPy array."""
+    values: np.ndarray = (column.fill_null(missing) if column.null_count else column).to_numpy()
+    return values

@@ -1,0 +1,166 @@
+"""The packed reference: three bits a base, memory-mapped. native/genomeio/reference.hpp has the layout.
+
+Contigs lie end to end on one axis, with gaps between them. A place on that axis is a *locus*; a
+*position* or a *start* is within a contig.
+"""
+
+import functools
+import hashlib
+import itertools
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from genomeio import _native, fasta
+from genomeio.errors import InputError
+from genomeio.manifest import Format
+from genomeio.mapped import map_array
+from genomeio.region import Region
+
+log = logging.getLogger("siren")
+
+FORMAT = Format("siren reference", 1, "reference.json", "make it with `siren index`")
+MARGIN = 4096  # unknown bases at both ends of the axis, so that kernels need no bounds checks
+LONGEST_CONTIG = 2**31 - 1 - MARGIN  # SAM's limit, less room for clipped ends
+_WORD = 64
+
+
+@dataclass(frozen=True)
+class Contig:
+    name: str
+    length: int
+    md5: str  # of the upper-case bases, as in SAM's M5
+
+
+class Reference:
+    def __init__(self, directory: Path) -> None:
+        manifest = FORMAT.read(directory)
+        self.directory = directory
+        self.source: str = manifest["source"]
+        self.checksum: str = manifest["checksum"]
+        self.contigs = [Contig(*contig) for contig in manifest["contigs"]]
+        self.names = [contig.name for contig in self.contigs]
+        self.lengths = np.array([contig.length for contig in self.contigs], np.int64)
+        bounds = MARGIN + np.concatenate([[0], np.cumsum(_padded(self.lengths))])
+        self.starts: np.ndarray = bounds[:-1]
+        self.ends: np.ndarray = self.starts + self.lengths
+        self.bases = int(self.lengths.sum())
+        self.size = int(bounds[-1]) + MARGIN
+        self.words = map_array(directory / "reference.bin", np.uint64, self.size // _WORD * 3, FORMAT)
+        # The letters other than A, C, G, T and N, each as locus << 8 | letter, in order.
+        self._ambiguous = map_array(directory / "ambiguous.bin", np.int64, manifest["ambiguous"], FORMAT)
+
+    def __reduce__(self) -> tuple:
+        """A task is sent the path, and maps the files once per worker."""
+        return _open_reference, (self.directory, self.checksum)
+
+    def contig_at(self, loci: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.starts, loci, "right") - 1
+
+    def regions(self, start: int, end: int) -> Iterator[Region]:
+        """The parts of contigs between two loci."""
+        for contig in range(np.searchsorted(self.ends, start, "right"), np.searchsorted(self.starts, end)):
+            offset = int(self.starts[contig])
+            yield Region(contig, max(0, start - offset), min(end - offset, self.contigs[contig].length))
+
+    def letters(self, start: int, end: int) -> np.ndarray:
+        """The upper-case ASCII letters between two loci, IUPAC codes included."""
+        letters = np.frombuffer(bytearray(self.bases_between(start, end), "ascii"), np.uint8)
+        coded = self._ambiguous[slice(*np.searchsorted(self._ambiguous, [start << 8, end << 8]))]
+        letters[(coded >> 8) - start] = coded & 255
+        return letters
+
+    def bases_between(self, start: int, end: int) -> str:
+        """The bases between two loci, with N for any that is not A, C, G or T."""
+        return _native.decode_reference(self, start, end)
+
+    def write_fasta(self, path: Path) -> None:
+        """Write the reference back, with a .fai index; CRAM needs it in this form."""
+        width, step = 64, 1 << 22
+        with path.open("wb") as text, Path(f"{path}.fai").open("w") as index:
+            for contig, start, end in zip(
+                self.contigs, self.starts.tolist(), self.ends.tolist(), strict=True
+            ):
+                text.write(f">{contig.name}\n".encode())
+                index.write(f"{contig.name}\t{contig.length}\t{text.tell()}\t{width}\t{width + 1}\n")
+                for at in range(start, end, step):
+                    letters = self.letters(at, min(at + step, end))
+                    line_ends = np.append(np.arange(width, len(letters), width), len(letters))
+                    text.write(np.insert(letters, line_ends, ord("\n")).tobytes())
+
+
+@functools.lru_cache(maxsize=2)
+def _open_reference(directory: Path, checksum: str) -> Reference:
+    reference = Reference(directory)
+    if reference.checksum != checksum:
+        raise InputError(directory, "changed while it was being read")
+    return reference
+
+
+def _padded(length: np.ndarray) -> np.ndarray:
+    """What a contig takes of the axis: whole words, the last of them all unknown."""
+    return (length + 2 * _WORD - 1) // _WORD * _WORD
+
+
+def pack_reference(source: Path, directory: Path) -> Reference:
+    """Pack a FASTA file into `directory`, in one pass."""
+    contigs = []
+    with (directory / "reference.bin").open("wb") as words, (directory / "ambiguous.bin").open("wb") as codes:
+        packer = _Packer(words, codes)
+        packer.add(b"N" * MARGIN)
+        for name, group in itertools.groupby(fasta.pieces(source), key=lambda piece: piece[0]):
+            contig = packer.add_contig(name, (bases for _, bases in group))
+            if contig.length > LONGEST_CONTIG:
+                raise InputError(source, f"contig {name!r} is longer than BAM allows (2^31 bases); split it")
+            if contig.length:
+                contigs.append([contig.name, contig.length, contig.md5])
+            else:
+                log.warning("%s: contig %r is empty, and is left out", source, name)
+        packer.add(b"N" * MARGIN)
+        packer.flush()
+        ambiguous = codes.tell() // 8
+    if not contigs:
+        raise InputError(source, "holds no sequence")
+    checksum = hashlib.sha256("".join(f"{name}\t{md5}\n" for name, _, md5 in contigs).encode()).hexdigest()
+    FORMAT.write(
+        directory, {"source": str(source), "checksum": checksum, "ambiguous": ambiguous, "contigs": contigs}
+    )
+    return Reference(directory)
+
+
+class _Packer:
+    def __init__(self, words: BinaryIO, codes: BinaryIO) -> None:
+        self._words, self._codes = words, codes
+        self._waiting = bytearray()
+        self._packed = 0
+
+    def add_contig(self, name: str, pieces: Iterable[bytes]) -> Contig:
+        length, digest = 0, hashlib.md5(usedforsecurity=False)
+        for bases in pieces:
+            length += len(bases)
+            digest.update(bases)
+            self.add(bases)
+        if length:
+            self.add(b"N" * (int(_padded(np.array(length))) - length))
+        return Contig(name, length, digest.hexdigest())
+
+    def add(self, bases: bytes) -> None:
+        self._waiting += bases
+        if len(self._waiting) >= 1 << 19:
+            self.flush()
+
+    def flush(self) -> None:
+        count = len(self._waiting) // _WORD * _WORD
+        letters = np.frombuffer(self._waiting[:count], np.uint8)
+        del self._waiting[:count]
+        known = (letters == ord("A")) | (letters == ord("C")) | (letters == ord("G")) | (letters == ord("T"))
+        planes = [letters & 2 * known.view(np.uint8), letters & 4 * known.view(np.uint8), ~known]
+        words = [np.packbits(plane, bitorder="little").view(np.uint64) for plane in planes]
+        self._words.write(np.stack(words, axis=1).tobytes())
+        coded = np.flatnonzero(~known & (letters != ord("N")))
+        self._codes.write(((coded + self._packed) << 8 | letters[coded]).tobytes())
+        self._packed += count

@@ -1,0 +1,99 @@
+"""The alignment table as BAM or CRAM: shards are encoded apart, then joined and indexed."""
+
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from genomeio.alignments import ReadGroup
+from genomeio.columns import to_native
+from genomeio.htslib import LONGEST_FOR_CLASSIC_INDEX, samtools
+from genomeio.reference import Reference
+
+_BATCH = 50_000  # rows made into text at a time
+
+
+def printable(text: str) -> str:
+    """Text that cannot break out of a header field: tabs, line ends and the like become escapes."""
+    return "".join(c if " " <= c <= "~" else c.encode("unicode_escape").decode() for c in text)
+
+
+def header(reference: Reference, read_groups: list[ReadGroup], version: str, command: str) -> str:
+    lines = ["@HD\tVN:1.6\tSO:coordinate"]
+    source = Path(reference.source).as_uri()
+    lines += [f"@SQ\tSN:{c.name}\tLN:{c.length}\tM5:{c.md5}\tUR:{source}" for c in reference.contigs]
+    lines += [f"@RG\tID:{g.id}\tSM:{g.sample}\tLB:{g.library}\tPL:ILLUMINA" for g in read_groups]
+    lines.append(f"@PG\tID:siren\tPN:siren\tVN:{version}\tCL:{printable(command)}")
+    return "\n".join(lines) + "\n"
+
+
+def write_shard(reads: pa.Table, header_text: str, path: Path, cram_reference: Path | None) -> None:
+    """Write rows of the alignment table as a BAM file, or as CRAM if given the reference's FASTA."""
+    text = Path(f"{path}.sam")
+    with text.open("wb") as file:
+        file.write(header_text.encode())
+        for batch in reads.to_batches(_BATCH):
+            offsets, lines = to_native(_lines(batch))
+            file.write(lines[offsets[0] : offsets[-1]].data)
+    # CRAM 3.1 is not read by the htsjdk in Picard and GATK releases still in use.
+    encoding = (
+        ["-O", "cram,version=3.0", "-T", str(cram_reference)] if cram_reference else ["-O", "bam,level=4"]
+    )
+    samtools(path, "view", "--no-PG", *encoding, "-o", str(path), str(text))
+    text.unlink()
+
+
+def join_shards(shards: list[Path], path: Path, reference: Reference) -> list[Path]:
+    """Concatenate and index; return the file and its index."""
+    listing = Path(f"{path}.shards")
+    listing.write_text("".join(f"{shard}\n" for shard in shards))
+    samtools(path, "cat", "--no-PG", "-b", str(listing), "-o", str(path))
+    listing.unlink()
+    long_contig = reference.lengths.max() > LONGEST_FOR_CLASSIC_INDEX
+    suffix = ".crai" if path.suffix == ".cram" else ".csi" if long_contig else ".bai"
+    samtools(path, "index", "-@", "2", *(["-c"] if suffix == ".csi" else []), str(path))
+    return [path, Path(f"{path}{suffix}")]
+
+
+def _lines(reads: pa.RecordBatch) -> pa.Array:
+    def position(name: str) -> pa.Array:
+        return _text(pc.add(reads[name].fill_null(-1), 1))
+
+    def or_star(name: str) -> pa.Array:
+        return pc.if_else(pc.equal(reads[name], ""), "*", reads[name]).fill_null("*")
+
+    same_contig = pc.equal(reads["contig_index"], reads["mate_contig_index"]).fill_null(False)
+    fields = [reads["name"], _text(reads["flag"]), or_star("contig"), position("start"), _text(reads["mapq"])]
+    fields += [or_star("cigar"), pc.if_else(same_contig, "=", or_star("mate_contig")), position("mate_start")]
+    fields += [_text(reads["template_length"]), or_star("sequence"), or_star("qualities")]
+    tags = {
+        "NM:i:": reads["edit_distance"],
+        "MD:Z:": reads["md"],
+        "AS:i:": reads["score"],
+        "MC:Z:": reads["mate_cigar"],
+        "MQ:i:": reads["mate_mapq"],
+        "XA:Z:": _alternatives(reads["alternatives"]),
+    }
+    fields += [_concatenate(prefix, _text(values)) for prefix, values in tags.items()]
+    fields.append(_concatenate("RG:Z:", reads["read_group"], "\n"))
+    return pc.binary_join_element_wise(*fields, "\t", null_handling="skip")
+
+
+def _alternatives(lists: pa.Array) -> pa.Array:
+    """bwa's XA: contig,±position,CIGAR,NM; for each other placement."""
+    other = lists.flatten()
+    place = _concatenate(pc.if_else(other.field("reverse"), "-", "+"), _text(pc.add(other.field("start"), 1)))
+    edits = _text(other.field("edit_distance"))
+    entries = _concatenate(other.field("contig"), ",", place, ",", other.field("cigar"), ",", edits, ";")
+    offsets = pc.subtract(lists.offsets, lists.offsets[0])
+    joined = pc.binary_join(pa.ListArray.from_arrays(offsets, entries), "")
+    return pc.if_else(pc.equal(joined, ""), None, joined)
+
+
+def _text(values: pa.Array) -> pa.Array:
+    return values.cast(pa.string())
+
+
+def _concatenate(*pieces: pa.Array | str) -> pa.Array:
+    """Null where any piece is."""
+    return pc.binary_join_element_wise(*pieces, "")

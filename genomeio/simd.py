@@ -1,0 +1,26 @@
+"""The choice, at load time, among the builds of a package's kernels."""
+
+import importlib
+import os
+from typing import Any
+
+from genomeio import _native
+from genomeio.errors import UsageError
+
+
+def supported_levels() -> list[str]:
+    """The vector levels that this processor runs, narrowest first."""
+    return _native.vector_levels()
+
+
+def level() -> str:
+    """The widest level, unless SIREN_SIMD names another. All levels give the same results."""
+    supported = supported_levels()
+    chosen = os.environ.get("SIREN_SIMD") or supported[-1]
+    if chosen not in supported:
+        raise UsageError(f"SIREN_SIMD is {chosen!r}, but this processor runs only: {', '.join(supported)}")
+    return chosen
+
+
+def kernel(package: str, name: str) -> Any:
+    return getattr(importlib.import_module(f"{package}._kernels_{level()}"), name)

@@ -1,0 +1,89 @@
+"""The variant table: a record, its normal form, and its Parquet form."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from genomeio.manifest import Format
+from genomeio.reference import Reference
+
+FORMAT = Format("siren variants", 1, "_manifest.json", "make them with `siren call`")
+
+
+@dataclass
+class Variant:
+    """docs/outputs.md describes each field."""
+
+    contig_index: int
+    start: int
+    ref: str
+    alts: list[str]
+    qual: float
+    filters: list[str]  # none means PASS
+    genotype: list[int]
+    allele_depths: list[int]
+    depth: int
+    genotype_quality: int
+    likelihoods: list[int]
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.ref)
+
+
+_INTEGERS, _STRINGS = pa.list_(pa.int32()), pa.list_(pa.string())
+SCHEMA = pa.schema(
+    [
+        ("contig", pa.string()),
+        ("contig_index", pa.int32()),
+        ("start", pa.int32()),
+        ("end", pa.int32()),
+        ("ref", pa.string()),
+        ("alts", _STRINGS),
+        ("qual", pa.float64()),
+        ("filters", _STRINGS),
+        ("sample", pa.string()),
+        ("genotype", _INTEGERS),
+        ("allele_depths", _INTEGERS),
+        ("depth", pa.int32()),
+        ("genotype_quality", pa.int32()),
+        ("likelihoods", _INTEGERS),
+    ],
+    metadata={"siren.format": FORMAT.name, "siren.format_version": str(FORMAT.version)},
+)
+
+
+def write_part(variants: list[Variant], reference: Reference, sample: str, path: Path) -> None:
+    columns = {
+        "contig": [reference.names[v.contig_index] for v in variants],
+        "sample": [sample] * len(variants),
+    }
+    columns |= {name: [getattr(v, name) for v in variants] for name in SCHEMA.names if name not in columns}
+    pq.write_table(pa.table(columns, SCHEMA), path, compression="zstd", write_page_checksum=True)
+
+
+def normalise(reference: Reference, contig: int, start: int, alleles: Sequence[str]) -> tuple[int, list[str]]:
+    """Left-align and trim alleles that differ, the first being the reference's (Tan and others 2015)."""
+    first, texts = reference.starts[contig], list(alleles)
+    while True:
+        if (
+            all(texts)
+            and len({text[-1] for text in texts}) == 1
+            and (start > first or min(map(len, texts)) > 1)
+        ):
+            texts = [text[:-1] for text in texts]
+        elif all(texts):
+            break
+        elif start > first:
+            start -= 1
+            texts = [reference.bases_between(start, start + 1) + text for text in texts]
+        else:  # at a contig's start, the base after the variant anchors it
+            following = reference.bases_between(start + len(texts[0]), start + len(texts[0]) + 1)
+            texts = [text + following for text in texts]
+            break
+    while min(map(len, texts)) > 1 and len({text[0] for text in texts}) == 1:
+        start, texts = start + 1, [text[1:] for text in texts]
+    return start, texts

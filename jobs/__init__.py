@@ -1,0 +1,1 @@
+"""The command line and the Spark jobs. No other package imports pyspark."""

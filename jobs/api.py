@@ -1,0 +1,58 @@
+"""The jobs for callers who have their own SparkSession. Each returns what it wrote to summary.json."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from genomeio.errors import PathLike
+from jobs import pipelines
+from jobs.options import Options
+from jobs.session import GivenSession
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+def index(
+    spark: SparkSession, fasta: PathLike, *, output: PathLike, options: Options | None = None
+) -> dict[str, Any]:
+    """Index a FASTA file, as `siren index` does."""
+    return pipelines.index(GivenSession(spark), fasta, output, options or Options())
+
+
+def align(
+    spark: SparkSession,
+    reference: PathLike,
+    reads1: PathLike,
+    reads2: PathLike | None = None,
+    *,
+    output: PathLike,
+    options: Options | None = None,
+) -> dict[str, Any]:
+    """Align reads to a FASTA file or an index, as `siren align` does."""
+    return pipelines.align(GivenSession(spark), reference, (reads1, reads2), output, options or Options())
+
+
+def call(
+    spark: SparkSession,
+    reference: PathLike,
+    alignments: PathLike,
+    *,
+    output: PathLike,
+    options: Options | None = None,
+) -> dict[str, Any]:
+    """Call variants from `align`'s output, or from SAM, BAM or CRAM, as `siren call` does."""
+    return pipelines.call(GivenSession(spark), reference, alignments, output, options or Options())
+
+
+def run(
+    spark: SparkSession,
+    reference: PathLike,
+    reads1: PathLike,
+    reads2: PathLike | None = None,
+    *,
+    output: PathLike,
+    options: Options | None = None,
+) -> dict[str, Any]:
+    """Align reads and call variants, as `siren run` does."""
+    return pipelines.run(GivenSession(spark), reference, (reads1, reads2), output, options or Options())

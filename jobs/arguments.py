@@ -1,0 +1,68 @@
+"""The arguments and options that commands share. An option is named as its field in `Options`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+_READS, _CALLS, _SPARK = "Reads and alignments", "Calls", "Spark"
+
+Reference = Annotated[
+    str, Argument(metavar="REF", help="FASTA (plain or gzip), or a directory from `siren index`.")
+]
+Reads1 = Annotated[
+    str,
+    Argument(
+        metavar="R1", help="FASTQ (plain, gzip or BGZF): first mates, single reads, or interleaved pairs."
+    ),
+]
+Reads2 = Annotated[str | None, Argument(metavar="[R2]", help="FASTQ of the second mates.")]
+Fasta = Annotated[str, Argument(metavar="FASTA", help="The reference, plain or gzip.")]
+Alignments = Annotated[
+    str, Argument(metavar="ALIGNMENTS", help="A directory from `siren align`, or SAM, BAM or CRAM.")
+]
+Seed = Annotated[int, Option(metavar="N", min=0, help="Chooses the donor and the reads.")]
+Output = Annotated[
+    str, Option("--output", "-o", metavar="DIR", help="A directory that is new, empty or Siren's own.")
+]
+
+Sample = Annotated[str | None, Option(metavar="NAME", help="The sample's name. Default: from the input.")]
+Library = Annotated[
+    str | None,
+    Option(metavar="NAME", help="The library's name. Default: the sample's.", rich_help_panel=_READS),
+]
+Phred = Annotated[
+    int | None,
+    Option(metavar="33|64", help="The encoding of qualities. Default: detected.", rich_help_panel=_READS),
+]
+Bam = Annotated[
+    bool, Option("--bam", help="Also write sorted, duplicate-marked alignments.bam.", rich_help_panel=_READS)
+]
+Cram = Annotated[bool, Option("--cram", help="The same as alignments.cram.", rich_help_panel=_READS)]
+
+Ploidy = Annotated[
+    int, Option(metavar="N", help="Copies of the genome in the sample.", rich_help_panel=_CALLS)
+]
+
+Cores = Annotated[
+    int | None, Option(metavar="N", help="Cores in local mode. Default: all.", rich_help_panel=_SPARK)
+]
+Master = Annotated[
+    str | None, Option(metavar="URL", help="A Spark master. Default: local mode.", rich_help_panel=_SPARK)
+]
+Conf = Annotated[
+    list[str] | None,
+    Option(metavar="KEY=VALUE", help="A Spark setting; may be repeated.", rich_help_panel=_SPARK),
+]
+Profile = Annotated[
+    str | None, Option(metavar="NAME", help="A named set of Spark settings.", rich_help_panel=_SPARK)
+]
+SplitReads = Annotated[
+    int, Option(metavar="N", help="Most reads that one task aligns.", rich_help_panel=_SPARK)
+]
+ShardReads = Annotated[
+    int, Option(metavar="N", help="About how many reads one task calls or encodes.", rich_help_panel=_SPARK)
+]
+
+_BOTH = {"sample": Sample, "shard_reads": ShardReads}
+ALIGNING = {**_BOTH, "library": Library, "phred": Phred, "bam": Bam, "cram": Cram, "split_reads": SplitReads}
+CALLING = {**_BOTH, "ploidy": Ploidy}

@@ -1,0 +1,144 @@
+"""The `siren` command."""
+
+import dataclasses
+import inspect
+import signal
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from genomeio.errors import SirenError, UsageError
+from jobs import arguments as arg
+from jobs import console, pipelines
+from jobs.job import Summary
+from jobs.options import Options
+from jobs.session import OwnSession, Session, check_java
+from jobs.version import VERSION
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _examples(*lines: str) -> str:
+    return "Examples:\n\n" + "\n\n".join(lines)
+
+
+def _job(options: dict[str, Any], *examples: str) -> Callable[[Callable[..., Summary]], None]:
+    """Make a command of a function whose first parameters are the session and the options.
+
+    The command has the function's other parameters, the given fields of `Options`, and Spark's options.
+    """
+    spark = {"cores": arg.Cores, "master": arg.Master, "conf": arg.Conf, "profile": arg.Profile}
+    defaults = {field.name: field.default for field in dataclasses.fields(Options)}
+
+    def register(function: Callable[..., Summary]) -> None:
+        def command(**given: Any) -> None:
+            chosen = Options(**{name: given.pop(name) for name in options})
+            cores, master, conf, profile = (given.pop(name) for name in spark)
+            session = OwnSession.configured(cores, master, conf or [], profile)
+            check_java()
+            try:
+                console.show_summary(function(session, chosen, **given), given["output"])
+            finally:
+                session.stop()
+
+        own = list(inspect.signature(function).parameters.values())[2:]
+        shared = [
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=defaults.get(name), annotation=kind
+            )
+            for name, kind in (options | spark).items()
+        ]
+        command.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *shared]}
+        app.command(function.__name__, help=function.__doc__, epilog=_examples(*examples))(command)
+
+    return register
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"siren {VERSION}")
+        raise typer.Exit
+
+
+@app.callback(epilog=_examples("siren demo -o demo", "siren run ref.fa r1.fq.gz r2.fq.gz -o out --bam"))
+def _siren(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Short reads to alignments and variant calls, on a laptop or a Spark cluster."""
+
+
+@_job(
+    arg.ALIGNING | arg.CALLING,
+    "siren run ref.fa r1.fq.gz r2.fq.gz -o out",
+    "siren run ref.siren reads.fq.gz -o out --bam --ploidy 1",
+)
+def run(
+    session: Session,
+    options: Options,
+    reference: arg.Reference,
+    r1: arg.Reads1,
+    r2: arg.Reads2 = None,
+    *,
+    output: arg.Output,
+) -> Summary:
+    """Align reads and call variants."""
+    return pipelines.run(session, reference, (r1, r2), output, options)
+
+
+@_job({}, "siren index ref.fa.gz -o ref.siren")
+def index(session: Session, options: Options, fasta: arg.Fasta, *, output: arg.Output) -> Summary:
+    """Index a reference once, for all later jobs."""
+    return pipelines.index(session, fasta, output, options)
+
+
+@_job(arg.ALIGNING, "siren align ref.siren r1.fq.gz r2.fq.gz -o out --bam --sample NA12878")
+def align(
+    session: Session,
+    options: Options,
+    reference: arg.Reference,
+    r1: arg.Reads1,
+    r2: arg.Reads2 = None,
+    *,
+    output: arg.Output,
+) -> Summary:
+    """Align reads, into Parquet and optionally BAM or CRAM."""
+    return pipelines.align(session, reference, (r1, r2), output, options)
+
+
+@_job(arg.CALLING, "siren call ref.siren aligned -o calls", "siren call ref.fa sample.bam -o calls")
+def call(
+    session: Session,
+    options: Options,
+    reference: arg.Reference,
+    alignments: arg.Alignments,
+    *,
+    output: arg.Output,
+) -> Summary:
+    """Call SNPs and indels from Siren's or another aligner's alignments."""
+    return pipelines.call(session, reference, alignments, output, options)
+
+
+@_job({"bam": arg.Bam}, "siren demo -o demo")
+def demo(session: Session, options: Options, *, output: arg.Output, seed: arg.Seed = 1) -> Summary:
+    """Simulate a donor over 200 kb of human chromosome X, call it, and compare with the truth."""
+    return pipelines.demo(session, output, options, seed)
+
+
+def main() -> None:
+    console.show_log()
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that scratch data is removed
+    try:
+        app(prog_name="siren")
+    except (SirenError, OSError) as error:
+        console.show_error(error)
+        sys.exit(2 if isinstance(error, UsageError) else 1)

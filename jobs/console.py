@@ -1,0 +1,42 @@
+"""What the command prints: log lines, the closing summary, and errors."""
+
+import logging
+import sys
+import time
+from typing import Any
+
+
+class _StandardError(logging.Handler):
+    """Looks the stream up each time, as a progress bar replaces it while it shows."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        kind = "warning: " if record.levelno >= logging.WARNING else ""
+        print(f"{time.strftime('%H:%M:%S')} {kind}{record.getMessage()}", file=sys.stderr, flush=True)
+
+
+def show_log() -> None:
+    log = logging.getLogger("siren")
+    log.handlers, log.propagate = [_StandardError()], False
+    log.setLevel(logging.INFO)
+    logging.getLogger().addHandler(logging.NullHandler())  # or py4j's complaints would be printed
+
+
+def show_error(error: object) -> None:
+    text = "".join(c if c.isprintable() or c == "\n" else "?" for c in str(error))
+    print(f"siren: error: {text}", file=sys.stderr)
+
+
+def show_summary(summary: dict[str, Any], directory: str) -> None:
+    print(f"siren {summary['command']} finished in {summary['seconds']['total']:.1f} s")
+    for name, count in summary["counts"].items():
+        print(f"  {name.replace('_', ' '):<28}{count:>14,}")
+    if comparison := summary.get("comparison"):
+        print(
+            f"\n  {'against the truth':<28}{'found':>7}{'false':>7}{'missed':>7}{'precision':>11}{'recall':>8}"
+        )
+        for kind, row in comparison.items():
+            print(
+                f"  {kind:<28}{row['tp']:>7}{row['fp']:>7}{row['fn']:>7}{row['precision']:>11.3f}{row['recall']:>8.3f}"
+            )
+        print()
+    print(f"in {directory}: {', '.join([*summary['outputs'], 'summary.json'])}")

@@ -1,0 +1,61 @@
+"""The stages of `siren index`, and the reading of a REF argument for the other commands."""
+
+from functools import partial
+from pathlib import Path
+
+from aligner import index as seed_index
+from aligner.index import Index, Layout, Run
+from genomeio import fasta
+from genomeio.errors import PathLike, local_path, readable_file
+from genomeio.reference import Reference, pack_reference
+from jobs.job import Job
+from jobs.tasks import whole_file
+
+
+def check_reference(path: PathLike) -> Path:
+    """A FASTA file or an index directory, with the checks that take no time."""
+    if local_path(path).is_dir():
+        return Index(local_path(path)).directory
+    fasta.check_start(readable_file(path))
+    return local_path(path)
+
+
+def reference_for(job: Job, path: Path) -> Reference:
+    return Reference(path) if path.is_dir() else _pack(job, path, job.folder("index"))
+
+
+def index_for(job: Job, path: Path) -> Index:
+    return Index(path) if path.is_dir() else build_index(job, path, job.folder("index"))
+
+
+def build_index(job: Job, source: Path, directory: Path) -> Index:
+    reference, scratch = _pack(job, source, directory), job.folder("seeds")
+    runs = job.map("collect seeds", partial(_write_run, reference, scratch), seed_index.partitions(reference))
+    layout = Layout.of(runs)
+    parts = job.map("sort seeds", partial(_write_part, runs, layout, scratch), range(1 << layout.part_bits))
+    with job.step("write index"):
+        index = seed_index.join_parts(reference, layout, parts)
+    job.counts["seeds"] = len(index.entries)
+    return index
+
+
+def _pack(job: Job, source: Path, directory: Path) -> Reference:
+    with job.step("pack reference"):
+        reference = pack_reference(source, directory)
+    job.counts |= {"contigs": len(reference.contigs), "reference_bases": reference.bases}
+    return reference
+
+
+def _write_run(reference: Reference, scratch: Path, partition: tuple[int, int]) -> Run:
+    seeds, path = seed_index.sorted_seeds(reference, *partition), scratch / f"run-{partition[0]}"
+    with whole_file(path) as partial_path:
+        seeds.tofile(partial_path)
+    return Run(path, partition[0], len(seeds))
+
+
+def _write_part(runs: list[Run], layout: Layout, scratch: Path, part: int) -> tuple[Path, Path]:
+    paths = scratch / f"entries-{part}", scratch / f"sizes-{part}"
+    for array, path in zip(seed_index.merge_part(runs, layout, part), paths, strict=True):
+        with whole_file(path) as partial_path:
+            array.tofile(partial_path)
+    return paths

@@ -1,0 +1,39 @@
+"""The options of all jobs, checked when they are made."""
+
+from dataclasses import dataclass
+
+from genomeio.errors import UsageError
+
+HIGHEST_PLOIDY = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """A job ignores the options that are not its own. docs/usage.md describes each."""
+
+    sample: str | None = None
+    library: str | None = None
+    phred: int | None = None
+    bam: bool = False
+    cram: bool = False
+    ploidy: int = 2
+    # These two share out the work, and never change a result.
+    split_reads: int = 500_000
+    shard_reads: int = 500_000
+
+    def __post_init__(self) -> None:
+        for name in ("sample", "library"):
+            text = getattr(self, name)
+            if text is not None and not (text and text == text.strip() and text.isprintable()):
+                raise UsageError(
+                    f"--{name} must be printable text with no tab, and no space at its ends: {text!r}"
+                )
+        if self.phred not in (None, 33, 64):
+            raise UsageError(f"--phred must be 33 or 64, not {self.phred}")
+        if not 1 <= self.ploidy <= HIGHEST_PLOIDY:
+            raise UsageError(f"--ploidy must be 1 to {HIGHEST_PLOIDY}, not {self.ploidy}")
+        for name in ("split_reads", "shard_reads"):
+            if not 2 <= getattr(self, name) <= 3_000_000:  # a column of 500-base reads must stay under 2 GB
+                raise UsageError(
+                    f"--{name.replace('_', '-')} must be 2 to 3000000, not {getattr(self, name)}"
+                )

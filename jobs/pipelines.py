@@ -1,0 +1,72 @@
+"""Each command as a sequence of stages. Cheap checks come first, before Spark is asked for.
+
+A pipeline imports its stages itself, so that a command loads only what it runs.
+"""
+
+from genomeio.errors import PathLike, UsageError
+from jobs.job import Job, Summary, execute
+from jobs.options import Options
+from jobs.session import Session
+
+Reads = tuple[PathLike, PathLike | None]
+
+
+def index(session: Session, fasta: PathLike, output: PathLike, options: Options) -> Summary:
+    from jobs import indexing
+
+    source = indexing.check_reference(fasta)
+    if source.is_dir():
+        raise UsageError(f"{fasta} is an index already; give a FASTA file")
+    return execute(
+        "index",
+        session,
+        output,
+        options,
+        [source],
+        lambda job: indexing.build_index(job, source, job.results),
+    )
+
+
+def align(session: Session, reference: PathLike, reads: Reads, output: PathLike, options: Options) -> Summary:
+    return _from_reads("align", session, reference, reads, output, options)
+
+
+def run(session: Session, reference: PathLike, reads: Reads, output: PathLike, options: Options) -> Summary:
+    return _from_reads("run", session, reference, reads, output, options)
+
+
+def call(
+    session: Session, reference: PathLike, alignments: PathLike, output: PathLike, options: Options
+) -> Summary:
+    from jobs import calling, indexing
+
+    source, aligned = indexing.check_reference(reference), calling.check_alignments(alignments)
+
+    def body(job: Job) -> None:
+        calling.call_variants(
+            job, calling.open_alignments(job, aligned, indexing.reference_for(job, source)), aligned
+        )
+
+    return execute("call", session, output, options, [source, aligned], body)
+
+
+def demo(session: Session, output: PathLike, options: Options, seed: int) -> Summary:
+    from jobs import demo
+
+    return execute("demo", session, output, options, [], lambda job: demo.run_demo(job, seed))
+
+
+def _from_reads(
+    name: str, session: Session, reference: PathLike, reads: Reads, output: PathLike, options: Options
+) -> Summary:
+    from genomeio import fragments
+    from jobs import indexing
+
+    source, paths = indexing.check_reference(reference), fragments.check_files(*reads)
+
+    def body(job: Job) -> None:
+        from jobs import flow
+
+        flow.from_reads(job, source, paths, call=name == "run")
+
+    return execute(name, session, output, options, [source, *paths], body)

@@ -1,0 +1,45 @@
+"""How far a stage has come: a bar on a terminal, plain log lines otherwise."""
+
+import contextlib
+import logging
+import sys
+import threading
+from collections.abc import Callable, Iterator
+
+log = logging.getLogger("siren")
+_BAR_SECONDS, _LINE_SECONDS = 0.2, 30
+
+
+@contextlib.contextmanager
+def watch(stage: str, total: int | None, done: Callable[[], int]) -> Iterator[None]:
+    """Report `done()` out of `total` tasks while the body runs; with no total, only that it runs."""
+    with contextlib.ExitStack() as stack:
+        if sys.stderr.isatty() and log.isEnabledFor(logging.INFO):
+            from rich.console import Console
+            from rich.progress import Progress
+
+            bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True))
+            task = bar.add_task(stage, total=total)
+            stack.enter_context(_repeating(_BAR_SECONDS, lambda: bar.update(task, completed=done())))
+        elif total:
+            stack.enter_context(
+                _repeating(_LINE_SECONDS, lambda: log.info("%s: %d of %d tasks", stage, done(), total))
+            )
+        yield
+
+
+@contextlib.contextmanager
+def _repeating(seconds: float, action: Callable[[], None]) -> Iterator[None]:
+    stopped = threading.Event()
+
+    def repeat() -> None:
+        while not stopped.wait(seconds):
+            action()
+
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stopped.set()
+        thread.join()

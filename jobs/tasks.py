@@ -1,0 +1,54 @@
+"""What runs on executors around each unit of work. It imports little, as every worker loads it."""
+
+import contextlib
+import pickle
+import re
+import uuid
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from genomeio.errors import SirenError
+
+RESULT_SCHEMA = "unit long, result binary"
+# Spark hands the driver a failed task's traceback as text. An expected error travels in it between marks.
+_MARKED_ERROR = re.compile(r"siren-error<([0-9a-f]+)>")
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The function for mapInArrow, over rows that number the units."""
+
+    work: Callable[[Any], Any]
+    units: list[Any]
+    finished: Path  # gets an empty file for each unit, by which the driver shows progress
+
+    def __call__(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            for unit in batch["id"].to_pylist():
+                try:
+                    result = pickle.dumps(self.work(self.units[unit]))
+                    (self.finished / str(unit)).touch()
+                except (SirenError, OSError) as error:
+                    raise RuntimeError(f"siren-error<{str(error).encode(errors='replace').hex()}>") from error
+                yield pa.record_batch({"unit": np.array([unit]), "result": pa.array([result], pa.binary())})
+
+
+def expected_error(failure: BaseException) -> SirenError | None:
+    marked = _MARKED_ERROR.search(str(failure))
+    return SirenError(bytes.fromhex(marked[1]).decode()) if marked else None
+
+
+@contextlib.contextmanager
+def whole_file(path: Path) -> Iterator[Path]:
+    """A name to write to, which becomes `path` once all is written. Spark may run a task twice."""
+    partial = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    try:
+        yield partial
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,154 @@
+// The choice among a fragment's placements, and the probability that it is wrong.
+#include "aligner/search.hpp"
+
+namespace siren {
+namespace {
+
+constexpr int kSamePlace = 10;  // bases by which two alignments may be shifted and still say the same
+
+bool same_place(const Placement& a, const Placement& b) {
+  return a.reverse == b.reverse &&
+         (std::abs(a.diagonal - b.diagonal) <= kSamePlace || std::abs(a.end_diagonal - b.end_diagonal) <= kSamePlace);
+}
+
+// How many copies the seeds that were too frequent to follow suggest.
+double unfollowed_hits(const Mate& mate) {
+  size_t most = 0;
+  for (const Seed& seed : mate.seeds) most = seed.followed ? most : std::max(most, seed.hits.size());
+  return static_cast<double>(most);
+}
+
+}  // namespace
+
+Span<uint32_t> Search::cigar(const Placement& placement, uint32_t& storage) const {
+  if (placement.cigar_steps) return {cigars_.data() + placement.cigar_at, placement.cigar_steps};
+  storage = static_cast<uint32_t>(placement.end - placement.begin) << 4 | kMatch;
+  return {&storage, 1};
+}
+
+int64_t Search::insert_size(const Placement& first, const Placement& second) const {
+  if (first.reverse == second.reverse || first.contig != second.contig) return 0;
+  const int64_t size = first.reverse ? first.end_diagonal + mates_[0].read.length - second.diagonal
+                                     : second.end_diagonal + mates_[1].read.length - first.diagonal;
+  return std::max<int64_t>(size, 0);
+}
+
+int Search::pair_cost(const Placement& first, const Placement& second) const {
+  const int64_t size = insert_size(first, second);
+  const int apart = size > 0 && size <= pairing_.longest() ? pairing_.insert[size] : pairing_.improper;
+  return first.cost + second.cost + std::min(apart, pairing_.improper);
+}
+
+void Search::choose() {
+  const auto rank = [&](int cost, int64_t place) {
+    return static_cast<uint64_t>(cost) << 40 | mix(fragment_->hash ^ static_cast<uint64_t>(place)) >> 24;
+  };
+  int apart = paired_ ? pairing_.improper : 0;
+  for (int m = 0; m < fragment_->count; ++m) {
+    uint64_t least = static_cast<uint64_t>(mates_[m].unmapped_cost) << 40;
+    decisions_[m].placement = -1;
+    for (size_t i = 0; i < mates_[m].placements.size(); ++i) {
+      const Placement& p = mates_[m].placements[i];
+      if (rank(p.cost, p.diagonal) >= least) continue;
+      least = rank(p.cost, p.diagonal);
+      decisions_[m].placement = static_cast<int>(i);
+    }
+    apart += static_cast<int>(least >> 40);
+  }
+  best_ = apart;
+  proper_ = false;
+  if (!paired_) return;
+  uint64_t least = static_cast<uint64_t>(apart) << 40;
+  for (size_t i = 0; i < mates_[0].placements.size(); ++i) {
+    const Placement& first = mates_[0].placements[i];
+    if (first.cost + pairing_.cheapest + mates_[1].least_cost > best_ || first.cost >= mates_[0].unmapped_cost) continue;
+    for (size_t j = 0; j < mates_[1].placements.size(); ++j) {
+      const Placement& second = mates_[1].placements[j];
+      const int cost = pair_cost(first, second);
+      if (cost > best_ || second.cost >= mates_[1].unmapped_cost) continue;
+      const uint64_t ranked = rank(cost, first.diagonal * 31 + second.diagonal);
+      if (ranked >= least) continue;
+      least = ranked, best_ = cost, proper_ = true;
+      decisions_[0].placement = static_cast<int>(i), decisions_[1].placement = static_cast<int>(j);
+    }
+  }
+}
+
+// The weight, relative to the chosen explanation, of those in which this mate lies somewhere unseen:
+// alone, or together with the other mate.
+double Search::unseen_weight(int m) const {
+  if (decisions_[m].placement < 0) return mates_[m].offset_count ? 1 : 0;
+  const Mate &mate = mates_[m], &other = mates_[1 - m];
+  const Placement& placement = mate.placements[decisions_[m].placement];
+  const Placement* partner = proper_ ? &other.placements[decisions_[1 - m].placement] : nullptr;
+  // What leaving the other mate costs, and what moving with it does.
+  const int insert = partner ? best_ - placement.cost - partner->cost : 0;
+  const double alone = partner ? weight_of(pairing_.improper - insert) : 1;
+  const double together = partner ? weight_of(pairing_.cheapest - insert) : 0;
+  const double hits = unfollowed_hits(mate);
+
+  const double bound = weight_of(mate.unseen_floor - placement.cost) * (1 + hits) *
+                       (alone + (partner ? together * weight_of(other.unseen_floor - partner->cost) : 0));
+  double skipped = 0;  // beside placements of the other mate that the bound on rescues left out
+  if (paired_ && other.rescues_left == 0) {
+    for (const Placement& p : other.placements) {
+      skipped += p.mate_sought ? 0 : weight_of(p.cost + pairing_.cheapest + std::max(mate.unseen_floor, placement.cost) - best_);
+    }
+  }
+  if (bound < weight_of(model_.margin)) return bound + skipped;
+
+  double modelled = 0;
+  uint32_t storage;
+  for (const Neighbours& kind : model_.neighbours) {
+    const auto ratio = [&](const Mate& of, const Placement& p) {
+      return unseen_ratio(of, p, cigar(p, storage), reference_, costs_, kind.divergence);
+    };
+    const double own = ratio(mate, placement);
+    modelled += own * alone * (kind.expected + kind.per_seed_hit * hits);
+    if (!partner) continue;
+    const double shared_hits = std::min(hits, unfollowed_hits(other));
+    modelled += own * together * ratio(other, *partner) * (kind.expected + kind.per_seed_hit * shared_hits);
+  }
+  return std::min(bound, modelled) + skipped;
+}
+
+// MAPQ is the posterior over every explanation: each placement, with each of the other mate's or alone.
+void Search::weigh(int m) {
+  Decision& decision = decisions_[m];
+  decision.alternatives.clear();
+  decision.mapq = 0;
+  if (decision.placement < 0) return;
+  const Mate &mate = mates_[m], &other = mates_[1 - m];
+  const Placement& chosen = mate.placements[decision.placement];
+  const int apart = paired_ ? pairing_.improper + other.least_cost : 0;
+  double right = 0, wrong = unseen_[m] + weight_of(mate.unmapped_cost + apart - best_);
+  for (size_t i = 0; i < mate.placements.size(); ++i) {
+    const Placement& p = mate.placements[i];
+    int least = p.cost + apart;
+    double weight = weight_of(least - best_);
+    for (size_t j = 0; paired_ && j < other.placements.size(); ++j) {
+      const int cost = m ? pair_cost(other.placements[j], p) : pair_cost(p, other.placements[j]);
+      if (cost >= p.cost + other.placements[j].cost + pairing_.improper) continue;
+      weight += weight_of(cost - best_);
+      least = std::min(least, cost);
+    }
+    if (same_place(p, chosen)) {
+      right += weight;
+      continue;
+    }
+    wrong += weight;
+    if (least - best_ <= model_.margin) decision.alternatives.push_back({static_cast<int>(i), std::max(0, least - best_)});
+  }
+  const double error = wrong / (right + wrong);
+  // As is the custom, MAPQ 0 stands for a read that fits another place as well.
+  decision.mapq = error > 0.45 ? 0
+                  : error <= weight_of(model_.highest_mapq) ? model_.highest_mapq
+                                                            : static_cast<int>(-10 * std::log10(error));
+  auto& found = decision.alternatives;
+  std::sort(found.begin(), found.end(), [&](const Alternative& a, const Alternative& b) {
+    return a.penalty != b.penalty ? a.penalty < b.penalty : a.placement < b.placement;
+  });
+  if (found.size() > static_cast<size_t>(model_.most_alternatives)) found.resize(model_.most_alternatives);
+}
+
+}  // namespace siren

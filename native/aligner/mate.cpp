@@ -1,0 +1,129 @@
+#include "aligner/mate.hpp"
+
+namespace siren {
+namespace {
+
+Seed make_seed(const Read& read, int offset, const SeedIndex& index, const Costs& costs) {
+  const SeedKey key = seed_key(read, offset);
+  index.prefetch_bucket(key.hash);
+  return {key, {}, offset, read.cheapest_mismatch(costs, offset, kSeedLength), false};
+}
+
+}  // namespace
+
+void Mate::choose_first_seeds(const SeedIndex& index, const Costs& costs) {
+  offset_count = find_seeds(read, offsets);
+  seeds.clear();
+  has_all_seeds = false;
+  for (int i = 0, free_from = 0; i < offset_count; ++i) {
+    if (offsets[i] < free_from) continue;
+    const Seed seed = make_seed(read, offsets[i], index, costs);
+    if (seed.key.palindrome) continue;
+    seeds.push_back(seed);
+    free_from = offsets[i] + kSeedLength;
+  }
+}
+
+void Mate::prefetch_hits(const SeedIndex& index) const {
+  for (const Seed& seed : seeds) index.prefetch_entries(seed.key.hash);
+}
+
+void Mate::find_hits(const SeedIndex& index, const Reference& reference) {
+  for (Seed& seed : seeds) {
+    if (seed.hits.data) continue;
+    seed.hits = index.hits(seed.key.hash);
+    if (seed.hits.size() == 1) {
+      reference.prefetch(std::clamp(SeedIndex::locus(seed.hits[0]) - 64, int64_t{0}, reference.size() - 256));
+    }
+  }
+}
+
+void Mate::look_up_all_seeds(const SeedIndex& index, const Reference& reference, const Costs& costs) {
+  if (std::exchange(has_all_seeds, true)) return;
+  const size_t known = seeds.size();
+  size_t next_known = 0;
+  for (int i = 0; i < offset_count; ++i) {
+    if (next_known < known && seeds[next_known].offset == offsets[i]) {
+      ++next_known;
+    } else if (const Seed seed = make_seed(read, offsets[i], index, costs); !seed.key.palindrome) {
+      seeds.push_back(seed);
+    }
+  }
+  prefetch_hits(index);
+  std::sort(seeds.begin(), seeds.end(), [](const Seed& a, const Seed& b) { return a.offset < b.offset; });
+  find_hits(index, reference);
+}
+
+// Weighted interval scheduling. Among sets of one weight, that with the fewest hits to examine wins.
+int Mate::best_disjoint_seeds(size_t most_hits, std::vector<int>* members) const {
+  constexpr int kHitBits = 24;
+  const int count = static_cast<int>(seeds.size());
+  int64_t best[kLongestRead + 1];
+  int before[kLongestRead];
+  best[0] = 0;
+  for (int i = 0, ended = 0; i < count; ++i) {
+    const Seed& seed = seeds[i];
+    while (seeds[ended].offset + kSeedLength <= seed.offset) ++ended;
+    before[i] = ended;
+    const auto work = static_cast<int64_t>(seed.followed ? 0 : seed.hits.size());
+    const int64_t with = best[ended] + (int64_t{seed.weight} << kHitBits) - work;
+    best[i + 1] = static_cast<size_t>(work) <= most_hits ? std::max(best[i], with) : best[i];
+  }
+  for (int i = count; members && i > 0;) {
+    if (best[i] == best[i - 1]) {
+      --i;
+    } else {
+      members->push_back(i - 1);
+      i = before[i - 1];
+    }
+  }
+  return static_cast<int>((best[count] + (1 << kHitBits) - 1) >> kHitBits);
+}
+
+// The neighbours model (after Zorita 2016): a copy differs from the placement's locus at each base with
+// probability `divergence`. This sums the read's likelihood over all such copies that differ from the read
+// in every followed seed. ending[i] is the sum over those whose last difference so far is at base i - 1,
+// divided by `agreeing`, the factor for agreeing with the read throughout.
+double unseen_ratio(const Mate& mate, const Placement& placement, Span<uint32_t> cigar, const Reference& reference,
+                    const Costs& costs, double divergence) {
+  const Read& read = mate.read;
+  enum Kind : uint8_t { kClipped, kAgrees, kDiffers };
+  uint8_t kinds[kLongestRead] = {};  // in the order sequenced, as seeds are
+  int at = placement.begin;
+  int64_t diagonal = placement.diagonal;
+  for (const uint32_t step : cigar) {
+    const int length = length_of(step);
+    if (operation_of(step) != kMatch) {
+      diagonal += operation_of(step) == kDeletion ? length : -length;
+      at += operation_of(step) == kDeletion ? 0 : length;
+      continue;
+    }
+    uint64_t differs = 0;
+    for (const int first = at; at < first + length; ++at) {
+      if (at == first || at % 64 == 0) differs = read.mismatches(reference, placement.reverse, diagonal, at >> 6);
+      kinds[placement.reverse ? read.length - 1 - at : at] = differs >> (at & 63) & 1 ? kDiffers : kAgrees;
+    }
+  }
+  double ending[kLongestRead + 1], alive = 1, agreeing = 1;
+  ending[0] = 1;
+  const Seed *seed = mate.seeds.data(), *const last_seed = seed + mate.seeds.size();
+  for (int i = 0; i < read.length; ++i) {
+    const double error = weight_of(read.mismatch_cost(costs, false, i));
+    const double agree = kinds[i] == kAgrees ? 1 - divergence : kinds[i] == kDiffers ? divergence / 3 / error : 1e-3;
+    const double differ = kinds[i] == kAgrees ? divergence * error : 1 - divergence / 3;
+    ending[i + 1] = alive * (differ / agree);
+    alive += ending[i + 1];
+    agreeing *= agree;
+    if (seed != last_seed && seed->offset + kSeedLength == i + 1 && seed++->followed) {
+      alive = 0;
+      for (int j = i + 2 - kSeedLength; j <= i + 1; ++j) alive += ending[j];
+    }
+    if (alive > 1e100 || agreeing > 1e100) {  // keep both in range; only their product matters
+      for (int j = std::max(0, i + 1 - kSeedLength); j <= i + 1; ++j) ending[j] /= alive;
+      agreeing = std::min(agreeing * alive, 1e50), alive = 1;
+    }
+  }
+  return alive * agreeing;
+}
+
+}  // namespace siren

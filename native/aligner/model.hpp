@@ -1,0 +1,56 @@
+// The numbers that aligner/model.py defines and explains. A cost is in Phred units: -10 log10 of a
+// likelihood, relative to a read that matches perfectly.
+#pragma once
+
+#include <array>
+#include <cmath>
+
+#include "common/columns.hpp"
+
+namespace siren {
+
+struct Costs {
+  std::array<uint8_t, 256> mismatch;  // by quality letter
+  int clip_open, clip_base;
+  int gap_open, deletion_base, insertion_base;  // gap_open pays for the first base too
+
+  int clip(int bases) const { return bases ? clip_open + clip_base * bases : 0; }
+  int deletion(int bases) const { return gap_open + deletion_base * (bases - 1); }
+  int insertion(int bases) const { return gap_open + insertion_base * (bases - 1); }
+};
+
+struct Pairing {
+  Span<int32_t> insert;  // the cost of each insert size; none for single reads
+  int cheapest;          // the least of those
+  int improper;          // the cost of mates that lie apart
+
+  int longest() const { return static_cast<int>(insert.size()) - 1; }
+};
+
+// Copies of a locus that the search has not seen, at one divergence from it.
+struct Neighbours {
+  double divergence;
+  double expected;      // how many a locus has, when nothing is known of it
+  double per_seed_hit;  // and how many more for each hit of a seed too frequent to follow
+};
+
+struct Model {
+  Costs costs;
+  Pairing pairing;
+  std::vector<Neighbours> neighbours;
+  int margin;        // placements that cost this much more than the best do not matter
+  int least_gain;    // over a read of random bases, for a read to count as mapped
+  int highest_mapq;
+  int most_alternatives;
+};
+
+inline double weight_of(int cost) {
+  static const auto table = [] {
+    std::array<double, 512> weights{};
+    for (int i = 0; i < 511; ++i) weights[i] = std::pow(10.0, (128 - i) / 10.0);
+    return weights;
+  }();
+  return table[std::clamp(cost + 128, 0, 511)];
+}
+
+}  // namespace siren

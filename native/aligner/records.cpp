@@ -1,0 +1,291 @@
+#include "aligner/records.hpp"
+
+#include <memory>
+
+#include "genomeio/flags.hpp"
+
+namespace siren {
+namespace {
+
+// An alignment as SAM has it: of the whole read, clips included.
+struct Alignment {
+  int64_t locus;
+  int32_t contig;
+  uint32_t cigar_at;
+  uint16_t cigar_steps;
+  uint8_t penalty;
+  bool reverse;
+};
+
+// A fragment's mates are consecutive rows.
+struct Row {
+  Alignment alignment;  // an unmapped read has its mate's place, or contig -1, and no steps
+  uint32_t alternatives_at;
+  uint16_t flag;
+  uint8_t alternatives, mapq;
+  int32_t quality_sum;
+};
+
+struct Differences {
+  int edits = 0, score = 0;
+};
+
+class RecordWriter {
+ public:
+  RecordWriter(const Reference& reference, const Batch& batch) : reference_(reference), batch_(batch) {
+    rows_.reserve(batch.names.size() * batch.mates);
+  }
+
+  void add(const Search& search, const Fragment& fragment, size_t index) {
+    int quality = 0;
+    for (int m = 0; m < fragment.count; ++m) {
+      const std::string_view letters = batch_.qualities[m][index];
+      quality += quality_sum(letters.data(), static_cast<int>(letters.size()));
+    }
+    for (int m = 0; m < fragment.count; ++m) {
+      const Mate& mate = fragment.mates[m];
+      const Decision& decision = search.decision(m);
+      Row row{{0, -1, 0, 0, 0, false}, static_cast<uint32_t>(alternatives_.size()), kUnmapped,
+              static_cast<uint8_t>(decision.alternatives.size()), static_cast<uint8_t>(decision.mapq), quality};
+      if (decision.placement >= 0) {
+        row.alignment = alignment_of(search, mate, mate.placements[decision.placement], 0);
+        row.flag = row.alignment.reverse ? kReverse : 0;
+      }
+      for (const Alternative& other : decision.alternatives) {
+        alternatives_.push_back(alignment_of(search, mate, mate.placements[other.placement], other.penalty));
+      }
+      rows_.push_back(row);
+    }
+    if (fragment.count == 2) link(rows_[rows_.size() - 2], rows_.back(), search.proper_pair());
+  }
+
+  AlignmentColumns finish() {
+    std::vector<std::pair<uint64_t, uint32_t>> order(rows_.size());
+    for (uint32_t i = 0; i < rows_.size(); ++i) {
+      order[i] = {rows_[i].alignment.contig < 0 ? ~uint64_t{0} : rows_[i].alignment.locus, i};
+    }
+    std::sort(order.begin(), order.end());
+    reserve();
+    for (size_t i = 0; i < order.size(); ++i) {
+      if (i + 16 < order.size()) prefetch_row(order[i + 16].second);
+      if (i + 8 < order.size()) prefetch_text(order[i + 8].second);
+      write(order[i].second);
+    }
+    return std::move(out_);
+  }
+
+ private:
+  Alignment alignment_of(const Search& search, const Mate& mate, const Placement& p, int penalty) {
+    const int adapter = mate.sequenced_length - mate.read.length;
+    const int before = p.begin + (p.reverse ? adapter : 0);
+    const int after = mate.read.length - p.end + (p.reverse ? 0 : adapter);
+    const size_t at = cigars_.size();
+    uint32_t storage;
+    if (before) cigars_.push_back(before << 4 | kSoftClip);
+    for (const uint32_t step : search.cigar(p, storage)) cigars_.push_back(step);
+    if (after) cigars_.push_back(after << 4 | kSoftClip);
+    return {p.start(), p.contig, static_cast<uint32_t>(at), static_cast<uint16_t>(cigars_.size() - at),
+            static_cast<uint8_t>(penalty), p.reverse};
+  }
+
+  static void link(Row& first, Row& second, bool proper) {
+    for (auto [row, mate] : {std::pair{&first, &second}, std::pair{&second, &first}}) {
+      row->flag |= kPaired | (row == &first ? kFirstMate : kSecondMate) | (proper ? kProperPair : 0) |
+                   (mate->flag & kUnmapped ? kMateUnmapped : 0) | (mate->flag & kReverse ? kMateReverse : 0);
+      if (row->flag & kUnmapped) {
+        row->alignment.locus = mate->alignment.locus;
+        row->alignment.contig = mate->alignment.contig;
+      }
+    }
+  }
+
+  void reserve() {
+    size_t bases = 0;
+    const size_t count = batch_.names.size();
+    for (int m = 0; m < batch_.mates; ++m) bases += batch_.sequences[m].offsets[count] - batch_.sequences[m].offsets[0];
+    out_.sequence.text.reserve(bases);
+    out_.qualities.text.reserve(bases);
+    out_.each([&](const char*, auto& column) {
+      if constexpr (std::is_same_v<decltype(column), StringBuilder&>) {
+        column.offsets.reserve(rows_.size() + 1);
+      } else {
+        column.reserve(rows_.size() + 1);
+      }
+    });
+  }
+
+  size_t fragment_of(uint32_t row) const { return row >> (batch_.mates - 1); }
+  int mate_of(uint32_t row) const { return row & (batch_.mates - 1); }
+
+  void prefetch_row(uint32_t row) const {
+    __builtin_prefetch(&rows_[row]);
+    __builtin_prefetch(&rows_[row ^ (batch_.mates - 1)]);
+    __builtin_prefetch(&batch_.names.offsets[fragment_of(row)]);
+    __builtin_prefetch(&batch_.sequences[mate_of(row)].offsets[fragment_of(row)]);
+    __builtin_prefetch(&batch_.qualities[mate_of(row)].offsets[fragment_of(row)]);
+  }
+
+  void prefetch_text(uint32_t row) const {
+    __builtin_prefetch(cigars_.data() + rows_[row].alignment.cigar_at);
+    __builtin_prefetch(batch_.names[fragment_of(row)].data());
+    for (const Strings* column : {batch_.sequences, batch_.qualities}) {
+      const std::string_view text = column[mate_of(row)][fragment_of(row)];
+      for (size_t at = 0; at < text.size() + 63; at += 64) __builtin_prefetch(text.data() + std::min(at, text.size()));
+    }
+  }
+
+  Span<uint32_t> cigar(const Alignment& a) const { return {cigars_.data() + a.cigar_at, a.cigar_steps}; }
+
+  int32_t start(const Alignment& a) const {
+    return a.contig < 0 ? -1 : static_cast<int32_t>(a.locus - reference_.start(a.contig));
+  }
+
+  int32_t five_prime(const Alignment& a) const {
+    return static_cast<int32_t>(five_prime_end(start(a), cigar(a), a.reverse));
+  }
+
+  void write(uint32_t index) {
+    const Row& row = rows_[index];
+    const Alignment& a = row.alignment;
+    const size_t fragment = fragment_of(index);
+    const std::string_view bases = batch_.sequences[mate_of(index)][fragment];
+    const std::string_view letters = batch_.qualities[mate_of(index)][fragment];
+    char strands[2][kLongestRead + 8];
+    std::copy(bases.begin(), bases.end(), strands[0]);
+    if (a.reverse || row.alternatives) reverse_complement(bases, strands[1]);
+    out_.name.add(batch_.names[fragment]);
+    out_.sequence.add({strands[a.reverse], bases.size()});
+    if (a.reverse) {
+      std::reverse_copy(letters.begin(), letters.end(), out_.qualities.extend(letters.size()));
+      out_.qualities.finish();
+    } else {
+      out_.qualities.add(letters);
+    }
+    out_.fragment.push_back(batch_.first_fragment + static_cast<int64_t>(fragment));
+    out_.flag.push_back(row.flag);
+    out_.contig_index.push_back(a.contig);
+    out_.start.push_back(start(a));
+    out_.end.push_back(static_cast<int32_t>(start(a) + reference_length(cigar(a))));
+    out_.five_prime.push_back(five_prime(a));
+    out_.mapq.push_back(row.mapq);
+    out_.quality_sum.push_back(row.quality_sum);
+    add_cigar(out_.cigar, cigar(a));
+    const Differences found = compare(a, strands[a.reverse], &out_.md);
+    out_.edit_distance.push_back(found.edits);
+    out_.score.push_back(found.score);
+    write_mate(row, batch_.mates == 2 ? rows_[index ^ 1] : Row{{0, -1, 0, 0, 0, false}, 0, kUnmapped, 0, 0, 0});
+    for (int i = 0; i < row.alternatives; ++i) {
+      const Alignment& other = alternatives_[row.alternatives_at + i];
+      out_.alternative_contig_index.push_back(other.contig);
+      out_.alternative_start.push_back(start(other));
+      out_.alternative_reverse.push_back(other.reverse);
+      out_.alternative_penalty.push_back(other.penalty);
+      out_.alternative_edit_distance.push_back(compare(other, strands[other.reverse], nullptr).edits);
+      add_cigar(out_.alternative_cigar, cigar(other));
+    }
+    out_.alternative_offsets.push_back(static_cast<int32_t>(out_.alternative_start.size()));
+  }
+
+  void write_mate(const Row& row, const Row& mate) {
+    const Alignment &a = row.alignment, &b = mate.alignment;
+    out_.mate_contig_index.push_back(b.contig);
+    out_.mate_start.push_back(start(b));
+    out_.mate_mapq.push_back(mate.mapq);
+    out_.mate_five_prime.push_back(five_prime(b));
+    add_cigar(out_.mate_cigar, cigar(b));
+    // From 5' end to 5' end, as bwa, Picard and samtools fixmate have it.
+    const auto edge = [&](const Alignment& x) { return x.locus + (x.reverse ? reference_length(cigar(x)) : 0); };
+    const bool spans = a.cigar_steps && b.cigar_steps && a.contig == b.contig;
+    out_.template_length.push_back(spans ? static_cast<int32_t>(edge(b) - edge(a)) : 0);
+  }
+
+  // NM, MD and AS. The score is on bwa's scale, which users' filters expect.
+  Differences compare(const Alignment& a, const char* bases, StringBuilder* md) {
+    constexpr int kMismatchScore = -4, kGapOpenScore = -6;
+    const int64_t span = reference_length(cigar(a));
+    target_.resize(std::max<size_t>(target_.size(), span + 64));
+    reference_.decode(a.locus, span, target_.data());
+    const char* target = target_.data();
+    Differences found;
+    int run = 0;
+    const auto report = [&](std::string_view mark, std::string_view letters) {
+      if (md) append_number(*md, std::exchange(run, 0)), md->append(mark), md->append(letters);
+    };
+    for (const uint32_t step : cigar(a)) {
+      const Operation op = operation_of(step);
+      const int length = length_of(step);
+      if (op == kMatch) {
+        found.score += length;
+        int done = 0;
+        for (int i = 0; i < length; i += 8) {
+          const uint64_t expected = load_word(target + i);
+          uint64_t differs = (load_word(bases + i) ^ expected) | (expected & 8 * kByteOnes);  // N never matches
+          if (!(differs &= low_bits(8 * (length - i)))) continue;
+          for (int j = i; differs; ++j, differs >>= 8) {
+            if (!(differs & 255)) continue;
+            run += j - std::exchange(done, j + 1);
+            report("", {target + j, 1});
+            ++found.edits, found.score += kMismatchScore - 1;
+          }
+        }
+        run += length - done;
+      } else if (op != kSoftClip) {
+        found.edits += length, found.score += kGapOpenScore - length;
+        if (op == kDeletion) report("^", {target, static_cast<size_t>(length)});
+      }
+      bases += consumes_read(op) ? length : 0;
+      target += consumes_reference(op) ? length : 0;
+    }
+    if (a.cigar_steps) report("", "");
+    if (md) md->finish();
+    return found;
+  }
+
+  const Reference& reference_;
+  const Batch& batch_;
+  std::vector<Row> rows_;
+  std::vector<Alignment> alternatives_;
+  Cigar cigars_;
+  std::vector<char> target_;
+  AlignmentColumns out_;
+};
+
+void load(Fragment& fragment, const Batch& batch, size_t index) {
+  fragment.count = batch.mates;
+  fragment.hash = hash_text(batch.names[index]);
+  for (int m = 0; m < batch.mates; ++m) {
+    const std::string_view bases = batch.sequences[m][index], qualities = batch.qualities[m][index];
+    require(bases.size() <= kLongestRead, "a read is too long to align");
+    require(bases.size() == qualities.size(), "a read's bases and qualities differ in number");
+    fragment.mates[m].read.assign(bases, qualities.data());
+    fragment.mates[m].sequenced_length = static_cast<int>(bases.size());
+  }
+}
+
+}  // namespace
+
+AlignmentColumns align_batch(const Reference& reference, const SeedIndex& index, const Model& model,
+                             const Batch& batch) {
+  // Fragments take each step of the seed look-up together, so that their cache misses overlap.
+  constexpr size_t kGroup = 8;
+  const auto search = std::make_unique<Search>(reference, index, model);
+  std::vector<Fragment> group(kGroup);
+  RecordWriter writer(reference, batch);
+  for (size_t first = 0; first < batch.names.size(); first += kGroup) {
+    const size_t count = std::min(kGroup, batch.names.size() - first);
+    const auto each_mate = [&](auto&& step) {
+      for (size_t i = 0; i < count; ++i) std::for_each_n(group[i].mates, batch.mates, step);
+    };
+    for (size_t i = 0; i < count; ++i) load(group[i], batch, first + i);
+    each_mate([&](Mate& mate) { mate.choose_first_seeds(index, model.costs); });
+    each_mate([&](Mate& mate) { mate.prefetch_hits(index); });
+    each_mate([&](Mate& mate) { mate.find_hits(index, reference); });
+    for (size_t i = 0; i < count; ++i) {
+      search->run(group[i]);
+      writer.add(*search, group[i], first + i);
+    }
+  }
+  return writer.finish();
+}
+
+}  // namespace siren

@@ -1,0 +1,82 @@
+// caller._kernels_<level>. caller/kernels.pyi has the Python signatures.
+#include <nanobind/stl/vector.h>
+
+#include "caller/haplotypes.hpp"
+#include "caller/reads.hpp"
+#include "caller/repeats.hpp"
+#include "common/python.hpp"
+
+namespace siren {
+namespace {
+
+Reads reads_of(nb::handle object) {
+  const Reads reads{array_field<int64_t>(object, "locus"), array_field<int32_t>(object, "step_offsets"),
+                    array_field<uint32_t>(object, "steps"), strings_of(object.attr("sequence")),
+                    strings_of(object.attr("qualities"))};
+  require(reads.step_offsets.size() == reads.size() + 1 && reads.sequence.size() == reads.size() &&
+              reads.qualities.size() == reads.size() &&
+              static_cast<size_t>(reads.step_offsets[reads.size()]) <= reads.steps.size(),
+          "the columns of the reads differ in length");
+  return reads;
+}
+
+template <class Work>
+nb::dict columns_from(Work&& work) {
+  auto columns = without_gil(work);
+  return to_dict(columns);
+}
+
+}  // namespace
+
+SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
+  m.def("prepare_reads", [](nb::handle packed, nb::dict columns) {
+    const Reference reference = reference_of(packed);
+    const RawReads raw{span_of<int64_t>(columns["locus"]),          strings_of(columns["cigar"]),
+                       strings_of(columns["sequence"]),             strings_of(columns["qualities"]),
+                       span_of<int64_t>(columns["fragment_start"]), span_of<int64_t>(columns["fragment_end"])};
+    for (const size_t rows : {raw.cigar.size(), raw.sequence.size(), raw.qualities.size(), raw.fragment_start.size(),
+                              raw.fragment_end.size()}) {
+      require(rows == raw.locus.size(), "the columns of the reads differ in length");
+    }
+    return columns_from([&] { return prepare_reads(reference, raw); });
+  });
+  m.def("find_events", [](nb::handle packed, nb::handle prepared) {
+    const Reference reference = reference_of(packed);
+    const Reads reads = reads_of(prepared);
+    return columns_from([&] { return find_events(reference, reads); });
+  });
+  m.def("pile_up", [](nb::handle prepared, nb::handle sites) {
+    const Reads reads = reads_of(prepared);
+    const auto loci = span_of<int64_t>(sites);
+    require(std::is_sorted(loci.begin(), loci.end()), "sites must be sorted");
+    return columns_from([&] { return pile_up(reads, loci); });
+  });
+  m.def("cut_segments", [](nb::handle prepared, nb::handle window_starts, nb::handle window_ends, int flank) {
+    const Reads reads = reads_of(prepared);
+    const auto starts = span_of<int64_t>(window_starts), ends = span_of<int64_t>(window_ends);
+    require(starts.size() == ends.size() && flank >= 0, "each window needs a start and an end");
+    return columns_from([&] { return cut_segments(reads, starts, ends, flank); });
+  });
+  m.def("find_repeats", [](std::string_view text) { return columns_from([&] { return find_repeats(text); }); });
+  m.def("assemble", [](std::string_view reference, nb::handle bases, nb::handle letters, int k, size_t most) {
+    const Strings sequences = strings_of(bases), qualities = strings_of(letters);
+    return without_gil([&] { return assemble(reference, sequences, qualities, k, most); });
+  });
+  m.def("find_edits", [](std::string_view reference, std::string_view haplotype) {
+    nb::list edits;
+    for (const Edit& edit : find_edits(reference, haplotype)) {
+      edits.append(nb::make_tuple(edit.start, edit.end, haplotype.substr(edit.from, edit.to - edit.from)));
+    }
+    return edits;
+  });
+  m.def("read_likelihoods", [](nb::handle bases, nb::handle letters, const std::vector<std::string>& texts,
+                               nb::handle gap_model) {
+    const Strings sequences = strings_of(bases), qualities = strings_of(letters);
+    const GapModel gaps{array_field<float>(gap_model, "open"), array_field<float>(gap_model, "extend")};
+    const std::vector<std::string_view> haplotypes(texts.begin(), texts.end());
+    auto likelihoods = without_gil([&] { return read_likelihoods(sequences, qualities, haplotypes, gaps); });
+    return to_numpy(likelihoods);
+  });
+}
+
+}  // namespace siren

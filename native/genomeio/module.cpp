@@ -1,0 +1,58 @@
+// genomeio._native: the parsers, and what this processor can run. Built for the base level only.
+#include "common/python.hpp"
+#include "genomeio/bam.hpp"
+#include "genomeio/fastq.hpp"
+
+namespace siren {
+namespace {
+
+std::string_view text_of(nb::handle array) {
+  const auto bytes = span_of<uint8_t>(array);
+  return {reinterpret_cast<const char*>(bytes.data), bytes.size()};
+}
+
+nb::list vector_levels() {
+  nb::list levels;
+  levels.append("base");
+#if defined(__x86_64__)
+  if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi2")) return levels;
+  levels.append("avx2");
+  if (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl") &&
+      __builtin_cpu_supports("avx512dq")) {
+    levels.append("avx512");
+  }
+#endif
+  return levels;
+}
+
+}  // namespace
+
+SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
+  m.def("vector_levels", vector_levels);
+  m.def("decode_reference", [](nb::handle packed, int64_t begin, int64_t end) {
+    const Reference reference = reference_of(packed);
+    require(begin >= 0 && begin <= end && end + 128 <= reference.size(), "not a range of the reference");
+    std::string bases(end - begin + 64, 'N');
+    reference.decode(begin, end - begin, bases.data());
+    bases.resize(end - begin);
+    return bases;
+  });
+  m.def("scan_fastq", [](nb::handle data, bool final, int64_t first, int64_t stride, size_t longest) {
+    const std::string_view text = text_of(data);
+    FastqScan scan = without_gil([&] { return scan_fastq(text, final, first, stride, longest); });
+    return nb::make_tuple(scan.consumed, scan.records, to_numpy(scan.marks), scan.lowest_quality,
+                          scan.highest_quality, scan.longest);
+  });
+  m.def("parse_fastq", [](nb::handle data, int64_t first, int quality_offset) {
+    const std::string_view text = text_of(data);
+    FastqColumns columns = without_gil([&] { return parse_fastq(text, first, quality_offset); });
+    return to_dict(columns);
+  });
+  m.def("decode_bam", [](nb::handle data, int default_quality) {
+    const std::string_view text = text_of(data);
+    BamColumns columns = without_gil([&] { return decode_bam(text, default_quality); });
+    return to_dict(columns);
+  });
+}
+
+}  // namespace siren

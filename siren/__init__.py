@@ -1,0 +1,1 @@
+"""Which stretches of a reference resemble which."""
