@@ -48,11 +48,9 @@ def find_duplicates(reads: pa.Table, library: np.ndarray | None = None) -> np.nd
 
 
 def _end_key(contig: np.ndarray, five_prime: np.ndarray, reverse: np.ndarray) -> np.ndarray:
-    key: np.ndarray = ((contig << 33) + five_prime << 1) + (reverse != 0)
-    return key
+    return ((contig << 33) + five_prime << 1) + (reverse != 0)
 
 
 def _repeated(keys: np.ndarray) -> np.ndarray:
     _, inverse, counts = np.unique(keys, return_inverse=True, return_counts=True)
-    repeated: np.ndarray = counts[inverse] > 1
-    return repeated
+    return counts[inverse] > 1

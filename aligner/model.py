@@ -10,8 +10,7 @@ _IMPROPER_SHARE = 3e-3  # of fragments: chimeras and structural variants
 
 
 def phred(probability: np.ndarray | float) -> np.ndarray:
-    costs: np.ndarray = np.rint(-10 * np.log10(probability)).astype(np.int32)
-    return costs
+    return np.rint(-10 * np.log10(probability)).astype(np.int32)
 
 
 def _mismatch_costs() -> np.ndarray:
@@ -54,5 +53,5 @@ class Model:
     @classmethod
     def of(cls, insert_density: np.ndarray, reference_bases: int) -> "Model":
         """Mates of an improper pair may lie anywhere, on either strand."""
-        improper = int(phred(_IMPROPER_SHARE / (2 * max(reference_bases, 10**6))))
+        improper = int(phred(_IMPROPER_SHARE / (2 * max(reference_bases, 10**7))))
         return cls(np.minimum(phred(insert_density + 1e-30), improper), improper)

@@ -1,5 +1,6 @@
 """From the reads' departures from the reference to plain sites and to windows that need haplotypes."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -129,7 +130,7 @@ def _windows_of(chain: list[Candidate], reference: Reference) -> list[Window]:
     cuts = [start, *(_cuts(chain, start, end) if end - start > _COMFORTABLE_WINDOW else []), end]
     ranked = [c.edit for c in sorted(chain, key=lambda candidate: -candidate.reads) if c.edit]
     windows = []
-    for first, last in zip(cuts, cuts[1:], strict=False):
+    for first, last in itertools.pairwise(cuts):
         for region in reference.regions(first, last):
             low, high = (int(reference.starts[region.contig]) + at for at in (region.start, region.end))
             edits = [edit for edit in ranked if low <= edit.start < high and edit.end <= high]

@@ -42,8 +42,7 @@ class Observers:
         relative = likelihoods / likelihoods.max(axis=1, keepdims=True)
         merged = np.minimum.reduceat(relative, self.first_read)
         doubt = 10 ** (-np.minimum(self.mapq, _MOST_TRUST) / 10)[:, None]
-        combined: np.ndarray = merged / merged.max(axis=1, keepdims=True) * (1 - doubt) + doubt
-        return combined
+        return merged / merged.max(axis=1, keepdims=True) * (1 - doubt) + doubt
 
 
 @dataclass(frozen=True)

@@ -51,8 +51,7 @@ class Genotypes:
 
     @property
     def best(self) -> list[int]:
-        haplotypes: list[int] = self.members[self.log_posterior.argmax()].tolist()
-        return haplotypes
+        return self.members[self.log_posterior.argmax()].tolist()
 
 
 def infer(likelihoods: np.ndarray, haplotypes: list[Haplotype], stretch: Stretch, ploidy: int) -> Genotypes:

@@ -9,8 +9,8 @@ from caller import evidence, haplotypes, slippage
 from caller import reads as read_kinds
 from caller.candidates import LONGEST_WINDOW, find_windows
 from caller.records import records_of
-from genomeio.sources import AlignmentSource, libraries_of
 from genomeio.alignments import loci_of
+from genomeio.sources import AlignmentSource, libraries_of
 from genomeio.variants import Variant
 
 # A window that reaches into the shard, the neighbours that decide its ends, their reads, and those reads'

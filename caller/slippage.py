@@ -21,8 +21,7 @@ class GapModel:
 def usual_rates() -> np.ndarray:
     """The share of reads across a repeat that slip in it, by unit and length, in a typical library."""
     growth = 1e-4 * 2.0 ** np.minimum((_LENGTHS - _UNITS) / np.sqrt(_UNITS) / 1.5, 12)
-    rates: np.ndarray = np.minimum(growth, 0.005 * _LENGTHS / _UNITS)
-    return rates
+    return np.minimum(growth, 0.005 * _LENGTHS / _UNITS)
 
 
 def gap_model(rates: np.ndarray) -> GapModel:

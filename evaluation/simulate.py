@@ -103,7 +103,7 @@ def write_reads(
 ) -> None:
     """A gzipped FASTQ file for each mate. Each haplotype gives half the depth.
 
-    A read's name ends with its haplotype's index, its fragment's start and end there, and its first mate's strand.
+    A read's name ends with its haplotype's index, its fragment's start and end there, and R1's strand.
     """
     lengths = np.array([len(text) for text in haplotypes])
     count = int(lengths.sum() * library.depth / 2 / (2 * library.read_length))

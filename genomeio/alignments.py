@@ -1,5 +1,6 @@
 """The alignment table: Parquet files, each in locus order, and a manifest that says what lies where."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -93,7 +94,7 @@ def write_part(reads: pa.Table, reference: Reference, path: Path) -> list[list[i
     }
     groups = []
     with pq.ParquetWriter(path, SCHEMA, compression="zstd", compression_level=1, **options) as writer:
-        for first, end in zip(cuts, cuts[1:], strict=False):
+        for first, end in itertools.pairwise(cuts):
             writer.write_table(reads.slice(first, end - first))
             groups.append([int(loci[first]), int(loci[end - 1]), end - first])
     return groups

@@ -42,5 +42,4 @@ def to_table(columns: NativeColumns) -> pa.Table:
 
 def numbers(column: pa.ChunkedArray, missing: int = -1) -> np.ndarray:
     """An integer column as one NumPy array."""
-    values: np.ndarray = (column.fill_null(missing) if column.null_count else column).to_numpy()
-    return values
+    return (column.fill_null(missing) if column.null_count else column).to_numpy()

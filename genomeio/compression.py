@@ -10,7 +10,7 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import numpy as np
 from isal import igzip, isal_zlib
@@ -29,6 +29,7 @@ _UNREADABLE = {
 }
 _DAMAGED = "the gzip data is truncated or damaged; check it with `gzip -t`, and fetch it again"
 _CHUNK = 1 << 20  # small enough to stay in cache from inflating to parsing
+_InflateError = cast(type[Exception], isal_zlib.error)  # its stub has the wrong type
 _TRAILER = 8  # a gzip member's checksum and length
 
 # The layout of indexed_gzip's seek-point file, which rapidgzip writes. The windows follow the points.
@@ -51,7 +52,7 @@ def stream(path: Path) -> Iterator[bytes]:
         try:
             while chunk := file.read(_CHUNK):
                 yield chunk
-        except (EOFError, igzip.BadGzipFile, isal_zlib.error):
+        except (EOFError, igzip.BadGzipFile, _InflateError):
             raise InputError(path, _DAMAGED) from None
 
 
@@ -63,7 +64,7 @@ class Seekable:
     seek_points: Path  # where a gzip file's are kept
 
     def first_pass(self) -> Iterator[bytes]:
-        if not is_gzip(self.path):
+        if not is_gzip(self.path) or not next(stream(self.path), b""):  # no text needs no seek points
             yield from stream(self.path)
             return
         import rapidgzip  # only the driver pays for this import
@@ -74,11 +75,22 @@ class Seekable:
                     yield chunk
                 with self.seek_points.open("wb") as points:
                     file.export_index(points)
-        except (ValueError, RuntimeError, EOFError):
+                self._check_end(file.tell())
+        except (ValueError, RuntimeError, EOFError, _InflateError):
             raise InputError(self.path, _DAMAGED) from None
+
+    def _check_end(self, length: int) -> None:
+        """rapidgzip can take a cut in the last deflate block for the end, so inflate that again."""
+        point, window = self._point_before(length - 1)
+        with self.path.open("rb") as file:
+            rest = sum(map(len, _inflate_from(file, int(point["compressed"]), int(point["bits"]), window)))
+        if int(point["plain"]) + rest != length:
+            raise EOFError
 
     def read(self, start: int, end: int) -> np.ndarray:
         text = np.empty(end - start, np.uint8)
+        if start == end:
+            return text
         with self.path.open("rb") as file:
             if is_gzip(self.path):
                 filled = self._inflate_into(text, file, start)
@@ -92,7 +104,7 @@ class Seekable:
     def _inflate_into(self, text: np.ndarray, file: BinaryIO, start: int) -> int:
         point, window = self._point_before(start)
         skip, filled = start - int(point["plain"]), 0
-        with contextlib.suppress(isal_zlib.error):  # the caller sees that text is missing
+        with contextlib.suppress(_InflateError, EOFError):  # the caller sees that text is missing
             for chunk in _inflate_from(file, int(point["compressed"]), int(point["bits"]), window):
                 piece = np.frombuffer(chunk, np.uint8)[skip : skip + len(text) - filled]
                 text[filled : filled + len(piece)] = piece
@@ -116,12 +128,16 @@ def _inflate_from(file: BinaryIO, byte: int, spare_bits: int, window: bytes) -> 
     data = _aligning_prefix(file.read(1)[0], 8 - spare_bits) if spare_bits else b""
     inflater = isal_zlib.decompressobj(-15, zdict=window) if window else isal_zlib.decompressobj(-15)
     unread_trailer = _TRAILER  # the first member is entered as bare deflate, which stops before it
+    whole = False
     while data := data + file.read(max(0, (1 << 16) - len(data))):
         yield inflater.decompress(data)
-        data = b""
-        if inflater.eof:
-            data = (inflater.unused_data + file.read(unread_trailer))[unread_trailer:]
+        data, whole = b"", inflater.eof
+        if whole:
+            data = inflater.unused_data + file.read(unread_trailer)
+            data, whole = data[unread_trailer:], len(data) >= unread_trailer
             inflater, unread_trailer = isal_zlib.decompressobj(31), 0
+    if not whole:
+        raise EOFError
 
 
 def _aligning_prefix(first_byte: int, foreign_bits: int) -> bytes:

@@ -26,7 +26,7 @@ def check_start(path: Path) -> None:
 
 def pieces(path: Path) -> Iterator[tuple[str, bytes]]:
     """Each contig's name with its bases, a piece at a time. Every contig begins with an empty piece."""
-    name, length, seen = None, 0, set()
+    name, length, seen = None, 0, set[str]()
     for is_header, text in _headers_and_text(path):
         if is_header:
             name, length = _contig_name(path, text, len(seen) + 1), 0

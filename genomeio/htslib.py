@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pysam
 import pysam.samtools
+import pysam.utils
 
 from genomeio.errors import InputError
 
@@ -16,7 +17,7 @@ def samtools(subject: Path, command: str, *arguments: str) -> None:
     previous = pysam.set_verbosity(2)  # htslib's warnings say which line it could not read
     try:
         getattr(pysam.samtools, command)(*arguments, catch_stdout=False)
-    except pysam.SamtoolsError as error:
+    except pysam.utils.SamtoolsError as error:
         lines = str(error.value).partition("stderr=")[2].strip().splitlines()
         raise InputError(subject, f"samtools {command} failed: {'; '.join(lines[-3:])}") from None
     finally:

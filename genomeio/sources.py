@@ -1,5 +1,6 @@
 """What calling needs of alignments, whether they are Siren's table or another aligner's file."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -51,4 +52,4 @@ def plan_shards(source: AlignmentSource, reads_per_shard: int, multiple: int) ->
         count = -(-count // multiple) * multiple
     inner = np.interp(np.arange(1, count) * before[-1] / count, before, loci).astype(np.int64)
     cuts = np.unique([0, *inner, source.reference.size]).tolist()
-    return list(zip(cuts, cuts[1:], strict=False))
+    return list(itertools.pairwise(cuts))

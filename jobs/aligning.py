@@ -1,5 +1,6 @@
 """The stages of `siren align`, up to the alignment table."""
 
+import itertools
 import logging
 import re
 from collections import Counter
@@ -78,7 +79,7 @@ def _splits(lane: Lane, reads_per_split: int, cores: int) -> list[Split]:
     if lane.reads >= _WORTH_SHARING * cores:
         count = -(-count // cores) * cores
     cuts = [lane.fragments * split // count for split in range(count + 1)]
-    return [lane.split(start, end) for start, end in zip(cuts, cuts[1:], strict=False)]
+    return [lane.split(start, end) for start, end in itertools.pairwise(cuts)]
 
 
 def _learn_model(job: Job, index: Index, lane: Lane) -> Model:
@@ -100,10 +101,7 @@ def _learn_model(job: Job, index: Index, lane: Lane) -> Model:
 
 
 def _count_inserts(index: Index, model: Model, splits: list[Split]) -> np.ndarray:
-    counts: np.ndarray = np.sum(
-        [inserts.count_sizes(align(index, model, split.read(), "")) for split in splits], axis=0
-    )
-    return counts
+    return np.sum([inserts.count_sizes(align(index, model, split.read(), "")) for split in splits], axis=0)
 
 
 @dataclass(frozen=True)

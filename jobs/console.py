@@ -31,12 +31,11 @@ def show_summary(summary: dict[str, Any], directory: str) -> None:
     for name, count in summary["counts"].items():
         print(f"  {name.replace('_', ' '):<28}{count:>14,}")
     if comparison := summary.get("comparison"):
-        print(
-            f"\n  {'against the truth':<28}{'found':>7}{'false':>7}{'missed':>7}{'precision':>11}{'recall':>8}"
-        )
+        line = "  {:<28}{:>7}{:>7}{:>7}{:>11}{:>8}".format
+        print("\n" + line("against the truth", "found", "false", "missed", "precision", "recall"))
         for kind, row in comparison.items():
             print(
-                f"  {kind:<28}{row['tp']:>7}{row['fp']:>7}{row['fn']:>7}{row['precision']:>11.3f}{row['recall']:>8.3f}"
+                line(kind, row["tp"], row["fp"], row["fn"], f"{row['precision']:.3f}", f"{row['recall']:.3f}")
             )
         print()
     print(f"in {directory}: {', '.join([*summary['outputs'], 'summary.json'])}")

@@ -1,4 +1,4 @@
-"""A job's output directory. Results are made in a work folder inside it, and moved up only when all is done."""
+"""A job's output directory. Results are made in a work folder in it, and moved up when all is done."""
 
 import contextlib
 import fcntl

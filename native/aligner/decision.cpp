@@ -7,8 +7,8 @@ namespace {
 constexpr int kSamePlace = 10;  // bases by which two alignments may be shifted and still say the same
 
 bool same_place(const Placement& a, const Placement& b) {
-  return a.reverse == b.reverse &&
-         (std::abs(a.diagonal - b.diagonal) <= kSamePlace || std::abs(a.end_diagonal - b.end_diagonal) <= kSamePlace);
+  return a.reverse == b.reverse && (std::abs(a.diagonal - b.diagonal) <= kSamePlace ||
+                                    std::abs(a.end_diagonal - b.end_diagonal) <= kSamePlace);
 }
 
 // How many copies the seeds that were too frequent to follow suggest.
@@ -61,7 +61,9 @@ void Search::choose() {
   uint64_t least = static_cast<uint64_t>(apart) << 40;
   for (size_t i = 0; i < mates_[0].placements.size(); ++i) {
     const Placement& first = mates_[0].placements[i];
-    if (first.cost + pairing_.cheapest + mates_[1].least_cost > best_ || first.cost >= mates_[0].unmapped_cost) continue;
+    if (first.cost + pairing_.cheapest + mates_[1].least_cost > best_ ||
+        first.cost >= mates_[0].unmapped_cost)
+      continue;
     for (size_t j = 0; j < mates_[1].placements.size(); ++j) {
       const Placement& second = mates_[1].placements[j];
       const int cost = pair_cost(first, second);
@@ -92,7 +94,10 @@ double Search::unseen_weight(int m) const {
   double skipped = 0;  // beside placements of the other mate that the bound on rescues left out
   if (paired_ && other.rescues_left == 0) {
     for (const Placement& p : other.placements) {
-      skipped += p.mate_sought ? 0 : weight_of(p.cost + pairing_.cheapest + std::max(mate.unseen_floor, placement.cost) - best_);
+      skipped +=
+          p.mate_sought
+              ? 0
+              : weight_of(p.cost + pairing_.cheapest + std::max(mate.unseen_floor, placement.cost) - best_);
     }
   }
   if (bound < weight_of(model_.margin)) return bound + skipped;
@@ -137,11 +142,12 @@ void Search::weigh(int m) {
       continue;
     }
     wrong += weight;
-    if (least - best_ <= model_.margin) decision.alternatives.push_back({static_cast<int>(i), std::max(0, least - best_)});
+    if (least - best_ <= model_.margin)
+      decision.alternatives.push_back({static_cast<int>(i), std::max(0, least - best_)});
   }
   const double error = wrong / (right + wrong);
   // As is the custom, MAPQ 0 stands for a read that fits another place as well.
-  decision.mapq = error > 0.45 ? 0
+  decision.mapq = error > 0.45                              ? 0
                   : error <= weight_of(model_.highest_mapq) ? model_.highest_mapq
                                                             : static_cast<int>(-10 * std::log10(error));
   auto& found = decision.alternatives;

@@ -20,7 +20,8 @@ V running_min(V v, V never) {
 bool align_ungapped(const Read& read, const Reference& reference, const Costs& costs, bool reverse,
                     int64_t diagonal, int limit, Placement& out) {
   uint64_t differs[kReadWords];
-  for (int word = 0; word < read.words(); ++word) differs[word] = read.mismatches(reference, reverse, diagonal, word);
+  for (int word = 0; word < read.words(); ++word)
+    differs[word] = read.mismatches(reference, reverse, diagonal, word);
   const int contig = reference.contig_at(diagonal + read.length / 2);
   const int first = static_cast<int>(std::max<int64_t>(0, reference.start(contig) - diagonal));
   const int last = static_cast<int>(std::min<int64_t>(read.length, reference.end(contig) - diagonal));
@@ -54,12 +55,14 @@ bool align_ungapped(const Read& read, const Reference& reference, const Costs& c
 }
 
 // Myers's bit-vector algorithm (1999) in Hyyrö's diagonal band (2003); a bit is a diagonal.
-bool within_edit_distance(const Read& read, const Reference& reference, bool reverse, int64_t diagonal, int edits) {
+bool within_edit_distance(const Read& read, const Reference& reference, bool reverse, int64_t diagonal,
+                          int edits) {
   const Strand& strand = read.strands[reverse];
   uint64_t up = 0, down = 0;
   int distance = 0;  // on the band's first diagonal
   for (int word = 0; word < read.words(); ++word) {
-    const Planes a = reference.planes(diagonal - 32 + 64 * word), b = reference.planes(diagonal + 32 + 64 * word);
+    const Planes a = reference.planes(diagonal - 32 + 64 * word),
+                 b = reference.planes(diagonal + 32 + 64 * word);
     for (int bit = 0, bits = std::min(64, read.length - 64 * word); bit < bits; ++bit) {
       const uint64_t low = -(strand.low[word] >> bit & 1), high = -(strand.high[word] >> bit & 1);
       const uint64_t equal = ~((funnel(a.low, b.low, bit) ^ low) | (funnel(a.high, b.high, bit) ^ high)) |
@@ -72,7 +75,8 @@ bool within_edit_distance(const Read& read, const Reference& reference, bool rev
       distance += !(level & 1);
     }
     int least = distance, at = distance;
-    for_each_bit((up | down) & low_bits(63), 0, [&](int i) { least = std::min(least, at += up >> i & 1 ? 1 : -1); });
+    for_each_bit((up | down) & low_bits(63), 0,
+                 [&](int i) { least = std::min(least, at += up >> i & 1 ? 1 : -1); });
     if (least > edits) return false;
   }
   return true;
@@ -90,7 +94,8 @@ void BandedAligner::align(const Read& read, const Reference& reference, const Co
     target_[i] = letters[i] == 'N' ? -1 : letters[i] >> 1 & 3;
     barrier_[i] = i < first || i >= last ? kNever : 0;
   }
-  band == kNarrow ? fill<kNarrow>(read, costs, placement.reverse) : fill<kWide>(read, costs, placement.reverse);
+  band == kNarrow ? fill<kNarrow>(read, costs, placement.reverse)
+                  : fill<kWide>(read, costs, placement.reverse);
   trace(read, costs, band, origin, placement, pool);
 }
 
@@ -114,9 +119,11 @@ void BandedAligner::fill(const Read& read, const Costs& costs, bool reverse) {
   }
   inserting[kVectors] = never;
   for (int row = 0; row < read.length; ++row) {
-    const V base = all(read.strands[reverse].code(row)), mismatch = all(read.mismatch_cost(costs, reverse, row));
+    const V base = all(read.strands[reverse].code(row)),
+            mismatch = all(read.mismatch_cost(costs, reverse, row));
     const V clip_before = all(costs.clip(row)), clip_after = all(costs.clip(read.length - 1 - row));
-    for (int v = 0; v < kVectors; ++v) inserting[v] = lane_min(any[v] + gap_open, inserting[v] + insertion_base);
+    for (int v = 0; v < kVectors; ++v)
+      inserting[v] = lane_min(any[v] + gap_open, inserting[v] + insertion_base);
     V carried = never;
     for (int v = 0; v < kVectors; ++v) {
       const int column = row + v * kWidth;
@@ -145,8 +152,8 @@ int BandedAligner::substitution(const Read& read, const Costs& costs, bool rever
 }
 
 // Only the best cost of each cell was kept, so a gap's length is found again by trying each.
-void BandedAligner::trace(const Read& read, const Costs& costs, int band, int64_t origin, Placement& placement,
-                          Cigar& pool) {
+void BandedAligner::trace(const Read& read, const Costs& costs, int band, int64_t origin,
+                          Placement& placement, Cigar& pool) {
   const auto cell = [&](int row, int lane) -> int { return cells_[(row + 1) * band + lane]; };
   const auto rank = [&](int lane) { return best_cost_[lane] * band + std::abs(lane - band / 2); };
   int lane = 0;
@@ -156,8 +163,8 @@ void BandedAligner::trace(const Read& read, const Costs& costs, int band, int64_
   placement.end = row + 1;
   placement.end_diagonal = origin + lane;
   const auto is_match = [&] {
-    return cell(row, lane) ==
-           std::min(cell(row - 1, lane), costs.clip(row)) + substitution(read, costs, placement.reverse, row, lane);
+    return cell(row, lane) == std::min(cell(row - 1, lane), costs.clip(row)) +
+                                  substitution(read, costs, placement.reverse, row, lane);
   };
   steps_.clear();
   while (true) {
@@ -169,7 +176,8 @@ void BandedAligner::trace(const Read& read, const Costs& costs, int band, int64_
           push_step(steps_, kDeletion, gap), lane -= gap;
           break;
         }
-        if (gap <= row && lane + gap < band && cell(row, lane) == cell(row - gap, lane + gap) + costs.insertion(gap)) {
+        if (gap <= row && lane + gap < band &&
+            cell(row, lane) == cell(row - gap, lane + gap) + costs.insertion(gap)) {
           push_step(steps_, kInsertion, gap), row -= gap, lane += gap;
           break;
         }

@@ -14,7 +14,7 @@ struct Placement {
   int64_t end_diagonal;  // the same by the last aligned base
   int begin, end;        // the aligned bases
   int cost;
-  int floor;             // the least that gaps might bring the cost down to
+  int floor;  // the least that gaps might bring the cost down to
   int contig;
   uint32_t cigar_at = 0, cigar_steps = 0;  // in a pool that the search owns; no steps if there are no gaps
   bool reverse;
@@ -29,7 +29,8 @@ bool align_ungapped(const Read& read, const Reference& reference, const Costs& c
                     int64_t diagonal, int limit, Placement& out);
 
 // Whether the whole read fits within `edits` edits, in a band of 64 diagonals around this one.
-bool within_edit_distance(const Read& read, const Reference& reference, bool reverse, int64_t diagonal, int edits);
+bool within_edit_distance(const Read& read, const Reference& reference, bool reverse, int64_t diagonal,
+                          int edits);
 
 // Holds scratch memory: one for each thread.
 class BandedAligner {
@@ -44,7 +45,8 @@ class BandedAligner {
  private:
   template <int Band>
   void fill(const Read& read, const Costs& costs, bool reverse);
-  void trace(const Read& read, const Costs& costs, int band, int64_t origin, Placement& placement, Cigar& pool);
+  void trace(const Read& read, const Costs& costs, int band, int64_t origin, Placement& placement,
+             Cigar& pool);
   int substitution(const Read& read, const Costs& costs, bool reverse, int row, int lane) const;
 
   std::vector<int16_t> cells_ = std::vector<int16_t>((kLongestRead + 1) * kWide);  // row 0 is before the read

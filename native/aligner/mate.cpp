@@ -84,8 +84,8 @@ int Mate::best_disjoint_seeds(size_t most_hits, std::vector<int>* members) const
 // probability `divergence`. This sums the read's likelihood over all such copies that differ from the read
 // in every followed seed. ending[i] is the sum over those whose last difference so far is at base i - 1,
 // divided by `agreeing`, the factor for agreeing with the read throughout.
-double unseen_ratio(const Mate& mate, const Placement& placement, Span<uint32_t> cigar, const Reference& reference,
-                    const Costs& costs, double divergence) {
+double unseen_ratio(const Mate& mate, const Placement& placement, Span<uint32_t> cigar,
+                    const Reference& reference, const Costs& costs, double divergence) {
   const Read& read = mate.read;
   enum Kind : uint8_t { kClipped, kAgrees, kDiffers };
   uint8_t kinds[kLongestRead] = {};  // in the order sequenced, as seeds are
@@ -100,7 +100,8 @@ double unseen_ratio(const Mate& mate, const Placement& placement, Span<uint32_t>
     }
     uint64_t differs = 0;
     for (const int first = at; at < first + length; ++at) {
-      if (at == first || at % 64 == 0) differs = read.mismatches(reference, placement.reverse, diagonal, at >> 6);
+      if (at == first || at % 64 == 0)
+        differs = read.mismatches(reference, placement.reverse, diagonal, at >> 6);
       kinds[placement.reverse ? read.length - 1 - at : at] = differs >> (at & 63) & 1 ? kDiffers : kAgrees;
     }
   }
@@ -109,7 +110,9 @@ double unseen_ratio(const Mate& mate, const Placement& placement, Span<uint32_t>
   const Seed *seed = mate.seeds.data(), *const last_seed = seed + mate.seeds.size();
   for (int i = 0; i < read.length; ++i) {
     const double error = weight_of(read.mismatch_cost(costs, false, i));
-    const double agree = kinds[i] == kAgrees ? 1 - divergence : kinds[i] == kDiffers ? divergence / 3 / error : 1e-3;
+    const double agree = kinds[i] == kAgrees    ? 1 - divergence
+                         : kinds[i] == kDiffers ? divergence / 3 / error
+                                                : 1e-3;
     const double differ = kinds[i] == kAgrees ? divergence * error : 1 - divergence / 3;
     ending[i + 1] = alive * (differ / agree);
     alive += ending[i + 1];

@@ -45,7 +45,7 @@ struct Mate {
   std::vector<Placement> placements;
   int unmapped_cost;  // of the explanation that the read comes from nowhere in the reference
   int least_cost, least_floor;
-  int unseen_floor;   // the least cost of a placement that has not been examined
+  int unseen_floor;  // the least cost of a placement that has not been examined
   int gapped_left, rescues_left;
 
   // Looking seeds up takes three steps, so that a caller can overlap the cache misses of many reads.
@@ -61,7 +61,7 @@ struct Mate {
 };
 
 // For each kind of neighbour, the likelihood of one that no followed seed hits, relative to `placement`.
-double unseen_ratio(const Mate& mate, const Placement& placement, Span<uint32_t> cigar, const Reference& reference,
-                    const Costs& costs, double divergence);
+double unseen_ratio(const Mate& mate, const Placement& placement, Span<uint32_t> cigar,
+                    const Reference& reference, const Costs& costs, double divergence);
 
 }  // namespace siren

@@ -38,8 +38,8 @@ struct Model {
   Costs costs;
   Pairing pairing;
   std::vector<Neighbours> neighbours;
-  int margin;        // placements that cost this much more than the best do not matter
-  int least_gain;    // over a read of random bases, for a read to count as mapped
+  int margin;      // placements that cost this much more than the best do not matter
+  int least_gain;  // over a read of random bases, for a read to count as mapped
   int highest_mapq;
   int most_alternatives;
 };

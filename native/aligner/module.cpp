@@ -29,8 +29,8 @@ Model model_of(nb::handle object) {
               field<int>(object, "highest_mapq"),
               field<int>(object, "most_alternatives")};
   for (nb::handle kind : nb::object(object.attr("neighbours"))) {
-    model.neighbours.push_back(
-        {field<double>(kind, "divergence"), field<double>(kind, "expected"), field<double>(kind, "per_seed_hit")});
+    model.neighbours.push_back({field<double>(kind, "divergence"), field<double>(kind, "expected"),
+                                field<double>(kind, "per_seed_hit")});
   }
   return model;
 }
@@ -41,8 +41,9 @@ Batch batch_of(nb::handle names, nb::list mates, int64_t first_fragment) {
   for (int m = 0; m < batch.mates; ++m) {
     batch.sequences[m] = strings_of(mates[m][0]);
     batch.qualities[m] = strings_of(mates[m][1]);
-    require(batch.sequences[m].size() == batch.names.size() && batch.qualities[m].size() == batch.names.size(),
-            "the columns of a batch differ in length");
+    require(
+        batch.sequences[m].size() == batch.names.size() && batch.qualities[m].size() == batch.names.size(),
+        "the columns of a batch differ in length");
   }
   return batch;
 }
@@ -51,8 +52,9 @@ nb::object extend(nb::handle packed, nb::handle scoring, std::string_view bases,
                   int64_t diagonal, bool wide) {
   const Reference reference = reference_of(packed);
   const Costs costs = costs_of(scoring);
-  require(bases.size() == qualities.size() && bases.size() <= kLongestRead && reference.holds(diagonal, diagonal),
-          "not a read on the reference");
+  require(
+      bases.size() == qualities.size() && bases.size() <= kLongestRead && reference.holds(diagonal, diagonal),
+      "not a read on the reference");
   Read read;
   read.assign(bases, qualities.data());
   Placement placement;
@@ -61,11 +63,13 @@ nb::object extend(nb::handle packed, nb::handle scoring, std::string_view bases,
   }
   const int ungapped_cost = placement.cost;
   Cigar steps;
-  BandedAligner().align(read, reference, costs, wide ? BandedAligner::kWide : BandedAligner::kNarrow, placement, steps);
+  BandedAligner().align(read, reference, costs, wide ? BandedAligner::kWide : BandedAligner::kNarrow,
+                        placement, steps);
   if (steps.empty()) push_step(steps, kMatch, placement.end - placement.begin);
   int edits = 0;
   while (!within_edit_distance(read, reference, false, diagonal, edits)) ++edits;
-  return nb::make_tuple(ungapped_cost, edits, placement.cost, placement.start(), placement.begin, to_numpy(steps));
+  return nb::make_tuple(ungapped_cost, edits, placement.cost, placement.start(), placement.begin,
+                        to_numpy(steps));
 }
 
 }  // namespace
@@ -76,7 +80,8 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
     auto seeds = without_gil([&] { return collect_seeds(reference, begin, end); });
     return to_numpy(seeds);
   });
-  m.def("align_batch", [](nb::handle index, nb::handle parameters, nb::handle names, nb::list mates, int64_t first) {
+  m.def("align_batch", [](nb::handle index, nb::handle parameters, nb::handle names, nb::list mates,
+                          int64_t first) {
     const Reference reference = reference_of(index.attr("reference"));
     const SeedIndex seeds(array_field<uint64_t>(index, "buckets"), array_field<uint64_t>(index, "entries"));
     const Model model = model_of(parameters);

@@ -23,7 +23,7 @@ struct Strand {
 class Read {
  public:
   int length = 0;
-  Strand strands[2];  // as sequenced, and the reverse complement
+  Strand strands[2];                             // as sequenced, and the reverse complement
   alignas(64) char letters[kLongestRead + 128];  // padded with N
 
   void assign(std::string_view bases, const char* qualities) {

@@ -45,8 +45,12 @@ class RecordWriter {
     for (int m = 0; m < fragment.count; ++m) {
       const Mate& mate = fragment.mates[m];
       const Decision& decision = search.decision(m);
-      Row row{{0, -1, 0, 0, 0, false}, static_cast<uint32_t>(alternatives_.size()), kUnmapped,
-              static_cast<uint8_t>(decision.alternatives.size()), static_cast<uint8_t>(decision.mapq), quality};
+      Row row{{0, -1, 0, 0, 0, false},
+              static_cast<uint32_t>(alternatives_.size()),
+              kUnmapped,
+              static_cast<uint8_t>(decision.alternatives.size()),
+              static_cast<uint8_t>(decision.mapq),
+              quality};
       if (decision.placement >= 0) {
         row.alignment = alignment_of(search, mate, mate.placements[decision.placement], 0);
         row.flag = row.alignment.reverse ? kReverse : 0;
@@ -84,8 +88,12 @@ class RecordWriter {
     if (before) cigars_.push_back(before << 4 | kSoftClip);
     for (const uint32_t step : search.cigar(p, storage)) cigars_.push_back(step);
     if (after) cigars_.push_back(after << 4 | kSoftClip);
-    return {p.start(), p.contig, static_cast<uint32_t>(at), static_cast<uint16_t>(cigars_.size() - at),
-            static_cast<uint8_t>(penalty), p.reverse};
+    return {p.start(),
+            p.contig,
+            static_cast<uint32_t>(at),
+            static_cast<uint16_t>(cigars_.size() - at),
+            static_cast<uint8_t>(penalty),
+            p.reverse};
   }
 
   static void link(Row& first, Row& second, bool proper) {
@@ -102,7 +110,8 @@ class RecordWriter {
   void reserve() {
     size_t bases = 0;
     const size_t count = batch_.names.size();
-    for (int m = 0; m < batch_.mates; ++m) bases += batch_.sequences[m].offsets[count] - batch_.sequences[m].offsets[0];
+    for (int m = 0; m < batch_.mates; ++m)
+      bases += batch_.sequences[m].offsets[count] - batch_.sequences[m].offsets[0];
     out_.sequence.text.reserve(bases);
     out_.qualities.text.reserve(bases);
     out_.each([&](const char*, auto& column) {
@@ -130,7 +139,8 @@ class RecordWriter {
     __builtin_prefetch(batch_.names[fragment_of(row)].data());
     for (const Strings* column : {batch_.sequences, batch_.qualities}) {
       const std::string_view text = column[mate_of(row)][fragment_of(row)];
-      for (size_t at = 0; at < text.size() + 63; at += 64) __builtin_prefetch(text.data() + std::min(at, text.size()));
+      for (size_t at = 0; at < text.size() + 63; at += 64)
+        __builtin_prefetch(text.data() + std::min(at, text.size()));
     }
   }
 
@@ -173,7 +183,8 @@ class RecordWriter {
     const Differences found = compare(a, strands[a.reverse], &out_.md);
     out_.edit_distance.push_back(found.edits);
     out_.score.push_back(found.score);
-    write_mate(row, batch_.mates == 2 ? rows_[index ^ 1] : Row{{0, -1, 0, 0, 0, false}, 0, kUnmapped, 0, 0, 0});
+    write_mate(row,
+               batch_.mates == 2 ? rows_[index ^ 1] : Row{{0, -1, 0, 0, 0, false}, 0, kUnmapped, 0, 0, 0});
     for (int i = 0; i < row.alternatives; ++i) {
       const Alignment& other = alternatives_[row.alternatives_at + i];
       out_.alternative_contig_index.push_back(other.contig);
@@ -194,7 +205,9 @@ class RecordWriter {
     out_.mate_five_prime.push_back(five_prime(b));
     add_cigar(out_.mate_cigar, cigar(b));
     // From 5' end to 5' end, as bwa, Picard and samtools fixmate have it.
-    const auto edge = [&](const Alignment& x) { return x.locus + (x.reverse ? reference_length(cigar(x)) : 0); };
+    const auto edge = [&](const Alignment& x) {
+      return x.locus + (x.reverse ? reference_length(cigar(x)) : 0);
+    };
     const bool spans = a.cigar_steps && b.cigar_steps && a.contig == b.contig;
     out_.template_length.push_back(spans ? static_cast<int32_t>(edge(b) - edge(a)) : 0);
   }
@@ -219,7 +232,8 @@ class RecordWriter {
         int done = 0;
         for (int i = 0; i < length; i += 8) {
           const uint64_t expected = load_word(target + i);
-          uint64_t differs = (load_word(bases + i) ^ expected) | (expected & 8 * kByteOnes);  // N never matches
+          uint64_t differs =
+              (load_word(bases + i) ^ expected) | (expected & 8 * kByteOnes);  // N never matches
           if (!(differs &= low_bits(8 * (length - i)))) continue;
           for (int j = i; differs; ++j, differs >>= 8) {
             if (!(differs & 255)) continue;

@@ -8,16 +8,17 @@ constexpr size_t kMostPlacements = 300;
 constexpr int kMostGapped = 48, kMostRescues = 96;
 constexpr size_t kMostRescueDiagonals = 24;
 
-constexpr int kCostPerEdit = 14;    // the filter lets through as many edits as low-quality mismatches would fit
-constexpr int kTellingClip = 12;    // a clip this long may hide a gap too long for the narrow band
-constexpr int kShortestInsert = 20; // shorter overlaps of mates happen by chance
-constexpr int kChanceOverhang = 4;  // so many bases of adapter may match the reference
+constexpr int kCostPerEdit = 14;  // the filter lets through as many edits as low-quality mismatches would fit
+constexpr int kTellingClip = 12;  // a clip this long may hide a gap too long for the narrow band
+constexpr int kShortestInsert = 20;  // shorter overlaps of mates happen by chance
+constexpr int kChanceOverhang = 4;   // so many bases of adapter may match the reference
 
 }  // namespace
 
 void Search::run(Fragment& fragment) {
-  static constexpr Round kRounds[] = {{6, false, false},  {6, true, false},   {6, true, true},  {48, true, false},
-                                      {400, true, false}, {48, true, true},   {2000, true, false}};
+  static constexpr Round kRounds[] = {{6, false, false},  {6, true, false},   {6, true, true},
+                                      {48, true, false},  {400, true, false}, {48, true, true},
+                                      {2000, true, false}};
   constexpr double kSettled = 2e-7;  // of the best placement's weight: too little to move a MAPQ of 60
   fragment_ = &fragment;
   mates_ = fragment.mates;
@@ -151,7 +152,8 @@ int Search::limit(int m) const {
   if (!paired_) return best_ + model_.margin;
   const Mate& other = mates_[1 - m];
   return model_.margin - pairing_.cheapest +
-         std::min(best_ - std::min(other.least_floor, other.unseen_floor), mates_[m].least_cost + pairing_.improper);
+         std::min(best_ - std::min(other.least_floor, other.unseen_floor),
+                  mates_[m].least_cost + pairing_.improper);
 }
 
 void Search::resolve() {
@@ -181,8 +183,8 @@ void Search::refine(int m, size_t index) {
   const int most = limit(m);
   const bool worthwhile =
       placement.floor <= most && mate.gapped_left > 0 &&
-      (placement.cost <= most ||
-       within_edit_distance(mate.read, reference_, placement.reverse, placement.diagonal, most / kCostPerEdit));
+      (placement.cost <= most || within_edit_distance(mate.read, reference_, placement.reverse,
+                                                      placement.diagonal, most / kCostPerEdit));
   placement.floor = placement.cost;
   if (!worthwhile) return;
   --mate.gapped_left;
@@ -203,9 +205,10 @@ void Search::align_with_gaps(int m, Placement& placement) {
     Placement gapped = placement;
     banded_.align(read, reference_, costs_, band, gapped, cigars_);
     // In a tandem repeat the band may hold a better alignment that is another placement, already known.
-    const bool known = std::any_of(mates_[m].placements.begin(), mates_[m].placements.end(), [&](const Placement& p) {
-      return p.reverse == gapped.reverse && p.diagonal == gapped.diagonal && p.cost <= gapped.cost;
-    });
+    const bool known =
+        std::any_of(mates_[m].placements.begin(), mates_[m].placements.end(), [&](const Placement& p) {
+          return p.reverse == gapped.reverse && p.diagonal == gapped.diagonal && p.cost <= gapped.cost;
+        });
     if (gapped.cost < placement.cost && !known) placement = gapped;
     if (std::max(gapped.begin, read.length - gapped.end) < kTellingClip) break;
   }
@@ -240,10 +243,12 @@ void Search::rescue_all(int m) {
 void Search::rescue(int m, const Placement& anchor) {
   const Read& read = mates_[m].read;
   // The diagonal at which the mate would make an insert of no length.
-  const int64_t edge = anchor.reverse ? anchor.end_diagonal + mates_[1 - m].read.length : anchor.diagonal - read.length;
+  const int64_t edge =
+      anchor.reverse ? anchor.end_diagonal + mates_[1 - m].read.length : anchor.diagonal - read.length;
   const int64_t first = anchor.reverse ? edge - pairing_.longest() : edge + 1;
   votes_.clear();
-  vote_diagonals(read, !anchor.reverse, reference_, std::max(first, reference_.start(anchor.contig) - read.length),
+  vote_diagonals(read, !anchor.reverse, reference_,
+                 std::max(first, reference_.start(anchor.contig) - read.length),
                  std::min(first + pairing_.longest(), reference_.end(anchor.contig)), votes_);
   if (votes_.size() > kMostRescueDiagonals) votes_.resize(kMostRescueDiagonals);
   const size_t known = mates_[m].placements.size();

@@ -38,7 +38,8 @@ inline int find_seeds(const Read& read, uint16_t* offsets) {
   int found = 0;
   for (int base = 0; base < count; base += 64) {
     uint64_t bits = 0;
-    for (int i = 0; i < 64 && base + i < count; i += 8) bits |= gather_byte_bits(load_word(chosen + base + i)) << i;
+    for (int i = 0; i < 64 && base + i < count; i += 8)
+      bits |= gather_byte_bits(load_word(chosen + base + i)) << i;
     for_each_bit(bits & low_bits(count - base), base, [&](int offset) {
       offsets[found] = static_cast<uint16_t>(offset);
       found += !(bits_at(read.strands[0].unknown, offset) & low_bits(kSeedLength));
@@ -48,9 +49,9 @@ inline int find_seeds(const Read& read, uint16_t* offsets) {
 }
 
 struct SeedKey {
-  uint64_t hash;   // one to one with the lesser of the 20-mer and its reverse complement
-  bool flipped;    // the reverse complement is the lesser
-  bool palindrome; // says nothing of the strand, so it is not indexed
+  uint64_t hash;    // one to one with the lesser of the 20-mer and its reverse complement
+  bool flipped;     // the reverse complement is the lesser
+  bool palindrome;  // says nothing of the strand, so it is not indexed
 };
 
 inline SeedKey seed_key(const Read& read, int offset) {
@@ -74,7 +75,8 @@ class SeedIndex {
  public:
   SeedIndex(Span<uint64_t> buckets, Span<uint64_t> entries) : buckets_(buckets), entries_(entries) {
     require(buckets.size() > uint64_t{1} << (kKeyBits - kCheckBits) &&
-                __builtin_popcountll(buckets.size() - 1) == 1 && buckets[buckets.size() - 1] == entries.size(),
+                __builtin_popcountll(buckets.size() - 1) == 1 &&
+                buckets[buckets.size() - 1] == entries.size(),
             "the seed index's buckets do not fit its entries");
     shift_ = kKeyBits - __builtin_ctzll(buckets.size() - 1);
   }
@@ -100,7 +102,8 @@ class SeedIndex {
       return {first, static_cast<size_t>(std::upper_bound(first, last, most) - first)};
     }
     size_t before = 0, through = 0;
-    for (const uint64_t* entry = first; entry != last; ++entry) before += *entry < least, through += *entry <= most;
+    for (const uint64_t* entry = first; entry != last; ++entry)
+      before += *entry < least, through += *entry <= most;
     return {first + before, through - before};
   }
 

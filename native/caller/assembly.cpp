@@ -8,8 +8,8 @@
 namespace siren {
 namespace {
 
-constexpr int kLeastQuality = 7;    // a k-mer with a worse base says nothing
-constexpr int kLeastReads = 2;      // for an edge to be more than an error
+constexpr int kLeastQuality = 7;  // a k-mer with a worse base says nothing
+constexpr int kLeastReads = 2;    // for an edge to be more than an error
 constexpr size_t kBeam = 48;
 constexpr size_t kLongestGain = 150;  // bases by which a path may outgrow the reference
 
@@ -39,7 +39,9 @@ struct Path {
   uint64_t kmer;
   std::string bases;
 
-  bool operator<(const Path& other) const { return cost != other.cost ? cost < other.cost : bases < other.bases; }
+  bool operator<(const Path& other) const {
+    return cost != other.cost ? cost < other.cost : bases < other.bases;
+  }
 };
 
 void keep_cheapest(std::vector<Path>& paths, size_t most) {
@@ -50,15 +52,17 @@ void keep_cheapest(std::vector<Path>& paths, size_t most) {
 }  // namespace
 
 // A beam search a base at a time, so cycles need no special care: each turn around one costs a branch.
-std::vector<std::string> assemble(std::string_view reference, const Strings& sequences, const Strings& qualities,
-                                  int k, size_t most) {
-  require(k > 0 && k <= 32 && sequences.size() == qualities.size(), "k must be 1 to 32, with qualities for each read");
+std::vector<std::string> assemble(std::string_view reference, const Strings& sequences,
+                                  const Strings& qualities, int k, size_t most) {
+  require(k > 0 && k <= 32 && sequences.size() == qualities.size(),
+          "k must be 1 to 32, with qualities for each read");
   if (reference.size() <= static_cast<size_t>(k)) return {};
   Graph graph(1024);
   thread_through(graph, reference, {}, k, kLeastReads);
   for (size_t i = 0; i < sequences.size(); ++i) thread_through(graph, sequences[i], qualities[i], k, 1);
   const uint64_t sink = kmer_of(reference.substr(reference.size() - k));
-  std::vector<Path> beam{{0, kmer_of(reference.substr(0, k)), std::string(reference.substr(0, k))}}, next, done;
+  std::vector<Path> beam{{0, kmer_of(reference.substr(0, k)), std::string(reference.substr(0, k))}}, next,
+      done;
   while (!beam.empty() && beam[0].bases.size() < reference.size() + kLongestGain) {
     next.clear();
     for (Path& path : beam) {

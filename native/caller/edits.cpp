@@ -4,7 +4,7 @@ namespace siren {
 
 // Gotoh's algorithm. Costs are about the Phred-scaled rates of such variants.
 std::vector<Edit> find_edits(std::string_view reference, std::string_view haplotype) {
-  constexpr int kSubstitution = 30, kGapOpen = 44, kGapBase = 1, kNever = 1 << 28;
+  constexpr int kSubstitution = 30, kGapOpen = 42, kGapBase = 3, kNever = 1 << 28;
   // Common ends need no alignment, but a gap must be free to slide left through a common start.
   while (!reference.empty() && !haplotype.empty() && reference.back() == haplotype.back()) {
     reference.remove_suffix(1), haplotype.remove_suffix(1);

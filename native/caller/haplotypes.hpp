@@ -8,8 +8,8 @@ namespace siren {
 
 // Paths through the de Bruijn graph of the reads, from the first k-mer of `reference` to its last,
 // likeliest first.
-std::vector<std::string> assemble(std::string_view reference, const Strings& sequences, const Strings& qualities,
-                                  int k, size_t most);
+std::vector<std::string> assemble(std::string_view reference, const Strings& sequences,
+                                  const Strings& qualities, int k, size_t most);
 
 // Replaces reference bases [start, end) by haplotype bases [from, to).
 struct Edit {

@@ -31,11 +31,14 @@ nb::dict columns_from(Work&& work) {
 SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
   m.def("prepare_reads", [](nb::handle packed, nb::dict columns) {
     const Reference reference = reference_of(packed);
-    const RawReads raw{span_of<int64_t>(columns["locus"]),          strings_of(columns["cigar"]),
-                       strings_of(columns["sequence"]),             strings_of(columns["qualities"]),
-                       span_of<int64_t>(columns["fragment_start"]), span_of<int64_t>(columns["fragment_end"])};
-    for (const size_t rows : {raw.cigar.size(), raw.sequence.size(), raw.qualities.size(), raw.fragment_start.size(),
-                              raw.fragment_end.size()}) {
+    const RawReads raw{span_of<int64_t>(columns["locus"]),
+                       strings_of(columns["cigar"]),
+                       strings_of(columns["sequence"]),
+                       strings_of(columns["qualities"]),
+                       span_of<int64_t>(columns["fragment_start"]),
+                       span_of<int64_t>(columns["fragment_end"])};
+    for (const size_t rows : {raw.cigar.size(), raw.sequence.size(), raw.qualities.size(),
+                              raw.fragment_start.size(), raw.fragment_end.size()}) {
       require(rows == raw.locus.size(), "the columns of the reads differ in length");
     }
     return columns_from([&] { return prepare_reads(reference, raw); });
@@ -57,7 +60,8 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
     require(starts.size() == ends.size() && flank >= 0, "each window needs a start and an end");
     return columns_from([&] { return cut_segments(reads, starts, ends, flank); });
   });
-  m.def("find_repeats", [](std::string_view text) { return columns_from([&] { return find_repeats(text); }); });
+  m.def("find_repeats",
+        [](std::string_view text) { return columns_from([&] { return find_repeats(text); }); });
   m.def("assemble", [](std::string_view reference, nb::handle bases, nb::handle letters, int k, size_t most) {
     const Strings sequences = strings_of(bases), qualities = strings_of(letters);
     return without_gil([&] { return assemble(reference, sequences, qualities, k, most); });

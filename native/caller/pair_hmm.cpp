@@ -109,7 +109,8 @@ std::vector<float> read_likelihoods(const Strings& sequences, const Strings& qua
     const std::vector<Row> rows = rows_of(sequences, qualities, first, count);
     for (size_t h = 0; h < haplotypes.size(); ++h) {
       const Floats found = forward(rows, columns[h], cells);
-      for (int lane = 0; lane < count; ++lane) likelihoods[(first + lane) * haplotypes.size() + h] = found[lane];
+      for (int lane = 0; lane < count; ++lane)
+        likelihoods[(first + lane) * haplotypes.size() + h] = found[lane];
     }
   }
   return likelihoods;

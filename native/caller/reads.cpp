@@ -12,7 +12,8 @@ void prepare_read(const Reference& reference, const RawReads& raw, size_t row, C
   given.clear(), kept.clear();
   require(parse_cigar(raw.cigar[row], given), "a CIGAR is malformed");
   require(raw.qualities[row].size() == bases.size(), "a read's bases and qualities differ in number");
-  require(reference.holds(raw.fragment_start[row], raw.fragment_end[row]), "a read lies outside the reference");
+  require(reference.holds(raw.fragment_start[row], raw.fragment_end[row]),
+          "a read lies outside the reference");
   int64_t at = raw.locus[row], start = -1;
   int64_t offset = 0, first = -1, last = 0, hard_before = 0, hard_after = 0;
   for (const uint32_t step : given) {
@@ -30,7 +31,11 @@ void prepare_read(const Reference& reference, const RawReads& raw, size_t row, C
       inside = start >= 0 || op == kInsertion ? length : 0;
     }
     if (inside > 0 && !bases.empty()) {
-      push_step(kept, is_aligned(op) ? kMatch : op == kInsertion && start < 0 ? kSoftClip : op, static_cast<int>(inside));
+      push_step(kept,
+                is_aligned(op)                  ? kMatch
+                : op == kInsertion && start < 0 ? kSoftClip
+                                                : op,
+                static_cast<int>(inside));
       if (is_aligned(op) && start < 0) start = at + skipped;
       if (consumes_read(op)) first = first < 0 ? offset + skipped : first, last = offset + skipped + inside;
     }
@@ -63,8 +68,8 @@ void prepare_read(const Reference& reference, const RawReads& raw, size_t row, C
 }
 
 bool is_good_clip(std::string_view qualities) {
-  return std::count_if(qualities.begin(), qualities.end(), [](char q) { return q - '!' >= kGoodClipQuality; }) >=
-         kGoodClipBases;
+  return std::count_if(qualities.begin(), qualities.end(),
+                       [](char q) { return q - '!' >= kGoodClipQuality; }) >= kGoodClipBases;
 }
 
 // The offset in the read of its base at `locus`, or of the next one that it has; clips follow their diagonal.
@@ -169,8 +174,9 @@ Segments cut_segments(const Reads& reads, Span<int64_t> starts, Span<int64_t> en
       const int begin = offset_at(reads, row, starts[window] - margin);
       return column[row].substr(begin, offset_at(reads, row, ends[window] + margin) - begin);
     };
-    const bool across = reads.locus[row] + kSpellingAnchor <= starts[window] &&
-                        reads.locus[row] + reference_length(reads.cigar(row)) >= ends[window] + kSpellingAnchor;
+    const bool across =
+        reads.locus[row] + kSpellingAnchor <= starts[window] &&
+        reads.locus[row] + reference_length(reads.cigar(row)) >= ends[window] + kSpellingAnchor;
     out.window.push_back(window);
     out.row.push_back(row);
     out.offset.push_back(offset_at(reads, row, (starts[window] + ends[window]) / 2));

@@ -90,7 +90,8 @@ struct Pileup {
 
   template <class Visit>
   void each(Visit&& visit) {
-    visit("site", site), visit("row", row), visit("offset", offset), visit("base", base), visit("quality", quality);
+    visit("site", site), visit("row", row), visit("offset", offset), visit("base", base),
+        visit("quality", quality);
   }
 };
 

@@ -7,7 +7,17 @@
 
 namespace siren {
 
-enum Operation : uint32_t { kMatch, kInsertion, kDeletion, kSkip, kSoftClip, kHardClip, kPad, kEqual, kDiffer };
+enum Operation : uint32_t {
+  kMatch,
+  kInsertion,
+  kDeletion,
+  kSkip,
+  kSoftClip,
+  kHardClip,
+  kPad,
+  kEqual,
+  kDiffer
+};
 constexpr std::string_view kOperationLetters = "MIDNSHP=X";
 
 using Cigar = std::vector<uint32_t>;
@@ -44,7 +54,8 @@ inline int64_t five_prime_end(int64_t start, Span<uint32_t> cigar, bool reverse)
 
 inline void append_number(StringBuilder& out, int64_t value) {
   char digits[24];
-  out.append({digits, static_cast<size_t>(std::to_chars(digits, digits + sizeof digits, value).ptr - digits)});
+  out.append(
+      {digits, static_cast<size_t>(std::to_chars(digits, digits + sizeof digits, value).ptr - digits)});
 }
 
 inline void add_cigar(StringBuilder& out, Span<uint32_t> cigar) {

@@ -18,7 +18,8 @@ class FastqRecords {
  public:
   std::string_view title, sequence, qualities;
 
-  FastqRecords(std::string_view text, bool final, int64_t first) : text_(text), final_(final), number_(first) {}
+  FastqRecords(std::string_view text, bool final, int64_t first)
+      : text_(text), final_(final), number_(first) {}
 
   size_t consumed() const { return consumed_; }
 
@@ -46,8 +47,8 @@ class FastqRecords {
   [[noreturn]] void fail(const std::string& cause) const {
     std::string label(name().substr(0, 60));
     for (char& c : label) c = c >= ' ' && c <= '~' ? c : '?';
-    throw std::invalid_argument("record " + std::to_string(number_) + (label.empty() ? "" : " (" + label + ")") +
-                                ": " + cause);
+    throw std::invalid_argument("record " + std::to_string(number_) +
+                                (label.empty() ? "" : " (" + label + ")") + ": " + cause);
   }
 
  private:
@@ -96,12 +97,14 @@ class FastqRecords {
     qualities = {};
     size_t first_line = 0;
     for (std::string_view line; qualities.size() < sequence.size();) {
-      if (!read_line(line)) return cut_short("the file ends before the record's last quality; is it truncated?");
+      if (!read_line(line))
+        return cut_short("the file ends before the record's last quality; is it truncated?");
       if (qualities.empty()) first_line = line.size();
       join(qualities, wrapped_qualities_, line);
     }
     if (qualities.size() != sequence.size()) {
-      fail(std::to_string(sequence.size()) + " bases, but a line of " + std::to_string(first_line) + " qualities");
+      fail(std::to_string(sequence.size()) + " bases, but a line of " + std::to_string(first_line) +
+           " qualities");
     }
     return true;
   }
@@ -137,7 +140,8 @@ void add_name(const FastqRecords& record, StringBuilder& out) {
   if (name.empty()) record.fail("the read has no name");
   if (name.size() > kLongestName) record.fail("the name is longer than the 254 characters that SAM allows");
   const auto [lowest, highest] = byte_range(name);
-  if (lowest < '!' || highest > '~' || name[0] == '@') record.fail("the name has a character that SAM forbids");
+  if (lowest < '!' || highest > '~' || name[0] == '@')
+    record.fail("the name has a character that SAM forbids");
   out.add(name);
 }
 
@@ -164,7 +168,8 @@ void add_qualities(const FastqRecords& record, int offset, StringBuilder& out) {
 
 }  // namespace
 
-FastqScan scan_fastq(std::string_view text, bool final, int64_t first, int64_t stride, size_t longest_allowed) {
+FastqScan scan_fastq(std::string_view text, bool final, int64_t first, int64_t stride,
+                     size_t longest_allowed) {
   require(stride > 0, "the stride must be positive");
   FastqScan scan;
   for (FastqRecords record(text, final, first); record.next(); ++scan.records) {

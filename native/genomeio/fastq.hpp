@@ -15,7 +15,8 @@ struct FastqScan {
 };
 
 // `first` is the number of records before `text`; `final` says that the file ends with it.
-FastqScan scan_fastq(std::string_view text, bool final, int64_t first, int64_t stride, size_t longest_allowed);
+FastqScan scan_fastq(std::string_view text, bool final, int64_t first, int64_t stride,
+                     size_t longest_allowed);
 
 struct FastqColumns {
   StringBuilder name, sequence, qualities;  // bases are A, C, G, T or N; qualities are Phred+33

@@ -1,0 +1,102 @@
+import numpy as np
+import pyarrow as pa
+import pytest
+from helpers import align_rows, align_table, dna, make_index, pair_of, reverse_complement, rng, substituted
+
+from aligner import inserts
+from aligner.duplicates import find_duplicates
+from genomeio import flags
+
+UNIQUE, REPEAT = dna(6000, 1), dna(1200, 2)
+SECOND = dna(2000, 3) + REPEAT + dna(2000, 4) + substituted(REPEAT, 600) + dna(2000, 5)
+
+
+@pytest.fixture(scope="module")
+def index(tmp_path_factory):
+    return make_index(tmp_path_factory.mktemp("aligner"), {"one": UNIQUE, "two": SECOND})
+
+
+def place(row):
+    return row["contig"], row["start"], row["cigar"]
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+@pytest.mark.parametrize(
+    ("read", "start", "cigar", "edits"),
+    [
+        (UNIQUE[100:250], 100, "150M", 0),
+        (substituted(UNIQUE[100:250], 0, 70, 149), 100, "150M", 3),
+        (UNIQUE[1000:1070] + UNIQUE[1110:1190], 1000, "70M40D80M", 40),
+        (UNIQUE[1000:1070] + "CCCCCC" + UNIQUE[1070:1140], 1000, "70M6I70M", 6),
+        (dna(15, 9) + UNIQUE[:100], 0, "15S100M", 0),
+        (UNIQUE[-100:] + SECOND[:15], 5900, "100M15S", 0),
+        (UNIQUE[2000:2500], 2000, "500M", 0),
+    ],
+)
+def test_single_reads(index, level, read, start, cigar, edits, reverse):
+    (row,) = align_rows(index, [(reverse_complement(read) if reverse else read,)])
+    assert place(row) == ("one", start, cigar)
+    assert (row["flag"], row["mapq"], row["edit_distance"], row["sequence"]) == (
+        16 * reverse,
+        60,
+        edits,
+        read,
+    )
+
+
+def test_a_mate_with_no_seed_is_rescued(index, level):
+    first, second = pair_of(UNIQUE[3000:3400])
+    rows = align_rows(index, [(first, substituted(second, *range(5, 100, 16)))], "5")
+    assert [place(row) for row in rows] == [("one", 3000, "100M"), ("one", 3300, "100M")]
+    assert [(row["flag"], row["template_length"]) for row in rows] == [(99, 400), (147, -400)]
+
+
+def test_mapq_follows_the_evidence_between_copies(index):
+    same, one_difference = align_rows(index, [(REPEAT[100:200],), (REPEAT[550:650],)])
+    assert same["mapq"] == 0
+    assert {same["start"], same["alternatives"][0]["start"]} == {2100, 5300}
+    assert (one_difference["start"], one_difference["alternatives"][0]["penalty"]) == (2550, 34)
+    assert 30 <= one_difference["mapq"] <= 34
+    anchored = align_rows(index, [pair_of(SECOND[1850:2250])])
+    assert [(row["start"], row["mapq"]) for row in anchored] == [(1850, 60), (2150, 60)]
+
+
+def test_ties_are_shared_between_copies(index):
+    starts = [row["start"] for row in align_rows(index, [(REPEAT[100:200],)] * 200)]
+    assert 70 < starts.count(2100) < 130
+
+
+@pytest.mark.parametrize("insert", [80, 147, 149])
+def test_adapter_is_clipped_at_the_fragments_end(index, insert):
+    rows = align_rows(index, [pair_of(UNIQUE[500 : 500 + insert], 150)])
+    assert [row["cigar"] for row in rows] == [f"{insert}M{150 - insert}S", f"{150 - insert}S{insert}M"]
+    assert [(row["start"], row["flag"]) for row in rows] == [(500, 99), (500, 147)]
+
+
+@pytest.mark.parametrize("useless", ["", "A", "N" * 100, dna(100, 99)])
+def test_a_useless_read_is_kept_and_its_mate_aligns(index, useless):
+    mapped, unmapped = align_rows(index, [(UNIQUE[100:200], useless)])
+    assert (place(mapped), mapped["flag"]) == (("one", 100, "100M"), 73)
+    assert (place(unmapped), unmapped["flag"], unmapped["sequence"]) == (("one", 100, None), 133, useless)
+
+
+def test_the_insert_model_keeps_both_modes_and_survives_one_size():
+    sizes = np.concatenate([rng().normal(166, 8, 8000), rng().normal(330, 15, 2000)]).astype(int)
+    density = inserts.density(np.bincount(sizes, minlength=inserts.LONGEST_INSERT + 1))
+    assert min(density[166], density[330]) > 50 * density[250]
+    assert density[:250].sum() == pytest.approx(0.8, abs=0.01)
+    equal = inserts.density(np.bincount([300] * 1000, minlength=inserts.LONGEST_INSERT + 1))
+    assert equal.argmax() == 300
+    assert (equal > 0).all()
+
+
+def test_duplicates_are_by_unclipped_ends_quality_and_library(index):
+    first, second = pair_of(UNIQUE[1000:1400])
+    clipped = substituted(first, *range(6))
+    fragments = [(first, second), (second, first), (clipped, second), (first, ""), pair_of(UNIQUE[1000:1401])]
+    reads = align_table(index, fragments)
+    fragment = reads["fragment"].to_numpy()
+    reads = reads.drop_columns("quality_sum").append_column("quality_sum", pa.array(100 + (fragment == 1)))
+    assert sorted(fragment[find_duplicates(reads)]) == [0, 0, 2, 2, 3]
+    assert sorted(fragment[find_duplicates(reads, library=(fragment == 2).astype(int))]) == [0, 0, 3]
+    assert not find_duplicates(reads)[reads["flag"].to_numpy() & flags.UNMAPPED != 0].any()

@@ -1,0 +1,140 @@
+"""Whole jobs on Spark, checked against the simulation's truth and against htslib."""
+
+import json
+import shutil
+
+import duckdb
+import pysam
+import pysam.bcftools
+import pytest
+from helpers import dna, fastq_text, sam_lines, sorted_alignments, vcf_lines, write_fasta, write_pairs
+
+import siren_genomics as siren
+from evaluation.compare import compare
+
+
+def test_calls_match_the_truth(sample, finished):
+    table = compare(sample.reference, sample.truth, finished / "variants.vcf.gz")
+    assert table["SNPs"]["tp"] > 30
+    assert table["indels"]["tp"] > 3
+    assert sum(row["fp"] + row["fn"] for row in table.values()) <= 1
+
+
+def test_confident_reads_lie_where_they_came_from(sample, finished):
+    rows = [row for row in sorted_alignments(finished).to_pylist() if row["mapq"] >= 20]
+    assert len(rows) > 9000
+    for row in rows:
+        _, haplotype, start, end, _ = row["name"].split(":")
+        assert row["contig"] == sample.reference.names[int(haplotype) // 2]
+        assert abs(row["five_prime"] - int(end if row["flag"] & 16 else start)) < 60  # the donor has indels
+
+
+def test_splits_and_shards_change_nothing(spark, sample, finished, tmp_path):
+    options = siren.Options(split_reads=1500, shard_reads=900, bam=True)
+    siren.run(spark, sample.fasta, *sample.reads, output=tmp_path, options=options)
+    assert len(list(tmp_path.glob("alignments.parquet/*.parquet"))) > 5
+    assert sorted_alignments(tmp_path).equals(sorted_alignments(finished))
+    assert vcf_lines(tmp_path) == vcf_lines(finished)
+    assert sam_lines(tmp_path / "alignments.bam") == sam_lines(finished / "alignments.bam")
+
+
+def test_htslib_would_write_the_same_tags_and_mate_fields(sample, finished, tmp_path):
+    bam = finished / "alignments.bam"
+    (tmp_path / "md.bam").write_bytes(pysam.calmd("-b", str(bam), str(sample.fasta)))
+    pysam.sort("-n", "-o", str(tmp_path / "named.bam"), str(tmp_path / "md.bam"))
+    pysam.fixmate("-p", "-z", "off", str(tmp_path / "named.bam"), str(tmp_path / "fixed.bam"))
+    fixed = [[field for field in line if field != "MC:Z:*"] for line in sam_lines(tmp_path / "fixed.bam")]
+    assert sorted(fixed) == sorted(sam_lines(bam))
+    with pysam.AlignmentFile(str(bam)) as reads:
+        assert (
+            reads.mapped + reads.unmapped
+            == json.loads((finished / "summary.json").read_text())["counts"]["reads"]
+        )
+        assert reads.header["RG"][0]["SM"] == "donor"
+        assert reads.header["PG"][0]["ID"] == "siren"
+
+
+def test_cram_holds_what_bam_does(sample, finished):
+    assert sam_lines(finished / "alignments.cram", reference_filename=str(sample.fasta)) == sam_lines(
+        finished / "alignments.bam"
+    )
+
+
+def test_bcftools_norm_changes_no_record(sample, finished):
+    text = pysam.bcftools.norm("-c", "e", "-f", str(sample.fasta), str(finished / "variants.vcf.gz"))
+    assert [line.split("\t")[:5] for line in text.splitlines() if line[0] != "#"] == [
+        line.split("\t")[:5] for line in vcf_lines(finished)
+    ]
+
+
+def test_spark_and_duckdb_read_the_tables(spark, finished):
+    counts = json.loads((finished / "summary.json").read_text())["counts"]
+    for table, where, rows in (
+        ("alignments", "mapq >= 20", counts["reads_with_mapq_20"]),
+        ("variants", "qual > 0", counts["variants"]),
+    ):
+        path = finished / f"{table}.parquet"
+        assert spark.read.parquet(str(path)).where(where).count() == rows
+        assert duckdb.sql(f"select count(*) from '{path}/*.parquet' where {where}").fetchall() == [(rows,)]
+
+
+@pytest.mark.parametrize("kind", ["table", "bam", "cram", "unsorted sam without tags"])
+def test_call_gives_the_same_genotypes_from_any_form(spark, indexed, finished, tmp_path, kind):
+    source = finished if kind == "table" else finished / f"alignments.{kind}"
+    if "unsorted" in kind:
+        source = tmp_path / "by name.sam"
+        pysam.sort("-n", "-o", str(tmp_path / "named.bam"), str(finished / "alignments.bam"))
+        source.write_text(pysam.view("-h", "--keep-tag", "NM", str(tmp_path / "named.bam")))
+    siren.call(spark, indexed, source, output=tmp_path / "out", options=siren.Options(shard_reads=3000))
+
+    def genotypes(directory):
+        return [(*line.split("\t")[:5], line.split("\t")[9][:3]) for line in vcf_lines(directory)]
+
+    assert genotypes(tmp_path / "out") == genotypes(finished)
+
+
+@pytest.mark.parametrize("source", ["alignments.parquet", "alignments.bam"])
+def test_alignments_to_another_reference_are_refused(spark, finished, tmp_path, source):
+    other = write_fasta(tmp_path / "other.fa", {"1": dna(500, 1)})
+    with pytest.raises(siren.SirenError, match=r"other\.fa"):
+        siren.call(spark, other, finished / source, output=tmp_path / "out")
+    assert [path.name for path in (tmp_path / "out").iterdir()] == [".siren"]
+
+
+@pytest.mark.parametrize("pairs", [[], [(dna(100, 77), dna(100, 78))]])
+def test_no_alignment_gives_an_empty_vcf_and_a_warning(spark, indexed, tmp_path, pairs):
+    summary = siren.run(
+        spark,
+        indexed,
+        *write_pairs(tmp_path, pairs),
+        output=tmp_path / "out",
+        options=siren.Options(bam=True),
+    )
+    assert vcf_lines(tmp_path / "out") == []
+    assert len(sam_lines(tmp_path / "out" / "alignments.bam")) == 2 * len(pairs)
+    assert any("only its header" in warning for warning in summary["warnings"])
+
+
+def test_an_error_on_an_executor_comes_back_plain(spark, indexed, tmp_path):
+    reads = [(f"r{i}", "ACGT" * 25) for i in range(9000)]
+    (tmp_path / "r.fq").write_text(fastq_text([*reads, ("bad", "AC7T")]))
+    with pytest.raises(siren.SirenError) as raised:
+        siren.align(spark, indexed, tmp_path / "r.fq", output=tmp_path / "out")
+    assert str(raised.value) == f"{tmp_path}/r.fq: record 9001 (bad): '7' is not a base"
+
+
+def test_a_directory_is_reused_only_if_it_is_sirens(spark, indexed, finished, tmp_path):
+    (tmp_path / "thesis.txt").write_text("years of work")
+    with pytest.raises(siren.SirenError, match="did not write"):
+        siren.call(spark, indexed, finished, output=tmp_path)
+    again = shutil.copytree(finished, tmp_path / "again")
+    (again / "notes.txt").write_text("mine")
+    summary = siren.call(spark, indexed, again, output=again)
+    assert {path.name for path in again.iterdir()} == {
+        *summary["outputs"],
+        "summary.json",
+        ".siren",
+        "notes.txt",
+    }
+    assert "alignments.parquet" in summary["outputs"]
+    assert vcf_lines(again) == vcf_lines(finished)
