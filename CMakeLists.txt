@@ -41,7 +41,7 @@ endfunction()
 
 siren_module(genomeio _native base)
 foreach(level IN LISTS SIREN_LEVELS)
-  foreach(package aligner caller)
+  foreach(package siren aligner caller)
     siren_module(${package} _kernels_${level} ${level})
   endforeach()
 endforeach()

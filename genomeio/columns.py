@@ -1,12 +1,14 @@
 """Arrow arrays to and from the NumPy buffers that kernels take, without copying."""
 
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 NativeStrings = tuple[np.ndarray, np.ndarray]  # int32 offsets, one more than the strings; uint8 text
 NativeColumns = dict[str, Any]  # each value a NumPy array or NativeStrings
+_LINES_AT_ONCE = 50_000
 
 
 def to_native(column: pa.Array | pa.ChunkedArray) -> NativeStrings:
@@ -43,3 +45,12 @@ def to_table(columns: NativeColumns) -> pa.Table:
 def numbers(column: pa.ChunkedArray, missing: int = -1) -> np.ndarray:
     """An integer column as one NumPy array."""
     return (column.fill_null(missing) if column.null_count else column).to_numpy()
+
+
+def write_lines(file: BinaryIO, table: pa.Table | pa.RecordBatch) -> None:
+    """Write a line of tab-separated text for each row, leaving nulls out."""
+    for first in range(0, len(table), _LINES_AT_ONCE):
+        fields = [column.cast(pa.string()) for column in table.slice(first, _LINES_AT_ONCE).columns]
+        fields[-1] = pc.binary_join_element_wise(fields[-1], "\n", "")
+        offsets, text = to_native(pc.binary_join_element_wise(*fields, "\t", null_handling="skip"))
+        file.write(text[offsets[0] : offsets[-1]].data)

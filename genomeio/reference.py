@@ -48,6 +48,7 @@ class Reference:
         bounds = MARGIN + np.concatenate([[0], np.cumsum(_padded(self.lengths))])
         self.starts: np.ndarray = bounds[:-1]
         self.ends: np.ndarray = self.starts + self.lengths
+        self.is_alt = _alt_contigs(self.names)
         self.bases = int(self.lengths.sum())
         self.size = int(bounds[-1]) + MARGIN
         self.words = map_array(directory / "reference.bin", np.uint64, self.size // _WORD * 3, FORMAT)
@@ -66,6 +67,18 @@ class Reference:
         for contig in range(np.searchsorted(self.ends, start, "right"), np.searchsorted(self.starts, end)):
             offset = int(self.starts[contig])
             yield Region(contig, max(0, start - offset), min(end - offset, self.contigs[contig].length))
+
+    def known_stretches(self, start: int, end: int) -> tuple[np.ndarray, np.ndarray]:
+        """The starts and ends of the runs of A, C, G and T between two loci."""
+        first = start // _WORD
+        unknown = np.append(self.words[2::3][first : -(-end // _WORD)], ~np.uint64(0))
+        changes = unknown ^ (unknown << 1 | np.append(np.uint64(1), unknown[:-1] >> 63))
+        words = np.flatnonzero(changes)
+        bits = np.flatnonzero(np.unpackbits(changes[words].view(np.uint8), bitorder="little"))
+        starts, ends = (
+            ((first + words[bits // _WORD]) * _WORD + bits % _WORD).clip(start, end).reshape(-1, 2).T
+        )
+        return starts[ends > starts], ends[ends > starts]
 
     def letters(self, start: int, end: int) -> np.ndarray:
         """The upper-case ASCII letters between two loci, IUPAC codes included."""
@@ -99,6 +112,13 @@ def _open_reference(directory: Path, checksum: str) -> Reference:
     if reference.checksum != checksum:
         raise InputError(directory, "changed while it was being read")
     return reference
+
+
+def _alt_contigs(names: list[str]) -> np.ndarray:
+    """Other versions of parts of the primary contigs, by their names in GRCh38's analysis sets."""
+    alt = np.array([name.endswith(("_alt", "_fix")) for name in names])
+    alt |= alt.any() & np.array([name.startswith("HLA-") for name in names])
+    return alt & ~alt.all()
 
 
 def _padded(length: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from genomeio.alignments import ReadGroup
-from genomeio.columns import to_native
+from genomeio.columns import write_lines
 from genomeio.htslib import LONGEST_FOR_CLASSIC_INDEX, samtools
 from genomeio.reference import Reference
 
@@ -33,8 +33,7 @@ def write_shard(reads: pa.Table, header_text: str, path: Path, cram_reference: P
     with text.open("wb") as file:
         file.write(header_text.encode())
         for batch in reads.to_batches(_BATCH):
-            offsets, lines = to_native(_lines(batch))
-            file.write(lines[offsets[0] : offsets[-1]].data)
+            write_lines(file, _fields(batch))
     # CRAM 3.1 is not read by the htsjdk in Picard and GATK releases still in use.
     encoding = (
         ["-O", "cram,version=3.0", "-T", str(cram_reference)] if cram_reference else ["-O", "bam,level=4"]
@@ -55,7 +54,7 @@ def join_shards(shards: list[Path], path: Path, reference: Reference) -> list[Pa
     return [path, Path(f"{path}{suffix}")]
 
 
-def _lines(reads: pa.RecordBatch) -> pa.Array:
+def _fields(reads: pa.RecordBatch) -> pa.RecordBatch:
     def position(name: str) -> pa.Array:
         return _text(pc.add(reads[name].fill_null(-1), 1))
 
@@ -73,10 +72,10 @@ def _lines(reads: pa.RecordBatch) -> pa.Array:
         "MC:Z:": reads["mate_cigar"],
         "MQ:i:": reads["mate_mapq"],
         "XA:Z:": _alternatives(reads["alternatives"]),
+        "RG:Z:": reads["read_group"],
     }
     fields += [_concatenate(prefix, _text(values)) for prefix, values in tags.items()]
-    fields.append(_concatenate("RG:Z:", reads["read_group"], "\n"))
-    return pc.binary_join_element_wise(*fields, "\t", null_handling="skip")
+    return pa.record_batch(fields, [""] * len(fields))
 
 
 def _alternatives(lists: pa.Array) -> pa.Array:

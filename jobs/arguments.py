@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-_READS, _CALLS, _SPARK = "Reads and alignments", "Calls", "Spark"
+_READS, _CALLS, _SIMILAR, _SPARK = "Reads and alignments", "Calls", "Similarity", "Spark"
 
 Reference = Annotated[
     str, Argument(metavar="REF", help="FASTA (plain or gzip), or a directory from `siren index`.")
@@ -43,6 +43,45 @@ Ploidy = Annotated[
     int, Option(metavar="N", help="Copies of the genome in the sample.", rich_help_panel=_CALLS)
 ]
 
+Length = Annotated[
+    int, Option(metavar="R", help="Bases in a substring, 30 to 300.", rich_help_panel=_SIMILAR)
+]
+Distance = Annotated[
+    int,
+    Option(
+        metavar="H", help="Most bases in which similar substrings differ, 0 to 10.", rich_help_panel=_SIMILAR
+    ),
+]
+ForwardOnly = Annotated[
+    bool, Option("--forward-only", help="Ignore inverted copies.", rich_help_panel=_SIMILAR)
+]
+MinShared = Annotated[
+    int,
+    Option(metavar="N", help="Clusters that regions must share to be one family.", rich_help_panel=_SIMILAR),
+]
+ThesisFormats = Annotated[
+    bool,
+    Option("--thesis-formats", help="Also write clusters.txt and families.txt.", rich_help_panel=_SIMILAR),
+]
+Lookup = Annotated[
+    str | None,
+    Option(
+        metavar="CONTIG:START-END",
+        help="Show this locus's other copies, from a finished directory, and do nothing else.",
+    ),
+]
+OptionalOutput = Annotated[
+    str | None, Option("--output", "-o", metavar="DIR", help="Where to write; not needed with --lookup.")
+]
+
+Memory = Annotated[
+    float,
+    Option(metavar="GB", help="What one task of the similarity search may use.", rich_help_panel=_SPARK),
+]
+Grid = Annotated[
+    int | None,
+    Option(metavar="N", help="Ranges on a side of its grid. Default: from --memory.", rich_help_panel=_SPARK),
+]
 Cores = Annotated[
     int | None, Option(metavar="N", help="Cores in local mode. Default: all.", rich_help_panel=_SPARK)
 ]
@@ -66,3 +105,12 @@ ShardReads = Annotated[
 _BOTH = {"sample": Sample, "shard_reads": ShardReads}
 ALIGNING = {**_BOTH, "library": Library, "phred": Phred, "bam": Bam, "cram": Cram, "split_reads": SplitReads}
 CALLING = {**_BOTH, "ploidy": Ploidy}
+INDEXING = {"memory": Memory, "grid": Grid}
+SIMILARITY = {
+    "length": Length,
+    "distance": Distance,
+    "forward_only": ForwardOnly,
+    "min_shared": MinShared,
+    "thesis_formats": ThesisFormats,
+    **INDEXING,
+}

@@ -9,12 +9,12 @@ from typing import Annotated, Any
 
 import typer
 
-from genomeio.errors import SirenError, UsageError
+from genomeio.errors import SirenError, UsageError, local_path
 from jobs import arguments as arg
 from jobs import console, pipelines
 from jobs.job import Summary
 from jobs.options import Options
-from jobs.session import OwnSession, Session, check_java
+from jobs.session import OwnSession, Session
 from jobs.version import VERSION
 
 app = typer.Typer(
@@ -29,7 +29,7 @@ def _examples(*lines: str) -> str:
     return "Examples:\n\n" + "\n\n".join(lines)
 
 
-def _job(options: dict[str, Any], *examples: str) -> Callable[[Callable[..., Summary]], None]:
+def _job(options: dict[str, Any], *examples: str) -> Callable[[Callable[..., Summary | None]], None]:
     """Make a command of a function whose first parameters are the session and the options.
 
     The command has the function's other parameters, the given fields of `Options`, and Spark's options.
@@ -37,14 +37,14 @@ def _job(options: dict[str, Any], *examples: str) -> Callable[[Callable[..., Sum
     spark = {"cores": arg.Cores, "master": arg.Master, "conf": arg.Conf, "profile": arg.Profile}
     defaults = {field.name: field.default for field in dataclasses.fields(Options)}
 
-    def register(function: Callable[..., Summary]) -> None:
+    def register(function: Callable[..., Summary | None]) -> None:
         def command(**given: Any) -> None:
             chosen = Options(**{name: given.pop(name) for name in options})
             cores, master, conf, profile = (given.pop(name) for name in spark)
             session = OwnSession.configured(cores, master, conf or [], profile)
-            check_java()
             try:
-                console.show_summary(function(session, chosen, **given), given["output"])
+                if summary := function(session, chosen, **given):
+                    console.show_summary(summary, given["output"])
             finally:
                 session.stop()
 
@@ -95,7 +95,7 @@ def run(
     return pipelines.run(session, reference, (r1, r2), output, options)
 
 
-@_job({}, "siren index ref.fa.gz -o ref.siren")
+@_job(arg.INDEXING, "siren index ref.fa.gz -o ref.siren")
 def index(session: Session, options: Options, fasta: arg.Fasta, *, output: arg.Output) -> Summary:
     """Index a reference once, for all later jobs."""
     return pipelines.index(session, fasta, output, options)
@@ -126,6 +126,30 @@ def call(
 ) -> Summary:
     """Call SNPs and indels from Siren's or another aligner's alignments."""
     return pipelines.call(session, reference, alignments, output, options)
+
+
+@_job(
+    arg.SIMILARITY,
+    "siren regions ref.fa -o similar --length 150 --distance 2",
+    "siren regions similar --lookup chr5:70,925,030-70,953,012",
+)
+def regions(
+    session: Session,
+    options: Options,
+    reference: arg.Reference,
+    *,
+    output: arg.OptionalOutput = None,
+    lookup: arg.Lookup = None,
+) -> Summary | None:
+    """Find the stretches of a reference that resemble others, and group them into families."""
+    if lookup is not None:
+        from siren.lookup import other_copies
+
+        console.show_copies(*other_copies(local_path(output or reference), lookup))
+        return None
+    if output is None:
+        raise UsageError("give -o DIR, or --lookup")
+    return pipelines.regions(session, reference, output, options)
 
 
 @_job({"bam": arg.Bam}, "siren demo -o demo")

@@ -3,7 +3,10 @@
 import logging
 import sys
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from siren.lookup import Match
 
 
 class _StandardError(logging.Handler):
@@ -39,3 +42,10 @@ def show_summary(summary: dict[str, Any], directory: str) -> None:
             )
         print()
     print(f"in {directory}: {', '.join([*summary['outputs'], 'summary.json'])}")
+
+
+def show_copies(contig: str, matches: "list[Match]") -> None:
+    print("#locus", "copy", "strand", "bases", "family", sep="\t")
+    for m in matches:
+        here, there = f"{contig}:{m.start + 1}-{m.end}", f"{m.contig}:{m.copy_start + 1}-{m.copy_end}"
+        print(here, there, "+-"[m.reverse], m.end - m.start, f"family_{m.family}", sep="\t")

@@ -8,8 +8,10 @@ from aligner.index import Index, Layout, Run
 from genomeio import fasta
 from genomeio.errors import PathLike, local_path, readable_file
 from genomeio.reference import Reference, pack_reference
+from jobs import similarity
 from jobs.job import Job
 from jobs.tasks import whole_file
+from siren.definition import Definition
 
 
 def check_reference(path: PathLike) -> Path:
@@ -33,6 +35,7 @@ def build_index(job: Job, source: Path, directory: Path) -> Index:
     runs = job.map("collect seeds", partial(_write_run, reference, scratch), seed_index.partitions(reference))
     layout = Layout.of(runs)
     parts = job.map("sort seeds", partial(_write_part, runs, layout, scratch), range(1 << layout.part_bits))
+    job.summary["similar"] = similarity.find_similar(job, reference, Definition(), directory, for_users=False)
     with job.step("write index"):
         index = seed_index.join_parts(reference, layout, parts)
     job.counts["seeds"] = len(index.entries)

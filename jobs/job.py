@@ -98,6 +98,7 @@ def execute(
 ) -> Summary:
     """Run `body` in a claimed directory, and publish what it leaves in `job.results`."""
     began, warnings, level = time.monotonic(), _Warnings(), simd.level()
+    session.check()
     with output.claim(local_path(directory)) as place:
         (place.directory / _SPARK_LOG).unlink(missing_ok=True)
         job = Job(session, place, options)

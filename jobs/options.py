@@ -17,7 +17,14 @@ class Options:
     bam: bool = False
     cram: bool = False
     ploidy: int = 2
-    # These two share out the work, and never change a result.
+    length: int = 100
+    distance: int = 1
+    forward_only: bool = False
+    min_shared: int = 1
+    thesis_formats: bool = False
+    # These share out the work, and never change a result.
+    memory: float = 4
+    grid: int | None = None
     split_reads: int = 500_000
     shard_reads: int = 500_000
 
@@ -32,6 +39,10 @@ class Options:
             raise UsageError(f"--phred must be 33 or 64, not {self.phred}")
         if not 1 <= self.ploidy <= HIGHEST_PLOIDY:
             raise UsageError(f"--ploidy must be 1 to {HIGHEST_PLOIDY}, not {self.ploidy}")
+        if not 0.5 <= self.memory <= 4096:
+            raise UsageError(f"--memory is in GB, from 0.5 to 4096; not {self.memory}")
+        if self.grid is not None and not 1 <= self.grid <= 300:
+            raise UsageError(f"--grid must be 1 to 300, not {self.grid}")
         for name in ("split_reads", "shard_reads"):
             if not 2 <= getattr(self, name) <= 3_000_000:  # a column of 500-base reads must stay under 2 GB
                 raise UsageError(

@@ -50,6 +50,25 @@ def call(
     return execute("call", session, output, options, [source, aligned], body)
 
 
+def regions(session: Session, reference: PathLike, output: PathLike, options: Options) -> Summary:
+    from jobs import indexing, similarity
+    from siren.definition import Definition
+
+    definition = Definition(options.length, options.distance, options.forward_only, options.min_shared)
+    source = indexing.check_reference(reference)
+
+    def body(job: Job) -> None:
+        found = similarity.find_similar(
+            job, indexing.reference_for(job, source), definition, job.results, for_users=True
+        )
+        job.summary |= found
+        job.counts |= {
+            name: value for name, value in found.items() if isinstance(value, int) and name != "grid"
+        }
+
+    return execute("regions", session, output, options, [source], body)
+
+
 def demo(session: Session, output: PathLike, options: Options, seed: int) -> Summary:
     from jobs import demo
 

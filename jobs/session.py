@@ -27,6 +27,9 @@ _PROFILES = _HERE / "profiles" if (_HERE / "profiles").is_dir() else _HERE.paren
 
 
 class Session(Protocol):
+    def check(self) -> None:
+        """Refuse at once if Spark cannot start."""
+
     def start(self, log: Path) -> None:
         """Begin to get ready, without waiting."""
 
@@ -40,6 +43,9 @@ class Session(Protocol):
 @dataclass(frozen=True)
 class GivenSession:
     spark: SparkSession
+
+    def check(self) -> None:
+        pass
 
     def start(self, log: Path) -> None:
         pass
@@ -90,6 +96,12 @@ class OwnSession:
             settings["spark.master"] = f"local[{cores}]"
         is_local = re.fullmatch(r"local(\[.*\])?", settings["spark.master"])
         return cls(cores, (_profile("local") if is_local else {}) | settings)
+
+    def check(self) -> None:
+        if not _is_submitted() and _java() is None:
+            home = os.environ.get("JAVA_HOME")
+            where = f"JAVA_HOME is {home}, which has no bin/java" if home else "none is on the PATH"
+            raise SirenError(f"Spark needs Java {_OLDEST_JAVA} or later, and {where}; {_GET_JAVA}")
 
     def start(self, log: Path) -> None:
         if not self._started:
@@ -144,13 +156,6 @@ def first_line(error: BaseException) -> str:
         line for line in lines if not line.startswith(("An error occurred", "An exception was", "Traceback"))
     ]
     return (telling or [type(error).__name__])[0][:400]
-
-
-def check_java() -> None:
-    if not _is_submitted() and _java() is None:
-        home = os.environ.get("JAVA_HOME")
-        where = f"JAVA_HOME is {home}, which has no bin/java" if home else "none is on the PATH"
-        raise SirenError(f"Spark needs Java {_OLDEST_JAVA} or later, and {where}; {_GET_JAVA}")
 
 
 def _java() -> str | None:

@@ -52,3 +52,9 @@ def whole_file(path: Path) -> Iterator[Path]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def save_array(array: np.ndarray, path: Path) -> Path:
+    with whole_file(path) as partial, partial.open("wb") as file:
+        np.save(file, array)
+    return path

@@ -1,0 +1,7 @@
+"""native/siren, at this machine's vector level. kernels.pyi has the signatures."""
+
+from functools import partial
+
+from genomeio import simd
+
+__getattr__ = partial(simd.kernel, "siren")

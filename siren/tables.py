@@ -1,0 +1,121 @@
+"""The files of a similarity search, which an index and the output of `siren regions` both hold."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from genomeio.columns import from_native, write_lines
+from genomeio.manifest import Format
+from genomeio.mapped import map_array
+from genomeio.reference import Reference
+from siren import kernels, neighbourhood
+from siren.copies import Copies
+from siren.definition import Definition
+from siren.families import Regions
+from siren.neighbourhood import Steps
+
+FORMAT = Format("siren regions", 1, "regions.json", "make them with `siren regions` or `siren index`")
+CLUSTERS, FAMILIES, COPIES = "clusters.parquet", "families.parquet", "copies.parquet"
+_STEP_FILES = ("neighbourhood-starts.bin", "neighbourhood-values.bin")
+
+
+def write_neighbourhood(
+    directory: Path, reference: Reference, definition: Definition, ranges: Iterable[Steps]
+) -> None:
+    """Join the ranges of the grid, leaving no trace of where they were cut."""
+    count, last = 0, None
+    with (directory / _STEP_FILES[0]).open("wb") as starts, (directory / _STEP_FILES[1]).open("wb") as values:
+        for steps in ranges:
+            first = int(steps.values[0] == last)
+            steps.starts[first:].tofile(starts)
+            steps.values[first:].tofile(values)
+            count, last = count + len(steps.starts) - first, steps.values[-1]
+    content = {"reference_checksum": reference.checksum, "contigs": reference.names, "steps": count}
+    FORMAT.write(directory, {**content, "definition": asdict(definition)})
+
+
+def read_neighbourhood(directory: Path) -> tuple[Definition, Steps]:
+    manifest = FORMAT.read(directory)
+    starts, values = (
+        map_array(directory / name, kind, manifest["steps"], FORMAT)
+        for name, kind in zip(_STEP_FILES, (np.int64, np.uint16), strict=True)
+    )
+    return Definition(**manifest["definition"]), Steps(starts, values)
+
+
+def write_table(table: pa.Table, path: Path) -> None:
+    marked = table.replace_schema_metadata(
+        {"siren.format": FORMAT.name, "siren.format_version": str(FORMAT.version)}
+    )
+    counted = {field.name: "DELTA_BINARY_PACKED" for field in table.schema if pa.types.is_integer(field.type)}
+    coded = [name for name in table.column_names if name not in counted]
+    pq.write_table(marked, path, compression="zstd", use_dictionary=coded, column_encoding=counted)
+
+
+def _located(
+    reference: Reference, starts: np.ndarray, ends: np.ndarray, prefix: str = ""
+) -> dict[str, pa.Array]:
+    contig = reference.contig_at(starts)
+    positions = [from_native((loci - reference.starts[contig]).astype(np.int32)) for loci in (starts, ends)]
+    columns = [pa.array(reference.names).take(from_native(contig)), *positions]
+    return dict(zip((f"{prefix}contig", f"{prefix}start", f"{prefix}end"), columns, strict=True))
+
+
+def families_table(reference: Reference, regions: Regions) -> pa.Table:
+    sizes = regions.family_sizes[regions.family]
+    return pa.table(
+        {**_located(reference, regions.start, regions.end), "family": regions.family, "family_size": sizes}
+    )
+
+
+def clusters_table(reference: Reference, members: dict[str, np.ndarray], length: int) -> pa.Table:
+    place = _located(reference, members["locus"], members["locus"] + length)
+    return pa.table(
+        {
+            **place,
+            "reverse": members["reverse"],
+            "cluster": members["cluster"],
+            "cluster_size": members["size"],
+        }
+    )
+
+
+def copies_table(reference: Reference, copies: Copies, regions: Regions) -> pa.Table:
+    bounds, offsets = kernels.find_differences(
+        reference, copies.start, copies.first, copies.length, copies.reverse
+    )
+    return pa.table(
+        {
+            "family": regions.family[regions.holding(copies.start)],
+            **_located(reference, copies.start, copies.start + copies.length),
+            **_located(reference, copies.first, copies.first + copies.length, "first_"),
+            "reverse": copies.reverse,
+            "differences": pa.ListArray.from_arrays(from_native(bounds), from_native(offsets)),
+        }
+    )
+
+
+def write_bed(families: pa.Table, path: Path) -> None:
+    """The name is the family, and the score is its number of regions."""
+    names = pc.binary_join_element_wise("family_", families["family"].cast(pa.string()), "")
+    with path.open("wb") as file:
+        write_lines(file, families.set_column(families.column_names.index("family"), "family", names))
+
+
+def write_mappability(reference: Reference, steps: Steps, start: int, end: int, path: Path) -> None:
+    """bedGraph rows between two loci: 1 / (1 + the nearest neighbours of the substring that starts there)."""
+    rows = slice(
+        max(0, int(np.searchsorted(steps.starts, start, "right")) - 1), np.searchsorted(steps.starts, end)
+    )
+    searched = steps.values[rows] != neighbourhood.NOT_SEARCHED
+    value = searched * np.round(1 / (1 + neighbourhood.counts(steps.values[rows])), 4)
+    changes = np.diff(value, prepend=-1) != 0
+    edges, value = np.append(steps.starts[rows][changes].clip(start), end), value[changes]
+    place = _located(reference, edges[:-1][value > 0], edges[1:][value > 0])
+    with path.open("wb") as file:
+        write_lines(file, pa.table({**place, "value": value[value > 0]}))
