@@ -42,11 +42,12 @@ def _job(options: dict[str, Any], *examples: str) -> Callable[[Callable[..., Sum
             chosen = Options(**{name: given.pop(name) for name in options})
             cores, master, conf, profile = (given.pop(name) for name in spark)
             session = OwnSession.configured(cores, master, conf or [], profile)
+            summary = None
             try:
                 if summary := function(session, chosen, **given):
                     console.show_summary(summary, given["output"])
             finally:
-                session.stop()
+                session.stop(succeeded=summary is not None)
 
         own = list(inspect.signature(function).parameters.values())[2:]
         shared = [

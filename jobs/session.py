@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
+import contextlib
+import logging
 import os
 import re
-import shutil
-import subprocess
 import sys
 import threading
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from genomeio.errors import SirenError, UsageError
+from jobs import jvm
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-_OLDEST_JAVA = 17
-_GET_JAVA = (
-    "install it, for example with `sudo apt-get install default-jre-headless` or `brew install openjdk@17`"
-)
+log = logging.getLogger("siren")
+_JAVA_OPTIONS = "spark.driver.extraJavaOptions"
+_LOCAL = re.compile(r"local(\[.*\])?")
 _HERE = Path(__file__).parent
 _PROFILES = _HERE / "profiles" if (_HERE / "profiles").is_dir() else _HERE.parent / "conf"  # in a checkout
 
@@ -30,14 +30,12 @@ class Session(Protocol):
     def check(self) -> None:
         """Refuse at once if Spark cannot start."""
 
-    def start(self, log: Path) -> None:
+    def start(self, log_file: Path) -> None:
         """Begin to get ready, without waiting."""
 
     def get(self) -> SparkSession: ...
 
     def cores(self) -> int: ...
-
-    def stop(self) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,7 @@ class GivenSession:
     def check(self) -> None:
         pass
 
-    def start(self, log: Path) -> None:
+    def start(self, log_file: Path) -> None:
         pass
 
     def get(self) -> SparkSession:
@@ -61,9 +59,6 @@ class GivenSession:
         except PySparkException:  # Spark Connect has no context
             return int(self.spark.conf.get("spark.default.parallelism", "1") or 1)
 
-    def stop(self) -> None:
-        pass
-
 
 @dataclass
 class OwnSession:
@@ -73,6 +68,7 @@ class OwnSession:
     settings: dict[str, str]
     _spark: Future[SparkSession] = field(default_factory=Future)
     _started: bool = False
+    _class_list: Path | None = None  # where the JVM notes what it loads, for the cache
 
     @classmethod
     def configured(
@@ -94,19 +90,21 @@ class OwnSession:
         if "spark.master" not in settings:
             cores = cores or _available_cores()
             settings["spark.master"] = f"local[{cores}]"
-        is_local = re.fullmatch(r"local(\[.*\])?", settings["spark.master"])
+        is_local = _LOCAL.fullmatch(settings["spark.master"])
         return cls(cores, (_profile("local") if is_local else {}) | settings)
 
-    def check(self) -> None:
-        if not _is_submitted() and _java() is None:
-            home = os.environ.get("JAVA_HOME")
-            where = f"JAVA_HOME is {home}, which has no bin/java" if home else "none is on the PATH"
-            raise SirenError(f"Spark needs Java {_OLDEST_JAVA} or later, and {where}; {_GET_JAVA}")
+    @property
+    def _is_local(self) -> bool:
+        return not _is_submitted() and bool(_LOCAL.fullmatch(self.settings["spark.master"]))
 
-    def start(self, log: Path) -> None:
+    def check(self) -> None:
+        if not _is_submitted():
+            jvm.find_java()
+
+    def start(self, log_file: Path) -> None:
         if not self._started:
             self._started = True
-            threading.Thread(target=self._launch, args=(log,), daemon=True).start()
+            threading.Thread(target=self._launch, args=(log_file,), daemon=True).start()
 
     def get(self) -> SparkSession:
         return self._spark.result()
@@ -114,39 +112,68 @@ class OwnSession:
     def cores(self) -> int:
         return self.local_cores or GivenSession(self.get()).cores()
 
-    def stop(self) -> None:
-        """A JVM that is still starting ends by itself when this process does."""
-        if self._spark.done() and not self._spark.exception():
+    def stop(self, *, succeeded: bool = False) -> None:
+        """For a command that is about to exit. A local JVM that is idle, or still starting, is left to notice
+        that, clean up and end by itself, which saves a second.
+        """
+        running = self._spark.done() and not self._spark.exception()
+        if running and not (succeeded and self._is_local):
             self.get().stop()
+        if self._class_list and running and succeeded:
+            java: Any = self.get().sparkContext._jvm
+            if archive := jvm.start_archiving(self._class_list, java.System.getProperty("java.class.path")):
+                log.info("for a minute, Java classes are cached in the background, in %s", archive.parent)
+        if self._class_list:
+            self._class_list.unlink(missing_ok=True)
 
-    def _launch(self, log: Path) -> None:
+    def _launch(self, log_file: Path) -> None:
         try:
-            self._spark.set_result(self._connect(log))
+            self._spark.set_result(self._connect(log_file))
         except Exception as error:
             logged = re.search(
-                r"^.*(Error|Exception).*", log.read_text(errors="replace") if log.exists() else "", re.M
+                r"^.*(Error|Exception).*",
+                log_file.read_text(errors="replace") if log_file.exists() else "",
+                re.M,
             )
-            cause = _java_too_old() or (logged[0][:400] if logged else first_line(error))
+            cause = (None if _is_submitted() else jvm.too_old()) or (
+                logged[0][:400] if logged else first_line(error)
+            )
             self._spark.set_exception(SirenError(f"Spark did not start: {cause}"))
+            return
+        with contextlib.suppress(ImportError):
+            import pandas  # noqa: F401  # mapInArrow will want it; the driver may still be planning
 
-    def _connect(self, log: Path) -> SparkSession:
-        if not _is_submitted() and self.settings["spark.master"].startswith("local"):
-            os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
-            os.environ["PYSPARK_PYTHON"] = sys.executable
-            os.environ["PYTHONSAFEPATH"] = (
-                "1"  # or a folder named jobs, where the user stands, would hide ours
-            )
+    def _connect(self, log_file: Path) -> SparkSession:
+        given = self.settings | (self._prepare_local() if self._is_local else {})
         from pyspark import SparkConf, SparkContext
         from pyspark.java_gateway import launch_gateway
         from pyspark.sql import SparkSession
 
-        settings = SparkConf(loadDefaults=False).setAll(list(self.settings.items()))
-        with log.open("ab") as output:
+        settings = SparkConf(loadDefaults=False).setAll(list(given.items()))
+        with log_file.open("ab") as output:
             gateway = launch_gateway(settings, {"stdout": output, "stderr": output})  # type: ignore[no-untyped-call]
-        context = SparkContext(
-            appName=self.settings.get("spark.app.name", "siren"), conf=settings, gateway=gateway
-        )
+        context = SparkContext(appName=given.get("spark.app.name", "siren"), conf=settings, gateway=gateway)
         return SparkSession(context)
+
+    def _prepare_local(self) -> dict[str, str]:
+        """Set the environment that the JVM and the workers inherit, and return further settings."""
+        os.environ.setdefault("SPARK_HOME", str(jvm.installed_spark()))
+        os.environ.setdefault(
+            "SPARK_LAUNCHER_OPTS", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-UsePerfData"
+        )
+        os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+        os.environ["PYSPARK_PYTHON"] = sys.executable
+        os.environ["PYTHONSAFEPATH"] = "1"  # or a folder named jobs, where the user stands, would hide ours
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a task has one core
+        settings, options = {}, [self.settings.get(_JAVA_OPTIONS, "")]
+        if Path(os.environ["SPARK_HOME"]) == jvm.installed_spark():
+            settings["spark.python.daemon.module"] = "jobs.daemon"
+        if (archive := jvm.class_archive()) and os.access(archive, os.R_OK):
+            options.append(jvm.option("SharedArchiveFile", archive))
+        elif archive and (class_list := jvm.new_class_list(archive)):
+            self._class_list = class_list
+            options.append(jvm.option("DumpLoadedClassList", class_list))
+        return {**settings, _JAVA_OPTIONS: " ".join(options)}
 
 
 def first_line(error: BaseException) -> str:
@@ -156,22 +183,6 @@ def first_line(error: BaseException) -> str:
         line for line in lines if not line.startswith(("An error occurred", "An exception was", "Traceback"))
     ]
     return (telling or [type(error).__name__])[0][:400]
-
-
-def _java() -> str | None:
-    home = os.environ.get("JAVA_HOME")
-    return shutil.which("java", path=str(Path(home, "bin")) if home else None)
-
-
-def _java_too_old() -> str | None:
-    """Asked only after a failure, as it takes a JVM's start."""
-    answer = (
-        subprocess.run([java, "-version"], capture_output=True, text=True).stderr if (java := _java()) else ""
-    )
-    version = re.search(r'version "(?:1\.)?(\d+)', answer)
-    if version and int(version[1]) < _OLDEST_JAVA:
-        return f"it needs Java {_OLDEST_JAVA} or later, and this is Java {version[1]}; {_GET_JAVA}"
-    return None
 
 
 def _is_submitted() -> bool:

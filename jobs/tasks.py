@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from genomeio.columns import from_native
 from genomeio.errors import SirenError
 
 RESULT_SCHEMA = "unit long, result binary"
@@ -35,7 +36,10 @@ class Stage:
                     (self.finished / str(unit)).touch()
                 except (SirenError, OSError) as error:
                     raise RuntimeError(f"siren-error<{str(error).encode(errors='replace').hex()}>") from error
-                yield pa.record_batch({"unit": np.array([unit]), "result": pa.array([result], pa.binary())})
+                text = from_native((np.array([0, len(result)], np.int32), np.frombuffer(result, np.uint8)))
+                yield pa.record_batch(
+                    [from_native(np.array([unit])), text.view(pa.binary())], ["unit", "result"]
+                )
 
 
 def expected_error(failure: BaseException) -> SirenError | None:

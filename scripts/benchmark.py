@@ -52,8 +52,13 @@ IN_PIECES = (
 )
 
 
-def steps(aligners: list[str], callers: list[str]) -> Iterator[tuple[str, str]]:
+def steps(aligners: list[str], callers: list[str], distances: list[int]) -> Iterator[tuple[str, str]]:
     yield "siren index", 'siren index "$REF" -o siren-index --cores $CORES'
+    for distance in distances:
+        yield (
+            f"siren regions {distance}",
+            f'siren regions "$REF" -o siren-regions-{distance} --distance {distance} --cores $CORES',
+        )
     yield "siren align", f"siren align siren-index {READS} -o siren-align --cores $CORES"
     yield "siren align --bam", f"siren align siren-index {READS} -o siren-bam --bam --cores $CORES"
     if callers:
@@ -120,12 +125,13 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("reference", type=Path, help="plain FASTA")
-    parser.add_argument("r1", type=Path)
+    parser.add_argument("r1", type=Path, nargs="?")
     parser.add_argument("r2", type=Path, nargs="?")
     parser.add_argument("-o", "--output", type=Path, required=True)
     parser.add_argument("--cores", type=int, default=os.cpu_count())
     parser.add_argument("--aligners", nargs="*", choices=ALIGNERS, default=["bwa"])
     parser.add_argument("--callers", nargs="*", choices=CALLERS, default=[])
+    parser.add_argument("--distances", nargs="*", type=int, default=[], help="for `siren regions`")
     parser.add_argument(
         "--only", nargs="+", metavar="STEP", help="repeat only these steps, by their printed names"
     )
@@ -142,7 +148,7 @@ def main() -> None:
         subprocess.run(["samtools", "faidx", "ref.fa"], cwd=given.output, check=True)
     with (given.output / "times.tsv").open("a") as table:
         print(f"{'step':24}{'wall s':>9}{'CPU s':>9}{'MB':>8}")
-        for name, command in steps(given.aligners, given.callers):
+        for name, command in steps(given.aligners, given.callers, given.distances):
             if given.only is None or name in given.only:
                 wall, cpu, memory = measure(
                     command, given.output / f"{name.replace(' ', '-')}.log", environment

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from helpers import dna, make_reference, reverse_complement, rng, substituted
 from hypothesis import HealthCheck, settings
@@ -11,6 +13,9 @@ settings.register_profile(
     "siren", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("siren")
+
+
+os.environ["SIREN_CACHE"] = ""  # or a command under test would leave a process that fills the cache
 
 
 @pytest.fixture(params=simd.supported_levels())

@@ -28,7 +28,9 @@ void hash_blocks(const Planes& a, const Planes& b, int k, bool both_strands, Blo
   uint64_t low[2], high[2];
   mirror(a.low, b.low, low), mirror(~a.high, ~b.high, high);
   for (uint64_t i = 0; i < 64; ++i) {
-    const auto from = [mask](uint64_t first, uint64_t second, uint64_t at) { return (first >> at | second << 1 << (63 - at)) & mask; };
+    const auto from = [mask](uint64_t first, uint64_t second, uint64_t at) {
+      return (first >> at | second << 1 << (63 - at)) & mask;
+    };
     const uint64_t forward = hash(from(a.low, b.low, i), from(a.high, b.high, i));
     const uint64_t backward = hash(from(low[0], low[1], 63 - i), from(high[0], high[1], 63 - i)) | one_strand;
     out.hashes[i] = forward + backward;

@@ -1,0 +1,20 @@
+"""The parent of Spark's Python workers in local mode, where they share the driver's environment.
+
+Spark puts zipped sources of pyspark first on the workers' path, and each worker would compile them anew,
+for seconds. The installed package is the same code, already compiled. What all tasks need is imported
+here once, before workers are forked.
+"""
+
+import gc
+import runpy
+import sys
+
+if __name__ == "__main__":
+    sys.path[:] = [entry for entry in sys.path if not (entry.endswith(".jar") or "/python/lib/py" in entry)]
+    sys.path_importer_cache.clear()
+    import pyspark.worker  # noqa: F401
+
+    import jobs.tasks  # noqa: F401
+
+    gc.freeze()  # a worker collects garbage after every task
+    runpy.run_module("pyspark.daemon", run_name="__main__", alter_sys=True)

@@ -1,0 +1,92 @@
+"""Finding Java, and a cache that halves the time which Spark takes to start.
+
+Most of that time goes into loading classes from jars. The JVM can instead map an archive of them (class
+data sharing). It checks the archive against itself and the jars, and ignores one that does not fit.
+"""
+
+import contextlib
+import hashlib
+import importlib.util
+import os
+import re
+import shutil
+import subprocess
+import time
+import uuid
+from pathlib import Path
+
+from genomeio.errors import SirenError
+
+_OLDEST = 17
+_ADVICE = (
+    "install it, for example with `sudo apt-get install default-jre-headless` or `brew install openjdk@17`"
+)
+
+
+def find_java() -> Path:
+    home = os.environ.get("JAVA_HOME")
+    if found := shutil.which("java", path=str(Path(home, "bin")) if home else None):
+        return Path(found)
+    where = f"JAVA_HOME is {home}, which has no bin/java" if home else "none is on the PATH"
+    raise SirenError(f"Spark needs Java {_OLDEST} or later, and {where}; {_ADVICE}")
+
+
+def too_old() -> str | None:
+    """Asked only after a failure, as it takes a JVM's start."""
+    answer = subprocess.run([find_java(), "-version"], capture_output=True, text=True).stderr
+    version = re.search(r'version "(?:1\.)?(\d+)', answer)
+    if version and int(version[1]) < _OLDEST:
+        return f"it needs Java {_OLDEST} or later, and this is Java {version[1]}; {_ADVICE}"
+    return None
+
+
+def installed_spark() -> Path:
+    """The pyspark package's folder, without the cost of importing it."""
+    spec = importlib.util.find_spec("pyspark")
+    if spec is None or spec.origin is None:
+        raise SirenError("pyspark is not installed")
+    return Path(spec.origin).parent
+
+
+def class_archive() -> Path | None:
+    """Where the archive for this Java and Spark belongs. SIREN_CACHE moves it, or, if empty, forbids it."""
+    default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "siren")  # noqa: PTH111
+    if not (cache := os.environ.get("SIREN_CACHE", str(default))):
+        return None
+    java, jars = find_java().resolve(), Path(os.environ.get("SPARK_HOME") or installed_spark(), "jars")
+    identity = [(str(path), path.stat().st_mtime_ns) for path in (java, jars) if path.exists()]
+    return Path(cache).absolute() / f"classes-{hashlib.sha256(repr(identity).encode()).hexdigest()[:16]}.jsa"
+
+
+def option(name: str, path: Path) -> str:
+    """A JVM option with a path, quoted for Spark's launcher."""
+    return '"-XX:{}={}"'.format(name, re.sub(r'(["\\])', r"\\\1", str(path)))
+
+
+def new_class_list(archive: Path) -> Path | None:
+    """A file in which a JVM may note the classes it loads; none if archiving was tried within the last day."""
+    with contextlib.suppress(OSError):
+        tried = archive.with_suffix(".classes")
+        if not tried.exists() or tried.stat().st_mtime < time.time() - 86400:
+            archive.parent.mkdir(parents=True, exist_ok=True)
+            (class_list := archive.with_name(f".{uuid.uuid4().hex}")).touch()
+            return class_list
+    return None
+
+
+def start_archiving(class_list: Path, class_path: str) -> Path | None:
+    """Start a process of the lowest priority that writes the archive; it takes too long to wait for.
+
+    The cache is only a help, so a failure leaves none and is no error.
+    """
+    with contextlib.suppress(OSError):
+        if archive := class_archive():
+            classes = class_list.replace(archive.with_suffix(".classes"))
+            dump = [find_java(), "-Xshare:dump", "-XX:+UseSerialGC", "-cp", class_path]
+            dump += [f"-XX:SharedClassListFile={classes}", f"-XX:SharedArchiveFile={class_list}.jsa"]
+            script = 'partial=$1 archive=$2; shift 2; nice -n 19 "$@" && mv -f "$partial" "$archive"; rm -f "$partial"'
+            command = ["sh", "-c", script, "sh", f"{class_list}.jsa", archive, *dump]
+            quiet = subprocess.DEVNULL
+            subprocess.Popen(list(map(str, command)), stdin=quiet, stdout=quiet, stderr=quiet, cwd="/")
+            return archive
+    return None
