@@ -1,24 +1,46 @@
 """Fragments to rows of the alignment table."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pyarrow as pa
 
 from aligner import kernels
+from aligner.fm_index import FmIndex
 from aligner.index import Index
 from aligner.model import Model
 from genomeio import alignments, flags
-from genomeio.columns import NativeColumns, from_native, to_native
+from genomeio.columns import NativeColumns, from_native, from_strings, to_native
 from genomeio.errors import InputError
 from genomeio.fragments import Fragments
 
 
-def align(index: Index, model: Model, fragments: Fragments, read_group: str) -> pa.Table:
-    """A row for each read, in locus order, with reads that have no place last."""
-    mates = [(to_native(mate["sequence"]), to_native(mate["qualities"])) for mate in fragments.mates]
-    try:
-        columns = kernels.align_batch(index, model, to_native(fragments.names), mates, fragments.first)
-    except ValueError as error:
-        raise InputError(index.directory, error) from None
+@dataclass(frozen=True)
+class Aligner:
+    index: Index
+    model: Model
+    fm_index: FmIndex | None = None  # turns the sensitive tier on
+
+    def align(self, fragments: Fragments, read_group: str) -> pa.Table:
+        """A row for each record, in locus order, with reads that have no place last."""
+        mates = [(to_native(mate["sequence"]), to_native(mate["qualities"])) for mate in fragments.mates]
+        fm_parts = self.fm_index.parts if self.fm_index else []
+        try:
+            found = kernels.align_batch(
+                self.index, fm_parts, self.model, to_native(fragments.names), mates, fragments.first
+            )
+        except ValueError as error:
+            raise InputError(self.index.directory, error) from None
+        return _table(*found, from_strings(self.index.reference.names), read_group)
+
+
+def _table(
+    columns: NativeColumns,
+    alternatives: NativeColumns,
+    parts: NativeColumns,
+    names: pa.Array,
+    read_group: str,
+) -> pa.Table:
     flag = columns["flag"]
     placed, mate_placed = columns["contig_index"] >= 0, columns["mate_contig_index"] >= 0
     mapped = flag & flags.UNMAPPED == 0
@@ -34,18 +56,23 @@ def align(index: Index, model: Model, fragments: Fragments, read_group: str) -> 
         for name in alignments.SCHEMA.names
         if name in columns
     }
-    names = pa.array(index.reference.names)
     arrays["contig"] = names.take(arrays["contig_index"])
     arrays["mate_contig"] = names.take(arrays["mate_contig_index"])
-    arrays["read_group"] = pa.repeat(read_group, len(flag))
-    arrays["alternatives"] = _alternatives(columns, names)
-    return pa.table(arrays, alignments.SCHEMA)
+    arrays["read_group"] = pa.repeat(from_strings([read_group])[0], len(flag))
+    arrays["alternatives"] = _lists(alternatives, names, alignments.ALTERNATIVE)
+    arrays["other_parts"] = _lists(parts, names, alignments.OTHER_PART)
+    return pa.Table.from_arrays([arrays[name] for name in alignments.SCHEMA.names], schema=alignments.SCHEMA)
 
 
-def _alternatives(columns: NativeColumns, names: pa.Array) -> pa.Array:
-    fields = {name: columns.get(f"alternative_{name}") for name in alignments.ALTERNATIVE.names}
-    fields["reverse"] = columns["alternative_reverse"].view(np.bool_)
-    contigs = names.take(from_native(columns["alternative_contig_index"]))
-    children = [contigs if column is None else from_native(column) for column in fields.values()]
-    placements = pa.StructArray.from_arrays(children, fields=list(alignments.ALTERNATIVE))
-    return pa.ListArray.from_arrays(from_native(columns["alternative_offsets"]), placements)
+def _lists(columns: NativeColumns, names: pa.Array, kind: pa.StructType) -> pa.Array:
+    plain = [
+        columns["start"],
+        columns["reverse"].view(np.bool_),
+        columns["cigar"],
+        columns["edit_distance"],
+        columns["value"],
+    ]
+    children = [names.take(from_native(columns["contig_index"])), *map(from_native, plain)]
+    return pa.ListArray.from_arrays(
+        from_native(columns["offsets"]), pa.StructArray.from_arrays(children, fields=list(kind))
+    )

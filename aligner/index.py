@@ -16,6 +16,7 @@ from genomeio.errors import InputError
 from genomeio.manifest import Format
 from genomeio.mapped import map_array
 from genomeio.reference import MARGIN, Reference
+from siren.neighbourhood import read_neighbourhood
 
 FORMAT = Format("siren index", 1, "index.json", "make it with `siren index`")
 PARTITION_BASES = 1 << 23  # a run's entry has 23 bits for the offset in its partition
@@ -38,6 +39,7 @@ class Index:
         self.buckets = map_array(
             directory / "buckets.bin", np.uint64, (1 << manifest["bucket_bits"]) + 1, FORMAT
         )
+        self.definition, self.neighbourhood = read_neighbourhood(directory)
         self.entries = map_array(directory / "seeds.bin", np.uint64, manifest["seeds"], FORMAT)
 
     def __reduce__(self) -> tuple:

@@ -1,19 +1,29 @@
 import numpy as np
 
+from aligner.fm_index import Part
 from aligner.index import Index
 from aligner.model import Costs, Model
 from genomeio.columns import NativeColumns, NativeStrings
 from genomeio.reference import Reference
 
 def collect_seeds(reference: Reference, start: int, end: int, /) -> np.ndarray: ...
+
+# The alignment table's plain columns, then the lists of alternatives and of other parts.
 def align_batch(
     index: Index,
+    fm_parts: list[Part],
     model: Model,
     names: NativeStrings,
     mates: list[tuple[NativeStrings, NativeStrings]],
     first: int,
     /,
+) -> tuple[NativeColumns, NativeColumns, NativeColumns]: ...
+def smith_waterman(
+    queries: NativeStrings, targets: NativeStrings, matrix: np.ndarray, gap_open: int, gap_extend: int, /
 ) -> NativeColumns: ...
+
+# Each hit's begin and end in the query, locus and strand: by block search, or maximal matches if errors < 0.
+def find_matches(part: Part, symbols: np.ndarray, errors: int, /) -> list[tuple[int, int, int, bool]]: ...
 
 # One read on one diagonal, by each step of extension: ungapped cost and edit distance; then the banded
 # alignment's cost, locus, clipped bases before it, and steps.

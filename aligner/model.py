@@ -1,9 +1,11 @@
 """What an alignment costs. Costs are Phred units: -10 log10 of a likelihood, against a perfect match."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
+SHORT_READ = 70  # reads below this length have too few seeds for the fast tier alone
 _SUBSTITUTION_RATE = 1e-3  # between a sample and its reference: no mismatch is more surprising than this
 _CHEAPEST_MISMATCH = 10  # so that a long tail of bad bases is clipped rather than aligned
 _IMPROPER_SHARE = 3e-3  # of fragments: chimeras and structural variants
@@ -27,6 +29,9 @@ class Costs:
     gap_open: int = 44  # an indel in 10 kb, of either kind and of many lengths
     deletion_base: int = 2
     insertion_base: int = 7  # above clip_base, or a foreign tail would pass as an insertion
+    # In a tandem repeat a gap costs less for each base that it can slide, down to one allele in fifty.
+    repeat_base: int = 4
+    repeat_gap_open: int = 17
 
 
 @dataclass(frozen=True)
@@ -36,22 +41,43 @@ class Neighbours:
     divergence: float
     expected: float  # for a locus of which nothing is known
     per_seed_hit: float  # more, for each hit of a seed that was too frequent to follow
+    per_annotated: float  # and for each neighbour in the index's annotation
+
+
+@dataclass(frozen=True)
+class Effort:
+    """When a search stops. What it leaves unseen still counts in the MAPQ."""
+
+    doubt: float  # the odds of an unseen placement that are low enough
+    doubt_beside_rivals: float  # the same, as a share of the odds of the other placements found
+    margin: int  # placements that cost this much more than the best are dropped
 
 
 @dataclass(frozen=True)
 class Model:
     insert_costs: np.ndarray  # int32, by insert size
     improper_cost: int
+    chance_length: int  # an exact match this long is unlikely to be chance
     costs: Costs = field(default_factory=Costs)
     # Segmental duplications, and interspersed repeats.
-    neighbours: tuple[Neighbours, ...] = (Neighbours(0.015, 0.1, 0.02), Neighbours(0.08, 0.3, 1.0))
-    margin: int = 70  # placements this much worse than the best cannot move a MAPQ of 60
+    neighbours: tuple[Neighbours, ...] = (Neighbours(0.015, 0.1, 0.02, 1), Neighbours(0.08, 0.3, 1.0, 0))
     least_gain: int = 140  # what 28 matching bases and a clip gain over random ones
+    alt_cost: int = 140  # four mismatches: an ALT haplotype's reads stay on the primary contig if they can
     highest_mapq: int = 60
     most_alternatives: int = 10
+    # Taken off a rival's penalty: where copies differ, a sample varies more often than elsewhere, as such
+    # sites mutate easily and genes convert.
+    copy_allowance: int = 6
+    short_read: int = SHORT_READ
+    effort: Effort = Effort(2e-7, 3e-3, 70)  # the rest cannot move a MAPQ of 60
+    short_read_effort: Effort = Effort(1e-4, 0.3, 50)  # as much certainty would take three times as long
 
     @classmethod
     def of(cls, insert_density: np.ndarray, reference_bases: int) -> "Model":
         """Mates of an improper pair may lie anywhere, on either strand."""
         improper = int(phred(_IMPROPER_SHARE / (2 * max(reference_bases, 10**7))))
-        return cls(np.minimum(phred(insert_density + 1e-30), improper), improper)
+        return cls(
+            np.minimum(phred(insert_density + 1e-30), improper),
+            improper,
+            max(12, math.ceil(math.log(2 * reference_bases, 4)) + 2),
+        )

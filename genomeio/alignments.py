@@ -19,16 +19,15 @@ NOWHERE = 1 << 62  # the locus of a read with no place
 _ROW_GROUP = 8192  # a shard reads whole groups, so they are small
 _TEXT = ("name", "sequence", "qualities", "md")  # too varied for a dictionary
 
-ALTERNATIVE = pa.struct(
-    [
-        ("contig", pa.string()),
-        ("start", pa.int32()),
-        ("reverse", pa.bool_()),
-        ("cigar", pa.string()),
-        ("edit_distance", pa.int32()),
-        ("penalty", pa.int32()),
-    ]
-)
+_PLACEMENT = [
+    ("contig", pa.string()),
+    ("start", pa.int32()),
+    ("reverse", pa.bool_()),
+    ("cigar", pa.string()),
+    ("edit_distance", pa.int32()),
+]
+ALTERNATIVE = pa.struct([*_PLACEMENT, ("penalty", pa.int32())])
+OTHER_PART = pa.struct([*_PLACEMENT, ("mapq", pa.int32())])
 # docs/outputs.md describes each column.
 SCHEMA = pa.schema(
     [
@@ -57,6 +56,7 @@ SCHEMA = pa.schema(
         ("mate_five_prime", pa.int32()),
         pa.field("template_length", pa.int32(), nullable=False),
         ("alternatives", pa.list_(ALTERNATIVE)),
+        ("other_parts", pa.list_(OTHER_PART)),
     ],
     metadata={"siren.format": FORMAT.name, "siren.format_version": str(FORMAT.version)},
 )

@@ -38,8 +38,16 @@ def from_native(column: np.ndarray | NativeStrings, valid: np.ndarray | None = N
     )
 
 
+def from_strings(texts: list[str]) -> pa.Array:
+    """As `pa.array`, which would import pandas into every worker."""
+    encoded = [text.encode() for text in texts]
+    return from_native(
+        (np.cumsum([0, *map(len, encoded)], dtype=np.int32), np.frombuffer(b"".join(encoded), np.uint8))
+    )
+
+
 def to_table(columns: NativeColumns) -> pa.Table:
-    return pa.table({name: from_native(column) for name, column in columns.items()})
+    return pa.Table.from_arrays([from_native(column) for column in columns.values()], list(columns))
 
 
 def numbers(column: pa.ChunkedArray, missing: int = -1) -> np.ndarray:

@@ -45,7 +45,7 @@ class FastqRange:
 class Fastq:
     file: Seekable
     records: int
-    longest: int
+    bases: int
     quality_offset: int
     marks: np.ndarray  # the offset of every _STRIDE-th record, then of the last record's end
 
@@ -73,7 +73,7 @@ def check_start(path: Path) -> None:
 def scan(file: Seekable, quality_offset: int | None = None, longest_allowed: int = LONGEST_READ) -> Fastq:
     """The first pass. Without `quality_offset`, the range of the qualities decides it."""
     marks, rest, chunks = [], b"", file.first_pass()
-    offset = records = longest = highest = 0
+    offset = records = bases = highest = 0
     lowest, final = 255, False
     while not final:
         chunk = next(chunks, b"")
@@ -90,11 +90,11 @@ def scan(file: Seekable, quality_offset: int | None = None, longest_allowed: int
             raise InputError(file.path, error) from None
         marks.append(starts + offset)
         rest, offset, records = text[used:], offset + used, records + count
-        lowest, highest, longest = min(lowest, low), max(highest, high), max(longest, length)
+        lowest, highest, bases = min(lowest, low), max(highest, high), bases + length
         if len(rest) > _LONGEST_RECORD:
             raise InputError(file.path, f"record {records + 1} runs on for over 16 MB; is this FASTQ?")
     encoding = quality_offset or _quality_offset(file.path, lowest, highest)
-    return Fastq(file, records, longest, encoding, np.concatenate([*marks, [offset]]))
+    return Fastq(file, records, bases, encoding, np.concatenate([*marks, [offset]]))
 
 
 def _quality_offset(path: Path, lowest: int, highest: int) -> int:

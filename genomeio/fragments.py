@@ -73,6 +73,10 @@ class Lane:
     def reads(self) -> int:
         return sum(file.records for file in self.files)
 
+    @property
+    def mean_length(self) -> float:
+        return sum(file.bases for file in self.files) / max(1, self.reads)
+
     def split(self, start: int, end: int) -> Split:
         step = 1 + self.interleaved
         return Split(

@@ -1,5 +1,6 @@
 """The alignment table as BAM or CRAM: shards are encoded apart, then joined and indexed."""
 
+import re
 from pathlib import Path
 
 import pyarrow as pa
@@ -71,19 +72,22 @@ def _fields(reads: pa.RecordBatch) -> pa.RecordBatch:
         "AS:i:": reads["score"],
         "MC:Z:": reads["mate_cigar"],
         "MQ:i:": reads["mate_mapq"],
-        "XA:Z:": _alternatives(reads["alternatives"]),
+        "SA:Z:": _listed(reads["other_parts"], "contig,position,strand,cigar,mapq,edit_distance;"),
+        "XA:Z:": _listed(reads["alternatives"], "contig,strand position,cigar,edit_distance;"),
         "RG:Z:": reads["read_group"],
     }
     fields += [_concatenate(prefix, _text(values)) for prefix, values in tags.items()]
     return pa.record_batch(fields, [""] * len(fields))
 
 
-def _alternatives(lists: pa.Array) -> pa.Array:
-    """bwa's XA: contig,±position,CIGAR,NM; for each other placement."""
+def _listed(lists: pa.Array, form: str) -> pa.Array:
+    """Each row's other alignments in a form whose words are their fields, position and strand."""
     other = lists.flatten()
-    place = _concatenate(pc.if_else(other.field("reverse"), "-", "+"), _text(pc.add(other.field("start"), 1)))
-    edits = _text(other.field("edit_distance"))
-    entries = _concatenate(other.field("contig"), ",", place, ",", other.field("cigar"), ",", edits, ";")
+    values = {field.name: other.field(field.name) for field in other.type}
+    values |= {"position": pc.add(values["start"], 1), "strand": pc.if_else(values["reverse"], "-", "+")}
+    entries = _concatenate(
+        *(_text(values[word]) if word in values else word for word in re.findall(r"\w+|[,;]", form))
+    )
     offsets = pc.subtract(lists.offsets, lists.offsets[0])
     joined = pc.binary_join(pa.ListArray.from_arrays(offsets, entries), "")
     return pc.if_else(pc.equal(joined, ""), None, joined)

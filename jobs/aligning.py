@@ -11,14 +11,15 @@ from pathlib import Path
 import numpy as np
 
 from aligner import inserts
-from aligner.align import align
+from aligner.align import Aligner
 from aligner.index import Index
-from aligner.model import Model
+from aligner.model import SHORT_READ, Model
 from genomeio import alignments, flags
 from genomeio.alignments import AlignmentTable, Part, ReadGroup
 from genomeio.columns import numbers
 from genomeio.errors import SirenError
 from genomeio.fragments import Lane, Split, scan_lane
+from jobs import indexing
 from jobs.job import Job
 from jobs.tasks import whole_file
 
@@ -52,7 +53,14 @@ def align_reads(job: Job, index: Index, lane: Lane) -> AlignmentTable:
     group = ReadGroup(sample, sample, job.options.library or sample)
     directory = job.results / TABLE
     directory.mkdir()
-    task = _AlignSplit(index, _learn_model(job, index, lane), group.id, directory)
+    sensitive = job.options.sensitive
+    if sensitive is None:
+        sensitive = 0 < lane.mean_length < SHORT_READ
+    job.summary["sensitive"] = sensitive
+    model = _learn_model(job, index, lane)
+    task = _AlignSplit(
+        Aligner(index, model, indexing.fm_index_for(job, index) if sensitive else None), group.id, directory
+    )
     results = job.map(
         "align", task, list(enumerate(_splits(lane, job.options.split_reads, job.session.cores())))
     )
@@ -91,7 +99,7 @@ def _learn_model(job: Job, index: Index, lane: Lane) -> Model:
     counts = np.sum(
         job.map(
             "learn insert sizes",
-            partial(_count_inserts, index, model),
+            partial(_count_inserts, Aligner(index, model)),
             [samples[i::shares] for i in range(shares)],
         ),
         axis=0,
@@ -100,23 +108,22 @@ def _learn_model(job: Job, index: Index, lane: Lane) -> Model:
     return Model.of(inserts.density(counts), index.reference.bases)
 
 
-def _count_inserts(index: Index, model: Model, splits: list[Split]) -> np.ndarray:
-    return np.sum([inserts.count_sizes(align(index, model, split.read(), "")) for split in splits], axis=0)
+def _count_inserts(aligner: Aligner, splits: list[Split]) -> np.ndarray:
+    return np.sum([inserts.count_sizes(aligner.align(split.read(), "")) for split in splits], axis=0)
 
 
 @dataclass(frozen=True)
 class _AlignSplit:
-    index: Index
-    model: Model
+    aligner: Aligner
     read_group: str
     directory: Path
 
     def __call__(self, unit: tuple[int, Split]) -> tuple[Part, dict[str, int]]:
         number, split = unit
-        reads = align(self.index, self.model, split.read(), self.read_group)
+        reads = self.aligner.align(split.read(), self.read_group)
         path = self.directory / f"part-{number:05}.parquet"
         with whole_file(path) as partial_path:
-            groups = alignments.write_part(reads, self.index.reference, partial_path)
+            groups = alignments.write_part(reads, self.aligner.index.reference, partial_path)
         flag = numbers(reads["flag"])
         primary = flag & flags.SUPPLEMENTARY == 0
         kinds = {

@@ -34,6 +34,21 @@ Phred = Annotated[
     int | None,
     Option(metavar="33|64", help="The encoding of qualities. Default: detected.", rich_help_panel=_READS),
 ]
+Sensitive = Annotated[
+    bool | None,
+    Option(
+        "--sensitive/--fast",
+        help="Search doubtful reads further, by an FM-index. Default: if reads average under 70 bases.",
+        rich_help_panel=_READS,
+    ),
+]
+WithFmIndex = Annotated[
+    bool,
+    Option(
+        "--sensitive",
+        help="Also build the FM-index (9 bytes a base), for `--sensitive` and very short reads.",
+    ),
+]
 Bam = Annotated[
     bool, Option("--bam", help="Also write sorted, duplicate-marked alignments.bam.", rich_help_panel=_READS)
 ]
@@ -76,7 +91,11 @@ OptionalOutput = Annotated[
 
 Memory = Annotated[
     float,
-    Option(metavar="GB", help="What one task of the similarity search may use.", rich_help_panel=_SPARK),
+    Option(
+        metavar="GB",
+        help="What one task may use while it builds an index or seeks regions.",
+        rich_help_panel=_SPARK,
+    ),
 ]
 Grid = Annotated[
     int | None,
@@ -103,7 +122,16 @@ ShardReads = Annotated[
 ]
 
 _BOTH = {"sample": Sample, "shard_reads": ShardReads}
-ALIGNING = {**_BOTH, "library": Library, "phred": Phred, "bam": Bam, "cram": Cram, "split_reads": SplitReads}
+ALIGNING = {
+    **_BOTH,
+    "library": Library,
+    "phred": Phred,
+    "sensitive": Sensitive,
+    "memory": Memory,
+    "bam": Bam,
+    "cram": Cram,
+    "split_reads": SplitReads,
+}
 CALLING = {**_BOTH, "ploidy": Ploidy}
 INDEXING = {"memory": Memory, "grid": Grid}
 SIMILARITY = {

@@ -96,7 +96,7 @@ def run(
     return pipelines.run(session, reference, (r1, r2), output, options)
 
 
-@_job(arg.INDEXING, "siren index ref.fa.gz -o ref.siren")
+@_job({"sensitive": arg.WithFmIndex, **arg.INDEXING}, "siren index ref.fa.gz -o ref.siren")
 def index(session: Session, options: Options, fasta: arg.Fasta, *, output: arg.Output) -> Summary:
     """Index a reference once, for all later jobs."""
     return pipelines.index(session, fasta, output, options)

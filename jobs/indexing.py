@@ -1,17 +1,22 @@
 """The stages of `siren index`, and the reading of a REF argument for the other commands."""
 
+import logging
 from functools import partial
 from pathlib import Path
 
+from aligner import fm_index
 from aligner import index as seed_index
+from aligner.fm_index import FmIndex
 from aligner.index import Index, Layout, Run
 from genomeio import fasta
 from genomeio.errors import PathLike, local_path, readable_file
 from genomeio.reference import Reference, pack_reference
 from jobs import similarity
 from jobs.job import Job
-from jobs.tasks import whole_file
+from jobs.tasks import write_array
 from siren.definition import Definition
+
+log = logging.getLogger("siren")
 
 
 def check_reference(path: PathLike) -> Path:
@@ -42,6 +47,28 @@ def build_index(job: Job, source: Path, directory: Path) -> Index:
     return index
 
 
+def fm_index_for(job: Job, index: Index) -> FmIndex:
+    """The index's own, or one for this job alone: an index is never changed once it is made."""
+    if fm_index.FORMAT.is_in(index.directory):
+        return FmIndex(index.directory, index.reference.checksum)
+    log.info("the sensitive tier needs an FM-index; `siren index --sensitive` would keep one for later jobs")
+    return build_fm_index(job, index.reference, job.folder("fm-index"))
+
+
+def build_fm_index(job: Job, reference: Reference, directory: Path) -> FmIndex:
+    spans = fm_index.spans(reference, int(job.options.memory * 2**30))
+    parts = job.map("build FM-index", partial(_write_fm_part, reference, directory), spans)
+    fm_index.FORMAT.write(directory, {"reference_checksum": reference.checksum, "parts": parts})
+    return FmIndex(directory, reference.checksum)
+
+
+def _write_fm_part(reference: Reference, directory: Path, span: tuple[int, int]) -> tuple[int, int, int]:
+    part = fm_index.build_part(reference, *span)
+    for array, path in zip((part.blocks, part.suffixes), fm_index.paths(directory, part.start), strict=True):
+        write_array(array, path)
+    return *span, part.primary
+
+
 def _pack(job: Job, source: Path, directory: Path) -> Reference:
     with job.step("pack reference"):
         reference = pack_reference(source, directory)
@@ -51,14 +78,12 @@ def _pack(job: Job, source: Path, directory: Path) -> Reference:
 
 def _write_run(reference: Reference, scratch: Path, partition: tuple[int, int]) -> Run:
     seeds, path = seed_index.sorted_seeds(reference, *partition), scratch / f"run-{partition[0]}"
-    with whole_file(path) as partial_path:
-        seeds.tofile(partial_path)
+    write_array(seeds, path)
     return Run(path, partition[0], len(seeds))
 
 
 def _write_part(runs: list[Run], layout: Layout, scratch: Path, part: int) -> tuple[Path, Path]:
     paths = scratch / f"entries-{part}", scratch / f"sizes-{part}"
     for array, path in zip(seed_index.merge_part(runs, layout, part), paths, strict=True):
-        with whole_file(path) as partial_path:
-            array.tofile(partial_path)
+        write_array(array, path)
     return paths

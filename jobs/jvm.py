@@ -49,7 +49,7 @@ def installed_spark() -> Path:
 
 
 def class_archive() -> Path | None:
-    """Where the archive for this Java and Spark belongs. SIREN_CACHE moves it, or, if empty, forbids it."""
+    """Where this Java's and Spark's archive belongs. SIREN_CACHE moves it, or, if empty, forbids it."""
     default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "siren")  # noqa: PTH111
     if not (cache := os.environ.get("SIREN_CACHE", str(default))):
         return None
@@ -64,7 +64,7 @@ def option(name: str, path: Path) -> str:
 
 
 def new_class_list(archive: Path) -> Path | None:
-    """A file in which a JVM may note the classes it loads; none if archiving was tried within the last day."""
+    """A file for a JVM to note the classes it loads; none if archiving was tried within the last day."""
     with contextlib.suppress(OSError):
         tried = archive.with_suffix(".classes")
         if not tried.exists() or tried.stat().st_mtime < time.time() - 86400:
@@ -84,7 +84,7 @@ def start_archiving(class_list: Path, class_path: str) -> Path | None:
             classes = class_list.replace(archive.with_suffix(".classes"))
             dump = [find_java(), "-Xshare:dump", "-XX:+UseSerialGC", "-cp", class_path]
             dump += [f"-XX:SharedClassListFile={classes}", f"-XX:SharedArchiveFile={class_list}.jsa"]
-            script = 'partial=$1 archive=$2; shift 2; nice -n 19 "$@" && mv -f "$partial" "$archive"; rm -f "$partial"'
+            script = 'new=$1 archive=$2; shift 2; nice -n 19 "$@" && mv -f "$new" "$archive"; rm -f "$new"'
             command = ["sh", "-c", script, "sh", f"{class_list}.jsa", archive, *dump]
             quiet = subprocess.DEVNULL
             subprocess.Popen(list(map(str, command)), stdin=quiet, stdout=quiet, stderr=quiet, cwd="/")

@@ -14,6 +14,7 @@ class Options:
     sample: str | None = None
     library: str | None = None
     phred: int | None = None
+    sensitive: bool | None = None
     bam: bool = False
     cram: bool = False
     ploidy: int = 2
@@ -25,7 +26,7 @@ class Options:
     # These share out the work, and never change a result.
     memory: float = 4
     grid: int | None = None
-    split_reads: int = 500_000
+    split_reads: int = 300_000
     shard_reads: int = 500_000
 
     def __post_init__(self) -> None:

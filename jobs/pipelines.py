@@ -17,14 +17,13 @@ def index(session: Session, fasta: PathLike, output: PathLike, options: Options)
     source = indexing.check_reference(fasta)
     if source.is_dir():
         raise UsageError(f"{fasta} is an index already; give a FASTA file")
-    return execute(
-        "index",
-        session,
-        output,
-        options,
-        [source],
-        lambda job: indexing.build_index(job, source, job.results),
-    )
+
+    def body(job: Job) -> None:
+        built = indexing.build_index(job, source, job.results)
+        if options.sensitive:
+            indexing.build_fm_index(job, built.reference, job.results)
+
+    return execute("index", session, output, options, [source], body)
 
 
 def align(session: Session, reference: PathLike, reads: Reads, output: PathLike, options: Options) -> Summary:

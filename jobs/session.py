@@ -165,6 +165,11 @@ class OwnSession:
         os.environ["PYSPARK_PYTHON"] = sys.executable
         os.environ["PYTHONSAFEPATH"] = "1"  # or a folder named jobs, where the user stands, would hide ours
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a task has one core
+        # Workers keep freed memory for their next task: fresh pages are slow, on virtual machines above all.
+        os.environ.setdefault(
+            "GLIBC_TUNABLES", "glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold=1073741824"
+        )
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
         settings, options = {}, [self.settings.get(_JAVA_OPTIONS, "")]
         if Path(os.environ["SPARK_HOME"]) == jvm.installed_spark():
             settings["spark.python.daemon.module"] = "jobs.daemon"

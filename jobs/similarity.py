@@ -40,7 +40,7 @@ def find_similar(
     work = [partial(search.describe, forests), *(partial(search.annotate, span, ranges) for span in ranges)]
     statistics, *_ = job.map("find families", lambda task: task(), work)
     with job.step("write neighbourhood"):
-        tables.write_neighbourhood(
+        neighbourhood.write_neighbourhood(
             directory, reference, definition, (search.load(Steps, str(start)) for start, _ in ranges)
         )
     parts = range(0, reference.size, _PART_LOCI)
@@ -110,7 +110,7 @@ class _Search:
                 tables.write_table(tables.clusters_table(self.reference, members, length), path)
             with whole_file(self.track_piece(start)) as path:
                 tables.write_mappability(
-                    self.reference, tables.read_neighbourhood(self.directory)[1], start, end, path
+                    self.reference, neighbourhood.read_neighbourhood(self.directory)[1], start, end, path
                 )
 
     def write_thesis_formats(self) -> None:

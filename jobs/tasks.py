@@ -62,3 +62,9 @@ def save_array(array: np.ndarray, path: Path) -> Path:
     with whole_file(path) as partial, partial.open("wb") as file:
         np.save(file, array)
     return path
+
+
+def write_array(array: np.ndarray, path: Path) -> None:
+    """Its bare bytes, to be mapped."""
+    with whole_file(path) as partial:
+        array.tofile(partial)

@@ -47,7 +47,7 @@ def make_contig(
     for _ in range(330 * megabases):
         place(contig, np.append(diverged(short, age()), np.zeros(random.integers(10, 30), np.uint8)))
     for _ in range(100 * megabases):
-        place(contig, np.resize(bases(random.integers(1, 7)), 15 + int(random.exponential(25))))
+        place(contig, np.resize(bases(int(random.integers(1, 7))), 15 + int(random.exponential(25))))
     unit = np.concatenate([diverged(monomer, 0.15) for _ in range(12)])
     place(contig, diverged(np.resize(unit, 30_000 * megabases), 0.01))
     for _ in range(2 * megabases):

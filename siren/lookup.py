@@ -10,6 +10,7 @@ import pyarrow.dataset as ds
 
 from genomeio.errors import UsageError
 from siren import tables
+from siren.neighbourhood import FORMAT
 
 
 class Match(NamedTuple):
@@ -42,7 +43,7 @@ def parse_locus(text: str, contigs: list[str]) -> tuple[str, int, int]:
 
 def other_copies(directory: Path, locus: str) -> tuple[str, list[Match]]:
     """The locus's contig, and its copies: its first copies, and all that is mapped to those or to itself."""
-    contig, start, end = parse_locus(locus, tables.FORMAT.read(directory)["contigs"])
+    contig, start, end = parse_locus(locus, FORMAT.read(directory)["contigs"])
     copies = ds.dataset(directory / tables.COPIES)
     itself = Match(start, end, contig, start, False, -1)
     firsts = _follow(copies, [itself], "", "first_")

@@ -4,13 +4,19 @@ A value has 15 - distance in its top four bits, and the count in the other twelv
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from pathlib import Path
 
 import numpy as np
 
+from genomeio.manifest import Format
+from genomeio.mapped import map_array
 from genomeio.reference import Reference
 from siren import intervals
+from siren.definition import Definition
 
+FORMAT = Format("siren regions", 1, "regions.json", "make them with `siren regions` or `siren index`")
+_STEP_FILES = ("neighbourhood-starts.bin", "neighbourhood-values.bin")
 NONE_NEAR = 0  # no other substring is within the distance that was searched
 NOT_SEARCHED = 1  # no substring starts here: it would hold an N or leave its contig, or the contig is ALT
 _COUNT_BITS = 12
@@ -58,3 +64,27 @@ def searched(reference: Reference, length: int, start: int, end: int) -> Steps:
     values = np.resize(np.array([NOT_SEARCHED, NONE_NEAR], np.uint16), len(edges))
     used = np.append(edges[1:] > edges[:-1], True) & (edges < end)
     return Steps(edges[used], values[used])
+
+
+def write_neighbourhood(
+    directory: Path, reference: Reference, definition: Definition, ranges: Iterable[Steps]
+) -> None:
+    """Join the ranges of the grid, leaving no trace of where they were cut."""
+    count, last = 0, None
+    with (directory / _STEP_FILES[0]).open("wb") as starts, (directory / _STEP_FILES[1]).open("wb") as values:
+        for steps in ranges:
+            first = int(steps.values[0] == last)
+            steps.starts[first:].tofile(starts)
+            steps.values[first:].tofile(values)
+            count, last = count + len(steps.starts) - first, steps.values[-1]
+    content = {"reference_checksum": reference.checksum, "contigs": reference.names, "steps": count}
+    FORMAT.write(directory, {**content, "definition": asdict(definition)})
+
+
+def read_neighbourhood(directory: Path) -> tuple[Definition, Steps]:
+    manifest = FORMAT.read(directory)
+    starts, values = (
+        map_array(directory / name, kind, manifest["steps"], FORMAT)
+        for name, kind in zip(_STEP_FILES, (np.int64, np.uint16), strict=True)
+    )
+    return Definition(**manifest["definition"]), Steps(starts, values)

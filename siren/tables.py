@@ -1,7 +1,5 @@
 """The files of a similarity search, which an index and the output of `siren regions` both hold."""
 
-from collections.abc import Iterable
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -10,42 +8,13 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from genomeio.columns import from_native, write_lines
-from genomeio.manifest import Format
-from genomeio.mapped import map_array
 from genomeio.reference import Reference
 from siren import kernels, neighbourhood
 from siren.copies import Copies
-from siren.definition import Definition
 from siren.families import Regions
-from siren.neighbourhood import Steps
+from siren.neighbourhood import FORMAT, Steps
 
-FORMAT = Format("siren regions", 1, "regions.json", "make them with `siren regions` or `siren index`")
 CLUSTERS, FAMILIES, COPIES = "clusters.parquet", "families.parquet", "copies.parquet"
-_STEP_FILES = ("neighbourhood-starts.bin", "neighbourhood-values.bin")
-
-
-def write_neighbourhood(
-    directory: Path, reference: Reference, definition: Definition, ranges: Iterable[Steps]
-) -> None:
-    """Join the ranges of the grid, leaving no trace of where they were cut."""
-    count, last = 0, None
-    with (directory / _STEP_FILES[0]).open("wb") as starts, (directory / _STEP_FILES[1]).open("wb") as values:
-        for steps in ranges:
-            first = int(steps.values[0] == last)
-            steps.starts[first:].tofile(starts)
-            steps.values[first:].tofile(values)
-            count, last = count + len(steps.starts) - first, steps.values[-1]
-    content = {"reference_checksum": reference.checksum, "contigs": reference.names, "steps": count}
-    FORMAT.write(directory, {**content, "definition": asdict(definition)})
-
-
-def read_neighbourhood(directory: Path) -> tuple[Definition, Steps]:
-    manifest = FORMAT.read(directory)
-    starts, values = (
-        map_array(directory / name, kind, manifest["steps"], FORMAT)
-        for name, kind in zip(_STEP_FILES, (np.int64, np.uint16), strict=True)
-    )
-    return Definition(**manifest["definition"]), Steps(starts, values)
 
 
 def write_table(table: pa.Table, path: Path) -> None:

@@ -18,6 +18,12 @@ settings.load_profile("siren")
 os.environ["SIREN_CACHE"] = ""  # or a command under test would leave a process that fills the cache
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "spark" in item.fixturenames or item.module.__name__ == "test_cli":
+            item.add_marker("spark")
+
+
 @pytest.fixture(params=simd.supported_levels())
 def level(request, monkeypatch):
     """Runs a test at each vector level."""

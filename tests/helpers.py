@@ -9,12 +9,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pysam
 
+from aligner import fm_index, inserts
 from aligner import index as seed_index
-from aligner import inserts
-from aligner.align import align
+from aligner.align import Aligner
 from aligner.model import Model
 from genomeio.fragments import Fragments
 from genomeio.reference import pack_reference
+from siren import grid, neighbourhood
+from siren.definition import Definition
 
 ADAPTER = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCACGATCTCGTATGCCGTCTTCTGCTTGAAAAAAAAAAGGGGGGGGGG"
 
@@ -81,10 +83,27 @@ def make_index(directory, contigs, partition=seed_index.PARTITION_BASES, seeds_p
         parts.append((directory / f"entries{part}", directory / f"sizes{part}"))
         for array, path in zip(seed_index.merge_part(runs, layout, part), parts[-1], strict=True):
             array.tofile(path)
+    (cell,) = grid.cells(reference, Definition(), 1)
+    searched = neighbourhood.searched(reference, 100, *cell.rows)
+    steps = neighbourhood.combine(grid.search(reference, cell).neighbourhoods.values(), searched)
+    neighbourhood.write_neighbourhood(reference.directory, reference, Definition(), [steps])
     return seed_index.join_parts(reference, layout, parts)
 
 
-def align_table(index, fragments, quality="I"):
+def make_fm_index(index, memory=1 << 30):
+    reference, parts = index.reference, []
+    for span in fm_index.spans(reference, memory):
+        part = fm_index.build_part(reference, *span)
+        for array, path in zip(
+            (part.blocks, part.suffixes), fm_index.paths(index.directory, part.start), strict=True
+        ):
+            array.tofile(path)
+        parts.append([*span, part.primary])
+    fm_index.FORMAT.write(index.directory, {"reference_checksum": reference.checksum, "parts": parts})
+    return fm_index.FmIndex(index.directory, reference.checksum)
+
+
+def align_table(index, fragments, quality="I", fm=None):
     """`fragments` are tuples of one or two sequences."""
     mates = [
         pa.table({"sequence": list(reads), "qualities": [quality * len(read) for read in reads]})
@@ -92,12 +111,12 @@ def align_table(index, fragments, quality="I"):
     ]
     names = pa.chunked_array([[f"p{i}" for i in range(len(fragments))]])
     model = Model.of(inserts.flat_density(), index.reference.bases)
-    return align(index, model, Fragments(0, names, mates), "group")
+    return Aligner(index, model, fm).align(Fragments(0, names, mates), "group")
 
 
-def align_rows(index, fragments, quality="I"):
+def align_rows(index, fragments, quality="I", fm=None):
     """Rows as dictionaries, in the order of the input."""
-    rows = align_table(index, fragments, quality).to_pylist()
+    rows = align_table(index, fragments, quality, fm).to_pylist()
     return sorted(rows, key=lambda row: (row["fragment"], row["flag"] & 0x880))
 
 

@@ -100,3 +100,42 @@ def test_duplicates_are_by_unclipped_ends_quality_and_library(index):
     assert sorted(fragment[find_duplicates(reads)]) == [0, 0, 2, 2, 3]
     assert sorted(fragment[find_duplicates(reads, library=(fragment == 2).astype(int))]) == [0, 0, 3]
     assert not find_duplicates(reads)[reads["flag"].to_numpy() & flags.UNMAPPED != 0].any()
+
+
+@pytest.mark.parametrize("inverted", [False, True])
+def test_a_split_read_has_two_records_that_meet_at_the_breakpoint(index, inverted):
+    tail = SECOND[500:560]
+    read = UNIQUE[1000:1090] + (reverse_complement(tail) if inverted else tail)
+    primary, supplementary = align_rows(index, [(read,)])
+    # Bases at the joint may match both loci by chance; the first part keeps them.
+    shared = primary["end"] - 1090
+    assert read[: 90 + shared] == UNIQUE[1000 : 1090 + shared]
+    assert place(primary) == ("one", 1000, f"{90 + shared}M{60 - shared}S")
+    assert place(supplementary) == (
+        ("two", 500, f"{60 - shared}M{90 + shared}S")
+        if inverted
+        else ("two", 500 + shared, f"{90 + shared}S{60 - shared}M")
+    )
+    assert supplementary["flag"] == flags.SUPPLEMENTARY | flags.REVERSE * inverted
+    assert [place(part) for part in primary["other_parts"]] == [place(supplementary)]
+    assert [place(part) for part in supplementary["other_parts"]] == [place(primary)]
+
+
+def test_an_alt_contig_leaves_the_primary_its_reads_and_their_mapq(tmp_path):
+    novel = dna(300, 7)
+    alt = substituted(UNIQUE[1000:2000], 500) + novel
+    index = make_index(tmp_path, {"chr1": UNIQUE, "chr1_x_alt": alt})
+    rows = align_rows(index, [(alt[100:250],), (alt[420:570],), (novel[100:250],)])
+    assert [(row["contig"], row["start"], row["mapq"]) for row in rows] == [
+        ("chr1", 1100, 60),
+        ("chr1", 1420, 60),
+        ("chr1_x_alt", 1100, 60),
+    ]
+
+
+def test_a_repeat_that_varies_in_length_does_not_settle_the_copy(tmp_path):
+    left, right = dna(500, 8) + "G", "C" + dna(500, 9)
+    index = make_index(tmp_path, {"a": left + "A" * 20 + right, "b": left + "A" * 21 + right})
+    (row,) = align_rows(index, [(left[-60:] + "A" * 20 + right[:60],)])
+    assert row["contig"] == "a"
+    assert 10 <= row["mapq"] <= 20

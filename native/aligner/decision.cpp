@@ -1,4 +1,6 @@
 // The choice among a fragment's placements, and the probability that it is wrong.
+#include <optional>
+
 #include "aligner/search.hpp"
 
 namespace siren {
@@ -13,7 +15,7 @@ bool same_place(const Placement& a, const Placement& b) {
 
 // How many copies the seeds that were too frequent to follow suggest.
 double unfollowed_hits(const Mate& mate) {
-  size_t most = 0;
+  size_t most = mate.hits_left;
   for (const Seed& seed : mate.seeds) most = seed.followed ? most : std::max(most, seed.hits.size());
   return static_cast<double>(most);
 }
@@ -79,7 +81,7 @@ void Search::choose() {
 // The weight, relative to the chosen explanation, of those in which this mate lies somewhere unseen:
 // alone, or together with the other mate.
 double Search::unseen_weight(int m) const {
-  if (decisions_[m].placement < 0) return mates_[m].offset_count ? 1 : 0;
+  if (decisions_[m].placement < 0) return mates_[m].read.length >= model_.chance_length;
   const Mate &mate = mates_[m], &other = mates_[1 - m];
   const Placement& placement = mate.placements[decisions_[m].placement];
   const Placement* partner = proper_ ? &other.placements[decisions_[1 - m].placement] : nullptr;
@@ -100,33 +102,38 @@ double Search::unseen_weight(int m) const {
               : weight_of(p.cost + pairing_.cheapest + std::max(mate.unseen_floor, placement.cost) - best_);
     }
   }
-  if (bound < weight_of(model_.margin)) return bound + skipped;
+  if (bound < weight_of(model_.margin())) return bound + skipped;
 
-  double modelled = 0;
   uint32_t storage;
+  const auto copies_of = [&](const Mate& of, const Placement& p) {
+    return UnseenCopies(of, p, cigar(p, storage), reference_, costs_, neighbourhood_);
+  };
+  const UnseenCopies own = copies_of(mate, placement);
+  const auto partners = partner ? std::optional(copies_of(other, *partner)) : std::nullopt;
+  const double shared_hits = std::min(hits, unfollowed_hits(other));
+  double modelled = 0;
   for (const Neighbours& kind : model_.neighbours) {
-    const auto ratio = [&](const Mate& of, const Placement& p) {
-      return unseen_ratio(of, p, cigar(p, storage), reference_, costs_, kind.divergence);
-    };
-    const double own = ratio(mate, placement);
-    modelled += own * alone * (kind.expected + kind.per_seed_hit * hits);
-    if (!partner) continue;
-    const double shared_hits = std::min(hits, unfollowed_hits(other));
-    modelled += own * together * ratio(other, *partner) * (kind.expected + kind.per_seed_hit * shared_hits);
+    const double ratio = own.ratio(kind.divergence),
+                 expected = kind.expected + kind.per_annotated * own.annotated();
+    modelled += ratio * alone * (expected + kind.per_seed_hit * hits);
+    if (partner)
+      modelled +=
+          ratio * together * partners->ratio(kind.divergence) * (expected + kind.per_seed_hit * shared_hits);
   }
   return std::min(bound, modelled) + skipped;
 }
 
 // MAPQ is the posterior over every explanation: each placement, with each of the other mate's or alone.
-void Search::weigh(int m) {
+// Returns the weight of the rivals that have been seen.
+double Search::weigh(int m) {
   Decision& decision = decisions_[m];
   decision.alternatives.clear();
   decision.mapq = 0;
-  if (decision.placement < 0) return;
+  if (decision.placement < 0) return 0;
   const Mate &mate = mates_[m], &other = mates_[1 - m];
   const Placement& chosen = mate.placements[decision.placement];
   const int apart = paired_ ? pairing_.improper + other.least_cost : 0;
-  double right = 0, wrong = unseen_[m] + weight_of(mate.unmapped_cost + apart - best_);
+  double right = 0, rivals = 0;
   for (size_t i = 0; i < mate.placements.size(); ++i) {
     const Placement& p = mate.placements[i];
     int least = p.cost + apart;
@@ -141,10 +148,11 @@ void Search::weigh(int m) {
       right += weight;
       continue;
     }
-    wrong += weight;
-    if (least - best_ <= model_.margin)
+    rivals += weight * weight_of(-std::clamp((least - best_) / 5, 0, model_.copy_allowance));
+    if (least - best_ <= model_.margin())
       decision.alternatives.push_back({static_cast<int>(i), std::max(0, least - best_)});
   }
+  const double wrong = rivals + unseen_[m] + weight_of(mate.unmapped_cost + apart - best_);
   const double error = wrong / (right + wrong);
   // As is the custom, MAPQ 0 stands for a read that fits another place as well.
   decision.mapq = error > 0.45                              ? 0
@@ -155,6 +163,7 @@ void Search::weigh(int m) {
     return a.penalty != b.penalty ? a.penalty < b.penalty : a.placement < b.placement;
   });
   if (found.size() > static_cast<size_t>(model_.most_alternatives)) found.resize(model_.most_alternatives);
+  return rivals;
 }
 
 }  // namespace siren

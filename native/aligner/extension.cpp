@@ -18,7 +18,7 @@ V running_min(V v, V never) {
 }  // namespace
 
 bool align_ungapped(const Read& read, const Reference& reference, const Costs& costs, bool reverse,
-                    int64_t diagonal, int limit, Placement& out) {
+                    int64_t diagonal, Placement& out) {
   uint64_t differs[kReadWords];
   for (int word = 0; word < read.words(); ++word)
     differs[word] = read.mismatches(reference, reverse, diagonal, word);
@@ -51,7 +51,21 @@ bool align_ungapped(const Read& read, const Reference& reference, const Costs& c
   out.diagonal = out.end_diagonal = diagonal;
   out.reverse = reverse;
   out.contig = contig;
-  return out.floor <= limit;
+  return true;
+}
+
+int uncovered_bases(const Read& read, const Reference& reference, bool reverse, int64_t diagonal) {
+  const Strand& strand = read.strands[reverse];
+  const Planes a = reference.planes(diagonal - 3), b = reference.planes(diagonal + 61);
+  uint64_t runs = 0;
+  for (int shift = 0; shift < 7; ++shift) {
+    const uint64_t equal =
+        ~((funnel(a.low, b.low, shift) ^ strand.low[0]) | (funnel(a.high, b.high, shift) ^ strand.high[0]));
+    const uint64_t pairs = equal & equal >> 1;
+    runs |= pairs & pairs >> 2 & equal >> 4;
+  }
+  const uint64_t widened = runs | runs << 1;
+  return __builtin_popcountll(~(widened | widened << 2 | runs << 4) & low_bits(read.length));
 }
 
 // Myers's bit-vector algorithm (1999) in Hyyrö's diagonal band (2003); a bit is a diagonal.

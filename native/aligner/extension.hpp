@@ -24,9 +24,13 @@ struct Placement {
   int64_t stop() const { return end_diagonal + end; }
 };
 
-// The cheapest alignment along one diagonal. Returns false, early, once `floor` is known to exceed `limit`.
+// The cheapest alignment along one diagonal. Returns false if there is none.
 bool align_ungapped(const Read& read, const Reference& reference, const Costs& costs, bool reverse,
-                    int64_t diagonal, int limit, Placement& out);
+                    int64_t diagonal, Placement& out);
+
+// Of a read's first 64 bases, those in no run of five matches on this diagonal or the three on either side
+// (after the shifted Hamming distance of Xin and others, 2015).
+int uncovered_bases(const Read& read, const Reference& reference, bool reverse, int64_t diagonal);
 
 // Whether the whole read fits within `edits` edits, in a band of 64 diagonals around this one.
 bool within_edit_distance(const Read& read, const Reference& reference, bool reverse, int64_t diagonal,

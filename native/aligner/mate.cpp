@@ -80,53 +80,15 @@ int Mate::best_disjoint_seeds(size_t most_hits, std::vector<int>* members) const
   return static_cast<int>((best[count] + (1 << kHitBits) - 1) >> kHitBits);
 }
 
-// The neighbours model (after Zorita 2016): a copy differs from the placement's locus at each base with
-// probability `divergence`. This sums the read's likelihood over all such copies that differ from the read
-// in every followed seed. ending[i] is the sum over those whose last difference so far is at base i - 1,
-// divided by `agreeing`, the factor for agreeing with the read throughout.
-double unseen_ratio(const Mate& mate, const Placement& placement, Span<uint32_t> cigar,
-                    const Reference& reference, const Costs& costs, double divergence) {
-  const Read& read = mate.read;
-  enum Kind : uint8_t { kClipped, kAgrees, kDiffers };
-  uint8_t kinds[kLongestRead] = {};  // in the order sequenced, as seeds are
-  int at = placement.begin;
-  int64_t diagonal = placement.diagonal;
-  for (const uint32_t step : cigar) {
-    const int length = length_of(step);
-    if (operation_of(step) != kMatch) {
-      diagonal += operation_of(step) == kDeletion ? length : -length;
-      at += operation_of(step) == kDeletion ? 0 : length;
-      continue;
-    }
-    uint64_t differs = 0;
-    for (const int first = at; at < first + length; ++at) {
-      if (at == first || at % 64 == 0)
-        differs = read.mismatches(reference, placement.reverse, diagonal, at >> 6);
-      kinds[placement.reverse ? read.length - 1 - at : at] = differs >> (at & 63) & 1 ? kDiffers : kAgrees;
-    }
+void Mate::add_cover(Cover cover, const Costs& costs) {
+  int floor = 0;
+  for (const Piece& piece : cover) {
+    floor +=
+        std::min(costs.gap_open,
+                 (piece.tolerance + 1) * read.cheapest_mismatch(costs, piece.begin, piece.end - piece.begin));
   }
-  double ending[kLongestRead + 1], alive = 1, agreeing = 1;
-  ending[0] = 1;
-  const Seed *seed = mate.seeds.data(), *const last_seed = seed + mate.seeds.size();
-  for (int i = 0; i < read.length; ++i) {
-    const double error = weight_of(read.mismatch_cost(costs, false, i));
-    const double agree = kinds[i] == kAgrees    ? 1 - divergence
-                         : kinds[i] == kDiffers ? divergence / 3 / error
-                                                : 1e-3;
-    const double differ = kinds[i] == kAgrees ? divergence * error : 1 - divergence / 3;
-    ending[i + 1] = alive * (differ / agree);
-    alive += ending[i + 1];
-    agreeing *= agree;
-    if (seed != last_seed && seed->offset + kSeedLength == i + 1 && seed++->followed) {
-      alive = 0;
-      for (int j = i + 2 - kSeedLength; j <= i + 1; ++j) alive += ending[j];
-    }
-    if (alive > 1e100 || agreeing > 1e100) {  // keep both in range; only their product matters
-      for (int j = std::max(0, i + 1 - kSeedLength); j <= i + 1; ++j) ending[j] /= alive;
-      agreeing = std::min(agreeing * alive, 1e50), alive = 1;
-    }
-  }
-  return alive * agreeing;
+  unseen_floor = std::max(unseen_floor, floor);
+  covers.push_back(std::move(cover));
 }
 
 }  // namespace siren

@@ -14,6 +14,13 @@ struct Seed {
   bool followed;  // every hit has been examined
 };
 
+// Disjoint pieces of a read, in order, of which every match with up to `tolerance` errors has been examined.
+struct Piece {
+  int begin, end, tolerance;
+};
+using Cover = std::vector<Piece>;
+constexpr int kMostTolerance = 10;
+
 // A set of diagonals that is emptied in constant time. When crowded it forgets, which only costs work.
 class SeenDiagonals {
  public:
@@ -41,12 +48,15 @@ struct Mate {
   int offset_count;
   std::vector<Seed> seeds;  // those looked up, by offset: at first a disjoint few, later all
   bool has_all_seeds;
+  std::vector<Cover> covers;  // from the sensitive tier
+  size_t hits_left;           // about how many copies that tier left unexamined
 
   std::vector<Placement> placements;
   int unmapped_cost;  // of the explanation that the read comes from nowhere in the reference
   int least_cost, least_floor;
   int unseen_floor;  // the least cost of a placement that has not been examined
   int gapped_left, rescues_left;
+  int gap_bases;  // of a gap that the read is known to have, and so would have in any copy
 
   // Looking seeds up takes three steps, so that a caller can overlap the cache misses of many reads.
   void choose_first_seeds(const SeedIndex& index, const Costs& costs);
@@ -55,13 +65,11 @@ struct Mate {
 
   void look_up_all_seeds(const SeedIndex& index, const Reference& reference, const Costs& costs);
 
+  void add_cover(Cover cover, const Costs& costs);
+
   // The heaviest set of disjoint seeds among those followed and those with up to `most_hits` hits.
   // Returns its weight, and lists its members if asked.
   int best_disjoint_seeds(size_t most_hits, std::vector<int>* members) const;
 };
-
-// For each kind of neighbour, the likelihood of one that no followed seed hits, relative to `placement`.
-double unseen_ratio(const Mate& mate, const Placement& placement, Span<uint32_t> cigar,
-                    const Reference& reference, const Costs& costs, double divergence);
 
 }  // namespace siren

@@ -13,6 +13,8 @@ struct Costs {
   std::array<uint8_t, 256> mismatch;  // by quality letter
   int clip_open, clip_base;
   int gap_open, deletion_base, insertion_base;  // gap_open pays for the first base too
+  int repeat_base,
+      repeat_gap_open;  // what each base of a tandem repeat takes off a gap, and the least it costs
 
   int clip(int bases) const { return bases ? clip_open + clip_base * bases : 0; }
   int deletion(int bases) const { return gap_open + deletion_base * (bases - 1); }
@@ -30,18 +32,31 @@ struct Pairing {
 // Copies of a locus that the search has not seen, at one divergence from it.
 struct Neighbours {
   double divergence;
-  double expected;      // how many a locus has, when nothing is known of it
-  double per_seed_hit;  // and how many more for each hit of a seed too frequent to follow
+  double expected;       // how many a locus has, when nothing is known of it
+  double per_seed_hit;   // and how many more for each hit of a seed too frequent to follow
+  double per_annotated;  // and for each neighbour in the annotation
+};
+
+struct Effort {
+  double doubt, doubt_beside_rivals;
+  int margin;
 };
 
 struct Model {
   Costs costs;
   Pairing pairing;
   std::vector<Neighbours> neighbours;
-  int margin;      // placements that cost this much more than the best do not matter
-  int least_gain;  // over a read of random bases, for a read to count as mapped
+  int least_gain;     // over a read of random bases, for a read to count as mapped
+  int alt_cost;       // added to a placement on an ALT contig
+  int chance_length;  // shorter exact matches are expected by chance
+  Span<bool> is_alt;  // by contig
   int highest_mapq;
   int most_alternatives;
+  int copy_allowance;
+  int short_read;
+  Effort efforts[2];  // for other reads, and for short ones
+
+  int margin() const { return efforts[0].margin; }
 };
 
 inline double weight_of(int cost) {

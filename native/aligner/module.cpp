@@ -1,5 +1,6 @@
 // aligner._kernels_<level>. aligner/kernels.pyi has the Python signatures.
 #include "aligner/records.hpp"
+#include "aligner/smith_waterman.hpp"
 #include "common/python.hpp"
 
 namespace siren {
@@ -11,26 +12,57 @@ Costs costs_of(nb::handle object) {
               field<int>(object, "clip_base"),
               field<int>(object, "gap_open"),
               field<int>(object, "deletion_base"),
-              field<int>(object, "insertion_base")};
+              field<int>(object, "insertion_base"),
+              field<int>(object, "repeat_base"),
+              field<int>(object, "repeat_gap_open")};
   const auto mismatch = array_field<uint8_t>(object, "mismatch");
   require(mismatch.size() == costs.mismatch.size(), "there must be a mismatch cost for each byte");
   std::copy(mismatch.begin(), mismatch.end(), costs.mismatch.begin());
   return costs;
 }
 
-Model model_of(nb::handle object) {
+FmIndex fm_index_of(nb::handle part) {
+  return {array_field<uint64_t>(part, "blocks"), array_field<int32_t>(part, "suffixes"),
+          field<int64_t>(part, "start"), field<uint32_t>(part, "primary")};
+}
+
+Indexes indexes_of(nb::handle index, nb::list fm_parts) {
+  const nb::object steps = index.attr("neighbourhood"), definition = index.attr("definition");
+  Indexes indexes{reference_of(index.attr("reference")),
+                  {array_field<uint64_t>(index, "buckets"), array_field<uint64_t>(index, "entries")},
+                  {array_field<int64_t>(steps, "starts"), array_field<uint16_t>(steps, "values"),
+                   field<int>(definition, "length"), field<int>(definition, "distance")},
+                  {}};
+  const Neighbourhood& near = indexes.neighbourhood;
+  require(near.starts.size() == near.values.size() && near.length > 0 && near.distance <= kMostTolerance,
+          "not a neighbourhood annotation");
+  for (nb::handle part : fm_parts) indexes.fm.push_back(fm_index_of(part));
+  return indexes;
+}
+
+Effort effort_of(nb::handle object) {
+  return {field<double>(object, "doubt"), field<double>(object, "doubt_beside_rivals"),
+          field<int>(object, "margin")};
+}
+
+Model model_of(nb::handle object, nb::handle reference) {
   const auto insert = array_field<int32_t>(object, "insert_costs");
   require(!insert.empty() && insert.size() <= 1 << 16, "there must be 1 to 65,536 insert sizes");
   Model model{costs_of(object.attr("costs")),
               {insert, *std::min_element(insert.begin(), insert.end()), field<int>(object, "improper_cost")},
               {},
-              field<int>(object, "margin"),
               field<int>(object, "least_gain"),
+              field<int>(object, "alt_cost"),
+              field<int>(object, "chance_length"),
+              array_field<bool>(reference, "is_alt"),
               field<int>(object, "highest_mapq"),
-              field<int>(object, "most_alternatives")};
+              field<int>(object, "most_alternatives"),
+              field<int>(object, "copy_allowance"),
+              field<int>(object, "short_read"),
+              {effort_of(object.attr("effort")), effort_of(object.attr("short_read_effort"))}};
   for (nb::handle kind : nb::object(object.attr("neighbours"))) {
     model.neighbours.push_back({field<double>(kind, "divergence"), field<double>(kind, "expected"),
-                                field<double>(kind, "per_seed_hit")});
+                                field<double>(kind, "per_seed_hit"), field<double>(kind, "per_annotated")});
   }
   return model;
 }
@@ -58,7 +90,7 @@ nb::object extend(nb::handle packed, nb::handle scoring, std::string_view bases,
   Read read;
   read.assign(bases, qualities.data());
   Placement placement;
-  if (!align_ungapped(read, reference, costs, false, diagonal, std::numeric_limits<int>::max(), placement)) {
+  if (!align_ungapped(read, reference, costs, false, diagonal, placement)) {
     return nb::none();
   }
   const int ungapped_cost = placement.cost;
@@ -72,6 +104,53 @@ nb::object extend(nb::handle packed, nb::handle scoring, std::string_view bases,
                         to_numpy(steps));
 }
 
+nb::list find_matches(nb::handle part, nb::handle symbols, int errors) {
+  const FmIndex index = fm_index_of(part);
+  const Query query = span_of<uint8_t>(symbols);
+  const int length = static_cast<int>(query.size());
+  require(errors < length, "a query must be longer than its errors are many");
+  std::vector<Match> matches;
+  if (errors >= 0) index.block_search(query, 0, length, errors, matches);
+  for (int at = 0; errors < 0 && at < length;) at = index.maximal_matches(query, at, 1, matches);
+  nb::list hits;
+  for (const Match& match : matches) {
+    for (uint32_t row = match.rows.first; row < match.rows.first + match.rows.count; ++row) {
+      bool reverse;
+      const int64_t locus = index.locus(row, match.end - match.begin, reverse);
+      hits.append(nb::make_tuple(match.begin, match.end, locus, reverse));
+    }
+  }
+  return hits;
+}
+
+nb::dict smith_waterman(nb::handle query_column, nb::handle target_column, nb::handle matrix, int gap_open,
+                        int gap_extend) {
+  const auto scores = span_of<int32_t>(matrix);
+  const Scoring scoring{scores, static_cast<int>(std::lround(std::sqrt(scores.size()))), gap_open,
+                        gap_extend};
+  require(scoring.symbols > 0 && scores.size() == size_t(scoring.symbols) * scoring.symbols &&
+              gap_extend > 0 && gap_open >= gap_extend,
+          "not a scoring scheme");
+  const auto split = [&](nb::handle column) {
+    const Strings texts = strings_of(column);
+    std::vector<Symbols> all;
+    for (size_t i = 0; i < texts.size(); ++i) {
+      const Symbols& text =
+          all.emplace_back(reinterpret_cast<const uint8_t*>(texts[i].data()), texts[i].size());
+      uint8_t highest = 0;
+      for (const uint8_t symbol : text) highest = std::max(highest, symbol);
+      require(highest < scoring.symbols, "a symbol is not in the matrix");
+    }
+    return all;
+  };
+  const std::vector<Symbols> queries = split(query_column);
+  std::vector<Symbols> targets = split(target_column);
+  if (targets.size() == 1) targets.resize(queries.size(), Symbols(targets[0]));
+  require(queries.size() == targets.size(), "there must be one target, or one for each query");
+  LocalAlignments alignments = without_gil([&] { return align_locally(queries, targets, scoring); });
+  return to_dict(alignments);
+}
+
 }  // namespace
 
 SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
@@ -80,15 +159,16 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
     auto seeds = without_gil([&] { return collect_seeds(reference, begin, end); });
     return to_numpy(seeds);
   });
-  m.def("align_batch", [](nb::handle index, nb::handle parameters, nb::handle names, nb::list mates,
-                          int64_t first) {
-    const Reference reference = reference_of(index.attr("reference"));
-    const SeedIndex seeds(array_field<uint64_t>(index, "buckets"), array_field<uint64_t>(index, "entries"));
-    const Model model = model_of(parameters);
+  m.def("align_batch", [](nb::handle index, nb::list fm_parts, nb::handle parameters, nb::handle names,
+                          nb::list mates, int64_t first) {
+    const Indexes indexes = indexes_of(index, fm_parts);
+    const Model model = model_of(parameters, index.attr("reference"));
     const Batch batch = batch_of(names, mates, first);
-    AlignmentColumns columns = without_gil([&] { return align_batch(reference, seeds, model, batch); });
-    return to_dict(columns);
+    AlignmentColumns columns = without_gil([&] { return align_batch(indexes, model, batch); });
+    return nb::make_tuple(to_dict(columns), to_dict(columns.alternatives), to_dict(columns.other_parts));
   });
+  m.def("smith_waterman", smith_waterman);
+  m.def("find_matches", find_matches);
   m.def("extend", extend);
 }
 

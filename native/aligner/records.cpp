@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "aligner/splits.hpp"
 #include "genomeio/flags.hpp"
 
 namespace siren {
@@ -13,18 +14,21 @@ struct Alignment {
   int32_t contig;
   uint32_t cigar_at;
   uint16_t cigar_steps;
-  uint8_t penalty;
+  uint8_t value;  // an alternative's penalty, or a supplementary alignment's MAPQ
   bool reverse;
 };
 
-// A fragment's mates are consecutive rows.
+// A read. A fragment's mates are consecutive rows.
 struct Row {
-  Alignment alignment;  // an unmapped read has its mate's place, or contig -1, and no steps
-  uint32_t alternatives_at;
-  uint16_t flag;
-  uint8_t alternatives, mapq;
-  int32_t quality_sum;
+  Alignment alignment{0, -1, 0, 0, 0, false};  // an unmapped read has its mate's place, or none, and no steps
+  uint32_t others_at = 0;                      // its supplementary alignments, then its alternatives
+  uint16_t flag = kUnmapped;
+  uint8_t supplementary = 0, alternatives = 0, mapq = 0;
+  int32_t quality_sum = 0;
 };
+
+// Records are sorted as the locus, the row, and which of the read's alignments it is.
+constexpr int kRowBits = 22, kPartBits = 2;
 
 struct Differences {
   int edits = 0, score = 0;
@@ -32,7 +36,8 @@ struct Differences {
 
 class RecordWriter {
  public:
-  RecordWriter(const Reference& reference, const Batch& batch) : reference_(reference), batch_(batch) {
+  RecordWriter(const Indexes& indexes, const Model& model, const Batch& batch)
+      : reference_(indexes.reference), batch_(batch), splits_(std::make_unique<SplitFinder>(indexes, model)) {
     rows_.reserve(batch.names.size() * batch.mates);
   }
 
@@ -45,18 +50,29 @@ class RecordWriter {
     for (int m = 0; m < fragment.count; ++m) {
       const Mate& mate = fragment.mates[m];
       const Decision& decision = search.decision(m);
-      Row row{{0, -1, 0, 0, 0, false},
-              static_cast<uint32_t>(alternatives_.size()),
-              kUnmapped,
-              static_cast<uint8_t>(decision.alternatives.size()),
-              static_cast<uint8_t>(decision.mapq),
-              quality};
+      Row row;
+      row.others_at = static_cast<uint32_t>(others_.size());
+      row.mapq = static_cast<uint8_t>(decision.mapq), row.quality_sum = quality;
+      uint32_t storage;
       if (decision.placement >= 0) {
-        row.alignment = alignment_of(search, mate, mate.placements[decision.placement], 0);
-        row.flag = row.alignment.reverse ? kReverse : 0;
+        const Placement& chosen = mate.placements[decision.placement];
+        const Span<uint32_t> steps = search.cigar(chosen, storage);
+        row.flag = chosen.reverse ? kReverse : 0;
+        if (SplitFinder::may_be_split(mate.read, chosen)) {
+          std::vector<ReadPart> parts{{chosen, {steps.begin(), steps.end()}, decision.mapq}};
+          splits_->find(mate.read, batch_.qualities[m][index].data(), fragment.hash, parts);
+          row.alignment = alignment_of(mate, parts[0].placement, parts[0].steps, 0);
+          row.supplementary = static_cast<uint8_t>(parts.size() - 1);
+          for (size_t i = 1; i < parts.size(); ++i)
+            others_.push_back(alignment_of(mate, parts[i].placement, parts[i].steps, parts[i].mapq));
+        } else {
+          row.alignment = alignment_of(mate, chosen, steps, 0);
+        }
       }
+      row.alternatives = static_cast<uint8_t>(decision.alternatives.size());
       for (const Alternative& other : decision.alternatives) {
-        alternatives_.push_back(alignment_of(search, mate, mate.placements[other.placement], other.penalty));
+        const Placement& placement = mate.placements[other.placement];
+        others_.push_back(alignment_of(mate, placement, search.cigar(placement, storage), other.penalty));
       }
       rows_.push_back(row);
     }
@@ -64,35 +80,45 @@ class RecordWriter {
   }
 
   AlignmentColumns finish() {
-    std::vector<std::pair<uint64_t, uint32_t>> order(rows_.size());
+    std::vector<uint64_t> order;
+    order.reserve(rows_.size() + others_.size());
     for (uint32_t i = 0; i < rows_.size(); ++i) {
-      order[i] = {rows_[i].alignment.contig < 0 ? ~uint64_t{0} : rows_[i].alignment.locus, i};
+      for (int part = 0; part <= rows_[i].supplementary; ++part) {
+        const Alignment& a = part_of(rows_[i], part);
+        order.push_back(((a.contig < 0 ? ~uint64_t{0} : a.locus) << kRowBits | i) << kPartBits | part);
+      }
     }
     std::sort(order.begin(), order.end());
-    reserve();
+    reserve(order.size());
+    const auto row_at = [&](size_t i) {
+      return static_cast<uint32_t>(order[i] >> kPartBits & low_bits(kRowBits));
+    };
     for (size_t i = 0; i < order.size(); ++i) {
-      if (i + 16 < order.size()) prefetch_row(order[i + 16].second);
-      if (i + 8 < order.size()) prefetch_text(order[i + 8].second);
-      write(order[i].second);
+      if (i + 16 < order.size()) prefetch_row(row_at(i + 16));
+      if (i + 8 < order.size()) prefetch_text(row_at(i + 8));
+      write(row_at(i), static_cast<int>(order[i] & low_bits(kPartBits)));
     }
     return std::move(out_);
   }
 
  private:
-  Alignment alignment_of(const Search& search, const Mate& mate, const Placement& p, int penalty) {
+  const Alignment& part_of(const Row& row, int part) const {
+    return part ? others_[row.others_at + part - 1] : row.alignment;
+  }
+
+  Alignment alignment_of(const Mate& mate, const Placement& p, Span<uint32_t> steps, int value) {
     const int adapter = mate.sequenced_length - mate.read.length;
     const int before = p.begin + (p.reverse ? adapter : 0);
     const int after = mate.read.length - p.end + (p.reverse ? 0 : adapter);
     const size_t at = cigars_.size();
-    uint32_t storage;
     if (before) cigars_.push_back(before << 4 | kSoftClip);
-    for (const uint32_t step : search.cigar(p, storage)) cigars_.push_back(step);
+    for (const uint32_t step : steps) cigars_.push_back(step);
     if (after) cigars_.push_back(after << 4 | kSoftClip);
     return {p.start(),
             p.contig,
             static_cast<uint32_t>(at),
             static_cast<uint16_t>(cigars_.size() - at),
-            static_cast<uint8_t>(penalty),
+            static_cast<uint8_t>(value),
             p.reverse};
   }
 
@@ -107,8 +133,8 @@ class RecordWriter {
     }
   }
 
-  void reserve() {
-    size_t bases = 0;
+  void reserve(size_t records) {
+    size_t bases = (records - rows_.size()) * kLongestRead;
     const size_t count = batch_.names.size();
     for (int m = 0; m < batch_.mates; ++m)
       bases += batch_.sequences[m].offsets[count] - batch_.sequences[m].offsets[0];
@@ -116,9 +142,9 @@ class RecordWriter {
     out_.qualities.text.reserve(bases);
     out_.each([&](const char*, auto& column) {
       if constexpr (std::is_same_v<decltype(column), StringBuilder&>) {
-        column.offsets.reserve(rows_.size() + 1);
+        column.offsets.reserve(records + 1);
       } else {
-        column.reserve(rows_.size() + 1);
+        column.reserve(records + 1);
       }
     });
   }
@@ -154,15 +180,15 @@ class RecordWriter {
     return static_cast<int32_t>(five_prime_end(start(a), cigar(a), a.reverse));
   }
 
-  void write(uint32_t index) {
+  void write(uint32_t index, int part) {
     const Row& row = rows_[index];
-    const Alignment& a = row.alignment;
+    const Alignment& a = part_of(row, part);
     const size_t fragment = fragment_of(index);
     const std::string_view bases = batch_.sequences[mate_of(index)][fragment];
     const std::string_view letters = batch_.qualities[mate_of(index)][fragment];
     char strands[2][kLongestRead + 8];
     std::copy(bases.begin(), bases.end(), strands[0]);
-    if (a.reverse || row.alternatives) reverse_complement(bases, strands[1]);
+    if (a.reverse || row.alternatives || row.supplementary) reverse_complement(bases, strands[1]);
     out_.name.add(batch_.names[fragment]);
     out_.sequence.add({strands[a.reverse], bases.size()});
     if (a.reverse) {
@@ -172,33 +198,40 @@ class RecordWriter {
       out_.qualities.add(letters);
     }
     out_.fragment.push_back(batch_.first_fragment + static_cast<int64_t>(fragment));
-    out_.flag.push_back(row.flag);
+    out_.flag.push_back(part ? (row.flag & ~kReverse) | (a.reverse ? kReverse : 0) | kSupplementary
+                             : row.flag);
     out_.contig_index.push_back(a.contig);
     out_.start.push_back(start(a));
     out_.end.push_back(static_cast<int32_t>(start(a) + reference_length(cigar(a))));
     out_.five_prime.push_back(five_prime(a));
-    out_.mapq.push_back(row.mapq);
+    out_.mapq.push_back(part ? a.value : row.mapq);
     out_.quality_sum.push_back(row.quality_sum);
     add_cigar(out_.cigar, cigar(a));
     const Differences found = compare(a, strands[a.reverse], &out_.md);
     out_.edit_distance.push_back(found.edits);
     out_.score.push_back(found.score);
-    write_mate(row,
-               batch_.mates == 2 ? rows_[index ^ 1] : Row{{0, -1, 0, 0, 0, false}, 0, kUnmapped, 0, 0, 0});
-    for (int i = 0; i < row.alternatives; ++i) {
-      const Alignment& other = alternatives_[row.alternatives_at + i];
-      out_.alternative_contig_index.push_back(other.contig);
-      out_.alternative_start.push_back(start(other));
-      out_.alternative_reverse.push_back(other.reverse);
-      out_.alternative_penalty.push_back(other.penalty);
-      out_.alternative_edit_distance.push_back(compare(other, strands[other.reverse], nullptr).edits);
-      add_cigar(out_.alternative_cigar, cigar(other));
+    write_mate(a, batch_.mates == 2 ? rows_[index ^ 1] : Row{});
+    const auto list = [&](AlignmentLists& lists, const Alignment& other, int value) {
+      lists.contig_index.push_back(other.contig);
+      lists.start.push_back(start(other));
+      lists.reverse.push_back(other.reverse);
+      lists.value.push_back(value);
+      lists.edit_distance.push_back(compare(other, strands[other.reverse], nullptr).edits);
+      add_cigar(lists.cigar, cigar(other));
+    };
+    for (int i = 0; i <= row.supplementary; ++i) {
+      if (i != part) list(out_.other_parts, part_of(row, i), i ? part_of(row, i).value : row.mapq);
     }
-    out_.alternative_offsets.push_back(static_cast<int32_t>(out_.alternative_start.size()));
+    for (int i = 0; part == 0 && i < row.alternatives; ++i) {
+      const Alignment& other = others_[row.others_at + row.supplementary + i];
+      list(out_.alternatives, other, other.value);
+    }
+    for (AlignmentLists* lists : {&out_.alternatives, &out_.other_parts})
+      lists->offsets.push_back(static_cast<int32_t>(lists->start.size()));
   }
 
-  void write_mate(const Row& row, const Row& mate) {
-    const Alignment &a = row.alignment, &b = mate.alignment;
+  void write_mate(const Alignment& a, const Row& mate) {
+    const Alignment& b = mate.alignment;
     out_.mate_contig_index.push_back(b.contig);
     out_.mate_start.push_back(start(b));
     out_.mate_mapq.push_back(mate.mapq);
@@ -257,8 +290,9 @@ class RecordWriter {
 
   const Reference& reference_;
   const Batch& batch_;
+  std::unique_ptr<SplitFinder> splits_;
   std::vector<Row> rows_;
-  std::vector<Alignment> alternatives_;
+  std::vector<Alignment> others_;
   Cigar cigars_;
   std::vector<char> target_;
   AlignmentColumns out_;
@@ -278,22 +312,22 @@ void load(Fragment& fragment, const Batch& batch, size_t index) {
 
 }  // namespace
 
-AlignmentColumns align_batch(const Reference& reference, const SeedIndex& index, const Model& model,
-                             const Batch& batch) {
+AlignmentColumns align_batch(const Indexes& indexes, const Model& model, const Batch& batch) {
   // Fragments take each step of the seed look-up together, so that their cache misses overlap.
   constexpr size_t kGroup = 8;
-  const auto search = std::make_unique<Search>(reference, index, model);
+  require(batch.names.size() * batch.mates <= size_t{1} << kRowBits, "a batch has too many reads");
+  const auto search = std::make_unique<Search>(indexes, model);
   std::vector<Fragment> group(kGroup);
-  RecordWriter writer(reference, batch);
+  RecordWriter writer(indexes, model, batch);
   for (size_t first = 0; first < batch.names.size(); first += kGroup) {
     const size_t count = std::min(kGroup, batch.names.size() - first);
     const auto each_mate = [&](auto&& step) {
       for (size_t i = 0; i < count; ++i) std::for_each_n(group[i].mates, batch.mates, step);
     };
     for (size_t i = 0; i < count; ++i) load(group[i], batch, first + i);
-    each_mate([&](Mate& mate) { mate.choose_first_seeds(index, model.costs); });
-    each_mate([&](Mate& mate) { mate.prefetch_hits(index); });
-    each_mate([&](Mate& mate) { mate.find_hits(index, reference); });
+    each_mate([&](Mate& mate) { mate.choose_first_seeds(indexes.seeds, model.costs); });
+    each_mate([&](Mate& mate) { mate.prefetch_hits(indexes.seeds); });
+    each_mate([&](Mate& mate) { mate.find_hits(indexes.seeds, indexes.reference); });
     for (size_t i = 0; i < count; ++i) {
       search->run(group[i]);
       writer.add(*search, group[i], first + i);

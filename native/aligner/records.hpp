@@ -12,17 +12,27 @@ struct Batch {
   int64_t first_fragment;
 };
 
+// A list of other alignments for each row.
+struct AlignmentLists {
+  std::vector<int32_t> offsets{0}, contig_index, start, edit_distance;
+  std::vector<int32_t> value;  // an alternative's penalty, or a part's MAPQ
+  std::vector<uint8_t> reverse;
+  StringBuilder cigar;
+
+  template <class Visit>
+  void each(Visit&& visit) {
+    visit("offsets", offsets), visit("contig_index", contig_index), visit("start", start),
+        visit("value", value);
+    visit("edit_distance", edit_distance), visit("reverse", reverse), visit("cigar", cigar);
+  }
+};
+
 struct AlignmentColumns {
   StringBuilder name, cigar, sequence, qualities, md, mate_cigar;
   std::vector<int32_t> flag, contig_index, start, end, mapq, edit_distance, score, five_prime, quality_sum;
   std::vector<int32_t> mate_contig_index, mate_start, mate_mapq, mate_five_prime, template_length;
   std::vector<int64_t> fragment;
-  // A list for each row.
-  std::vector<int32_t> alternative_offsets{0};
-  std::vector<int32_t> alternative_contig_index, alternative_start, alternative_edit_distance,
-      alternative_penalty;
-  std::vector<uint8_t> alternative_reverse;
-  StringBuilder alternative_cigar;
+  AlignmentLists alternatives, other_parts;  // not among those that `each` visits
 
   template <class Visit>
   void each(Visit&& visit) {
@@ -34,17 +44,10 @@ struct AlignmentColumns {
     visit("mate_contig_index", mate_contig_index), visit("mate_start", mate_start);
     visit("mate_mapq", mate_mapq), visit("mate_five_prime", mate_five_prime);
     visit("template_length", template_length), visit("fragment", fragment);
-    visit("alternative_offsets", alternative_offsets);
-    visit("alternative_contig_index", alternative_contig_index),
-        visit("alternative_start", alternative_start);
-    visit("alternative_edit_distance", alternative_edit_distance);
-    visit("alternative_penalty", alternative_penalty), visit("alternative_reverse", alternative_reverse);
-    visit("alternative_cigar", alternative_cigar);
   }
 };
 
-// Keeps no state between calls: threads may run it side by side on one reference, index and model.
-AlignmentColumns align_batch(const Reference& reference, const SeedIndex& index, const Model& model,
-                             const Batch& batch);
+// Keeps no state between calls: threads may run it side by side on the same indexes and model.
+AlignmentColumns align_batch(const Indexes& indexes, const Model& model, const Batch& batch);
 
 }  // namespace siren

@@ -4,56 +4,49 @@ namespace siren {
 namespace {
 
 // Bounds on the work for one read. They bind only in high-copy repeats, where the answer is MAPQ 0.
-constexpr size_t kMostPlacements = 300;
 constexpr int kMostGapped = 48, kMostRescues = 96;
 constexpr size_t kMostRescueDiagonals = 24;
+constexpr size_t kFewHits = 400;  // a short read that has a place follows no seed with more
 
-constexpr int kCostPerEdit = 14;  // the filter lets through as many edits as low-quality mismatches would fit
-constexpr int kTellingClip = 12;  // a clip this long may hide a gap too long for the narrow band
-constexpr int kShortestInsert = 20;  // shorter overlaps of mates happen by chance
-constexpr int kChanceOverhang = 4;   // so many bases of adapter may match the reference
+// The edit filter allows for a short gap, and for as many mismatches of lowish quality as would fit.
+constexpr int kShortGap = 3, kCostPerEdit = 22;
+constexpr int kChanceSlide = 2;
+constexpr int kRepeatSlack = 10;        // bases by which a tandem repeat may differ between copies
+constexpr int kLeastCostUncovered = 4;  // a clipped base, or a mismatch with the short run beside it
+constexpr int kTellingClip = 12;        // a clip this long may hide a gap too long for the narrow band
+constexpr int kShortestInsert = 20;     // shorter overlaps of mates happen by chance
+constexpr int kChanceOverhang = 4;      // so many bases of adapter may match the reference
 
 }  // namespace
 
 void Search::run(Fragment& fragment) {
-  static constexpr Round kRounds[] = {{6, false, false},  {6, true, false},   {6, true, true},
-                                      {48, true, false},  {400, true, false}, {48, true, true},
-                                      {2000, true, false}};
-  constexpr double kSettled = 2e-7;  // of the best placement's weight: too little to move a MAPQ of 60
+  static constexpr Round kRounds[] = {{kFirst, 6},       {kDisjoint, 6},   {kOverlapping, 6},
+                                      {kThreshold, 0},   {kDisjoint, 48},  {kInexact, 1},
+                                      {kMaximal, 0},     {kDisjoint, 400}, {kOverlapping, 48},
+                                      {kDisjoint, 2000}, {kInexact, 2},    {kRarest, kMostPlacements}};
   fragment_ = &fragment;
   mates_ = fragment.mates;
   paired_ = fragment.count == 2;
-  bool cut = false;
+  mates_[0].gap_bases = mates_[1].gap_bases = 0;
+  bool cut = false, settled[2] = {false, !paired_};
   begin();
-  for (size_t next = 0; next < std::size(kRounds);) {
+  for (size_t next = 0; next < std::size(kRounds) && !(settled[0] && settled[1]); ++next) {
     bool progress = next == 0;
-    for (int m = 0; m < fragment.count; ++m) {
-      if (next == 0 || unseen_[m] > kSettled) progress |= follow_seeds(m, kRounds[next]);
-    }
-    if (++next == std::size(kRounds)) {
-      // A read that is all repeat still gets a place: some of its rarest seed's hits.
-      for (int m = 0; m < fragment.count; ++m) {
-        Seed* rarest = nullptr;
-        for (Seed& seed : mates_[m].seeds) {
-          if (!seed.followed && (!rarest || seed.hits.size() < rarest->hits.size())) rarest = &seed;
-        }
-        if (!rarest || decisions_[m].placement >= 0) continue;
-        follow(m, *rarest, kMostPlacements);
-        progress = true;
-      }
-    }
+    for (int m = 0; m < fragment.count; ++m) progress |= !settled[m] && follow_seeds(m, kRounds[next]);
     if (!progress) continue;
     resolve();
     choose();
-    if (!cut && (cut = cut_adapters())) {
+    if ((!cut && (cut = cut_adapters())) || expect_gaps()) {
       begin();
-      next = 0;
+      settled[0] = false, settled[1] = !paired_;
+      next = -1;
       continue;
     }
-    for (int m = 0; m < fragment.count; ++m) unseen_[m] = unseen_weight(m);
-    if (unseen_[0] <= kSettled && (!paired_ || unseen_[1] <= kSettled)) break;
+    for (int m = 0; m < fragment.count; ++m) {
+      unseen_[m] = unseen_weight(m);
+      settled[m] = unseen_[m] <= std::max(effort(m).doubt, effort(m).doubt_beside_rivals * weigh(m));
+    }
   }
-  for (int m = 0; m < fragment.count; ++m) weigh(m);
 }
 
 void Search::begin() {
@@ -64,6 +57,8 @@ void Search::begin() {
     Mate& mate = mates_[m];
     const int random_cost = costs_.clip_base * mate.read.length;
     mate.placements.clear();
+    mate.covers.clear();
+    mate.hits_left = 0;
     mate.unmapped_cost = random_cost - std::min(model_.least_gain, random_cost * 2 / 3);
     mate.least_cost = mate.least_floor = mate.unmapped_cost;
     mate.unseen_floor = 0;
@@ -75,61 +70,84 @@ void Search::begin() {
   }
 }
 
-// Returns whether it followed any seed that was not followed before.
+// Returns whether it may have learnt anything.
 bool Search::follow_seeds(int m, const Round& round) {
+  const bool last_resort = round.most > (round.seeds == kInexact ? 1 : kFewHits);
+  if (last_resort && is_short(m) && decisions_[m].placement >= 0) return false;
+  if (round.seeds < kThreshold) return follow_indexed_seeds(m, round);
+  if (fm_.empty()) return false;
+  if (round.seeds == kThreshold) follow_threshold_seeds(m);
+  if (round.seeds == kMaximal) follow_maximal_matches(m);
+  if (round.seeds == kInexact) follow_inexact_seeds(m, static_cast<int>(round.most));
+  return true;
+}
+
+bool Search::follow_indexed_seeds(int m, const Round& round) {
   Mate& mate = mates_[m];
-  if (round.all_seeds) mate.look_up_all_seeds(index_, reference_, costs_);
+  if (round.seeds != kFirst) mate.look_up_all_seeds(index_, reference_, costs_);
+  if (round.seeds == kRarest) {  // a read that is all repeat still gets a place
+    Seed* rarest = nullptr;
+    for (Seed& seed : mate.seeds) {
+      if (!seed.followed && (!rarest || seed.hits.size() < rarest->hits.size())) rarest = &seed;
+    }
+    if (!rarest || decisions_[m].placement >= 0) return false;
+    follow(m, *rarest, round.most);
+    return true;
+  }
   members_.clear();
-  if (round.all_seeds && !round.overlapping) {
-    mate.best_disjoint_seeds(round.most_hits, &members_);
+  if (round.seeds == kDisjoint) {
+    mate.best_disjoint_seeds(round.most, &members_);
   } else {
     for (size_t i = 0; i < mate.seeds.size(); ++i) members_.push_back(static_cast<int>(i));
   }
   bool progress = false;
   for (const int i : members_) {
     Seed& seed = mate.seeds[i];
-    if (seed.followed || seed.hits.size() > round.most_hits) continue;
-    follow(m, seed, round.most_hits);
+    if (seed.followed || seed.hits.size() > round.most) continue;
+    follow(m, seed, round.most);
     progress = true;
   }
-  mate.unseen_floor = mate.best_disjoint_seeds(0, nullptr);
+  mate.unseen_floor = std::max(mate.unseen_floor, mate.best_disjoint_seeds(0, nullptr));
   return progress;
 }
 
 void Search::follow(int m, Seed& seed, size_t most_hits) {
-  constexpr size_t kAhead = 8;
-  const Mate& mate = mates_[m];
-  const size_t count = seed.hits.size();
-  // Where not all hits are examined, fragments must not all favour the first copies.
-  size_t at = count > kAhead ? fragment_->hash % count : 0;
-  const auto diagonal_of = [&](uint64_t entry, bool& reverse) {
-    reverse = SeedIndex::flipped(entry) != seed.key.flipped;
-    const int64_t locus = SeedIndex::locus(entry);
-    require(reference_.holds(locus, locus), "the seed index is damaged");
-    return locus - (reverse ? mate.read.length - kSeedLength - seed.offset : seed.offset);
-  };
-  for (size_t done = 0; done < count; ++done, at = at + 1 == count ? 0 : at + 1) {
-    if (done == most_hits || mate.placements.size() >= kMostPlacements) return;
-    bool reverse;
-    if (at + kAhead < count) reference_.prefetch(diagonal_of(seed.hits[at + kAhead], reverse));
-    const int64_t diagonal = diagonal_of(seed.hits[at], reverse);
-    examine(m, reverse, diagonal);
-  }
-  seed.followed = true;
+  const int after = mates_[m].read.length - kSeedLength - seed.offset;
+  seed.followed = examine_hits(m, seed.hits.size(), most_hits, [&](size_t hit, bool& reverse) {
+    reverse = SeedIndex::flipped(seed.hits[hit]) != seed.key.flipped;
+    return SeedIndex::locus(seed.hits[hit]) - (reverse ? after : seed.offset);
+  });
 }
 
 void Search::examine(int m, bool reverse, int64_t diagonal) {
   Mate& mate = mates_[m];
   Placement placement;
-  if (!seen_[m].insert(diagonal, reverse) ||
-      !align_ungapped(mate.read, reference_, costs_, reverse, diagonal, limit(m), placement)) {
+  if (!seen_[m].insert(diagonal, reverse)) return;
+  if (is_short(m) && !mate.gap_bases &&
+      kLeastCostUncovered * uncovered_bases(mate.read, reference_, reverse, diagonal) > limit(m))
     return;
-  }
+  if (!align_ungapped(mate.read, reference_, costs_, reverse, diagonal, placement)) return;
+  if (mate.gap_bases) placement.floor = std::min(placement.floor, costs_.gap_open);
+  placement.cost += alt_cost(m, placement.contig), placement.floor += alt_cost(m, placement.contig);
+  const int most = limit(m);
+  if (placement.floor > most || !may_fit_with_gaps(m, placement, most)) return;
   for (const Placement& known : mate.placements) {
     if (known.reverse == reverse && (known.diagonal == diagonal || known.end_diagonal == diagonal)) return;
   }
   mate.placements.push_back(placement);
   note(m, placement);
+}
+
+// A read goes to an ALT contig only if it fits far better there, so the primary contig keeps its reads.
+int Search::alt_cost(int m, int contig) const {
+  return model_.is_alt[contig] ? std::min(model_.alt_cost, mates_[m].unmapped_cost / 2) : 0;
+}
+
+bool Search::may_fit_with_gaps(int m, const Placement& placement, int most) const {
+  if (placement.cost <= most) return true;
+  const Mate& mate = mates_[m];
+  const int edits = std::max(kShortGap, mate.gap_bases) + (most - costs_.gap_open) / kCostPerEdit;
+  return within_edit_distance(mate.read, reference_, placement.reverse, placement.diagonal, edits);
 }
 
 void Search::note(int m, const Placement& placement) {
@@ -149,9 +167,9 @@ void Search::note(int m, const Placement& placement) {
 
 // The cost above which no placement of this mate can matter.
 int Search::limit(int m) const {
-  if (!paired_) return best_ + model_.margin;
+  if (!paired_) return std::min(best_ + effort(m).margin, mates_[m].unmapped_cost);
   const Mate& other = mates_[1 - m];
-  return model_.margin - pairing_.cheapest +
+  return model_.margin() - pairing_.cheapest +
          std::min(best_ - std::min(other.least_floor, other.unseen_floor),
                   mates_[m].least_cost + pairing_.improper);
 }
@@ -182,9 +200,7 @@ void Search::refine(int m, size_t index) {
   if (placement.floor >= placement.cost) return;
   const int most = limit(m);
   const bool worthwhile =
-      placement.floor <= most && mate.gapped_left > 0 &&
-      (placement.cost <= most || within_edit_distance(mate.read, reference_, placement.reverse,
-                                                      placement.diagonal, most / kCostPerEdit));
+      placement.floor <= most && mate.gapped_left > 0 && may_fit_with_gaps(m, placement, most);
   placement.floor = placement.cost;
   if (!worthwhile) return;
   --mate.gapped_left;
@@ -204,6 +220,7 @@ void Search::align_with_gaps(int m, Placement& placement) {
   for (const int band : {BandedAligner::kNarrow, BandedAligner::kWide}) {
     Placement gapped = placement;
     banded_.align(read, reference_, costs_, band, gapped, cigars_);
+    gapped.floor = gapped.cost += alt_cost(m, gapped.contig) - slippage_discount(read, gapped);
     // In a tandem repeat the band may hold a better alignment that is another placement, already known.
     const bool known =
         std::any_of(mates_[m].placements.begin(), mates_[m].placements.end(), [&](const Placement& p) {
@@ -212,6 +229,32 @@ void Search::align_with_gaps(int m, Placement& placement) {
     if (gapped.cost < placement.cost && !known) placement = gapped;
     if (std::max(gapped.begin, read.length - gapped.end) < kTellingClip) break;
   }
+}
+
+// Tandem repeats often vary in length. A gap lies as far left as it can; the further right it could slide,
+// the longer its repeat.
+int Search::slippage_discount(const Read& read, const Placement& placement) const {
+  int discount = 0, at = placement.begin;
+  int64_t diagonal = placement.diagonal;
+  for (uint32_t i = 0; i < placement.cigar_steps; ++i) {
+    const Operation op = operation_of(cigars_[placement.cigar_at + i]);
+    const int length = length_of(cigars_[placement.cigar_at + i]);
+    if (op != kMatch) {
+      // It slides for as long as the read would also fit without it.
+      int slide = 0;
+      for (int j = at; j < placement.end && slide < 64; ++j, ++slide) {
+        if (read.mismatches(reference_, placement.reverse, diagonal, j >> 6) >> (j & 63) & 1) break;
+      }
+      const int most =
+          costs_.gap_open - costs_.repeat_gap_open +
+          (op == kInsertion && slide >= length ? (length - 1) * (costs_.insertion_base - costs_.deletion_base)
+                                               : 0);
+      discount += std::clamp(costs_.repeat_base * (slide - kChanceSlide), 0, most);
+      diagonal += op == kDeletion ? length : -length;
+    }
+    at += op == kDeletion ? 0 : length;
+  }
+  return discount;
 }
 
 void Search::prune(int m) {
@@ -227,7 +270,7 @@ void Search::prune(int m) {
 // Looks for the other mate beside each placement of this one with which it could still matter.
 void Search::rescue_all(int m) {
   Mate& mate = mates_[m];
-  const int unseen_mate = pairing_.cheapest + mates_[1 - m].unseen_floor - model_.margin;
+  const int unseen_mate = pairing_.cheapest + mates_[1 - m].unseen_floor - model_.margin();
   while (mate.rescues_left > 0) {
     Placement* anchor = nullptr;
     for (Placement& p : mate.placements) {
@@ -259,6 +302,29 @@ void Search::rescue(int m, const Placement& anchor) {
   for (size_t i = known; i < mates_[m].placements.size(); ++i) mates_[m].placements[i].mate_sought = true;
   mates_[m].gapped_left = std::max(mates_[m].gapped_left, 1);
   refine_all(m);
+}
+
+// A gap is cheap for its length, and in a tandem repeat it may pass for a few mismatches. So the filters
+// would drop the other copies of a read with a gap: when one turns up in a read with other hits, the search
+// starts anew.
+bool Search::expect_gaps() {
+  bool again = false;
+  for (int m = 0; m < fragment_->count; ++m) {
+    Mate& mate = mates_[m];
+    if (decisions_[m].placement < 0 || mate.gap_bases) continue;
+    const Placement& chosen = mate.placements[decisions_[m].placement];
+    for (uint32_t i = 0; i < chosen.cigar_steps; ++i) {
+      const uint32_t step = cigars_[chosen.cigar_at + i];
+      mate.gap_bases += operation_of(step) == kMatch ? 0 : length_of(step);
+    }
+    if (slippage_discount(mate.read, chosen) > 0) mate.gap_bases += kRepeatSlack;
+    again |= mate.gap_bases && std::any_of(mate.seeds.begin(), mate.seeds.end(),
+                                           [](const Seed& s) { return s.hits.size() > 1; });
+  }
+  for (int m = 0; again && m < fragment_->count; ++m) {
+    for (Seed& seed : mates_[m].seeds) seed.followed = false;
+  }
+  return again;
 }
 
 // Where the insert is shorter than a read, what lies beyond its mate's first base is adapter.

@@ -5,10 +5,18 @@
 // model, leaves the best placement in no doubt. Otherwise it follows more, and more frequent, seeds.
 #pragma once
 
-#include "aligner/mate.hpp"
+#include "aligner/fm_index.hpp"
+#include "aligner/neighbours.hpp"
 #include "aligner/rescue.hpp"
 
 namespace siren {
+
+struct Indexes {
+  Reference reference;
+  SeedIndex seeds;
+  Neighbourhood neighbourhood;
+  std::vector<FmIndex> fm;  // none unless the sensitive tier is on
+};
 
 struct Fragment {
   Mate mates[2];
@@ -28,11 +36,17 @@ struct Decision {
   std::vector<Alternative> alternatives;
 };
 
-// Borrows the reference, index and model, which threads may share; all else is one thread's scratch.
+// Borrows the indexes and the model, which threads may share; all else is one thread's scratch.
 class Search {
  public:
-  Search(const Reference& reference, const SeedIndex& index, const Model& model)
-      : reference_(reference), index_(index), model_(model), costs_(model.costs), pairing_(model.pairing) {}
+  Search(const Indexes& indexes, const Model& model)
+      : reference_(indexes.reference),
+        index_(indexes.seeds),
+        neighbourhood_(indexes.neighbourhood),
+        fm_(indexes.fm),
+        model_(model),
+        costs_(model.costs),
+        pairing_(model.pairing) {}
 
   // The mates' first seeds must have their hits. The results hold until the next call.
   void run(Fragment& fragment);
@@ -44,36 +58,55 @@ class Search {
   int64_t insert_size(const Placement& first, const Placement& second) const;
 
  private:
+  // The first seeds are a disjoint few. The last three kinds are the sensitive tier's.
+  enum Seeds { kFirst, kDisjoint, kOverlapping, kRarest, kThreshold, kMaximal, kInexact };
   struct Round {
-    size_t most_hits;
-    bool all_seeds;  // choose among all the read's seeds, not only the first few
-    bool overlapping;
+    Seeds seeds;
+    size_t most;  // hits of a seed, or errors in an inexact one
   };
 
   // search.cpp: finding placements
   void begin();
   bool follow_seeds(int m, const Round& round);
+  bool follow_indexed_seeds(int m, const Round& round);
   void follow(int m, Seed& seed, size_t most_hits);
+  template <class Diagonal>
+  bool examine_hits(int m, size_t count, size_t most_hits, Diagonal&& diagonal_of);
   void examine(int m, bool reverse, int64_t diagonal);
   void note(int m, const Placement& placement);
   int limit(int m) const;
   void refine_all(int m);
   void refine(int m, size_t index);
   void align_with_gaps(int m, Placement& placement);
+  int slippage_discount(const Read& read, const Placement& placement) const;
   void prune(int m);
   void rescue_all(int m);
   void rescue(int m, const Placement& anchor);
   void resolve();
   bool cut_adapters();
+  bool expect_gaps();
+  bool may_fit_with_gaps(int m, const Placement& placement, int most) const;
+  int alt_cost(int m, int contig) const;
+  bool is_short(int m) const { return mates_[m].read.length < model_.short_read; }
+  const Effort& effort(int m) const { return model_.efforts[is_short(m)]; }
+
+  // sensitive.cpp
+  Query query_of(int m);
+  bool follow(int m, const FmIndex& part, const Match& match, uint32_t most_hits);
+  void follow_threshold_seeds(int m);
+  void follow_maximal_matches(int m);
+  void follow_inexact_seeds(int m, int errors);
 
   // decision.cpp: choosing among them
   int pair_cost(const Placement& first, const Placement& second) const;
   void choose();
   double unseen_weight(int m) const;
-  void weigh(int m);
+  double weigh(int m);
 
   const Reference& reference_;
   const SeedIndex& index_;
+  const Neighbourhood& neighbourhood_;
+  const std::vector<FmIndex>& fm_;
   const Model& model_;
   const Costs& costs_;
   const Pairing& pairing_;
@@ -91,6 +124,32 @@ class Search {
   std::vector<int> members_;
   std::vector<uint64_t> order_;
   std::vector<Vote> votes_;
+  std::vector<uint8_t> symbols_;
+  std::vector<Match> matches_;
 };
+
+// Bounds the work for one read. It binds only in high-copy repeats, where the answer is MAPQ 0.
+constexpr size_t kMostPlacements = 400;
+
+// Returns whether all were examined. If not, fragments must not all favour the first copies.
+template <class Diagonal>
+bool Search::examine_hits(int m, size_t count, size_t most_hits, Diagonal&& diagonal_of) {
+  constexpr size_t kAhead = 8;
+  const auto checked = [&](size_t hit, bool& reverse) {
+    const int64_t diagonal = diagonal_of(hit, reverse);
+    require(diagonal >= Reference::kMargin / 2 && diagonal <= reference_.size() - Reference::kMargin / 2,
+            "the index is damaged");
+    return diagonal;
+  };
+  size_t at = count > kAhead ? fragment_->hash % count : 0;
+  for (size_t done = 0; done < count; ++done, at = at + 1 == count ? 0 : at + 1) {
+    if (done == most_hits || mates_[m].placements.size() >= kMostPlacements) return false;
+    bool reverse;
+    if (at + kAhead < count) reference_.prefetch(checked(at + kAhead, reverse));
+    const int64_t diagonal = checked(at, reverse);
+    examine(m, reverse, diagonal);
+  }
+  return true;
+}
 
 }  // namespace siren

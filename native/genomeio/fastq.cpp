@@ -184,7 +184,7 @@ FastqScan scan_fastq(std::string_view text, bool final, int64_t first, int64_t s
     }
     scan.lowest_quality = std::min<int>(scan.lowest_quality, lowest);
     scan.highest_quality = std::max<int>(scan.highest_quality, highest);
-    scan.longest = std::max(scan.longest, record.sequence.size());
+    scan.bases += record.sequence.size();
     scan.consumed = record.consumed();
   }
   return scan;

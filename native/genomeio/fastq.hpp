@@ -11,7 +11,7 @@ struct FastqScan {
   int64_t records = 0;
   std::vector<int64_t> marks;  // where each record starts whose number is a multiple of the stride
   int lowest_quality = 255, highest_quality = 0;  // as letters
-  size_t longest = 0;
+  size_t bases = 0;
 };
 
 // `first` is the number of records before `text`; `final` says that the file ends with it.

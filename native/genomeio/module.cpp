@@ -41,7 +41,7 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
     const std::string_view text = text_of(data);
     FastqScan scan = without_gil([&] { return scan_fastq(text, final, first, stride, longest); });
     return nb::make_tuple(scan.consumed, scan.records, to_numpy(scan.marks), scan.lowest_quality,
-                          scan.highest_quality, scan.longest);
+                          scan.highest_quality, scan.bases);
   });
   m.def("parse_fastq", [](nb::handle data, int64_t first, int quality_offset) {
     const std::string_view text = text_of(data);
