@@ -1,16 +1,17 @@
 """From the reads' departures from the reference to plain sites and to windows that need haplotypes."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 
 from caller import kernels
 from caller.alleles import Edit, Stretch
 from caller.reads import Reads
-from genomeio.columns import NativeColumns, from_native
+from genomeio.columns import NativeColumns, from_native, to_native
 from genomeio.reference import Reference
+from siren import intervals
 
 LONGEST_WINDOW = 500  # shards are padded on this assumption
 _LEAST_SNP_EVIDENCE = 10  # Phred; a call needs about 30, the prior's worth
@@ -19,7 +20,9 @@ _LEAST_CLIP_SHARE = 0.25
 _SNP_MARGIN, _INDEL_MARGIN = 5, 10  # candidates whose margins touch are called together
 _CLIP_REACH = 64  # how far on a clipped read may resume
 _LONGEST_SLIDE = 150  # no read is anchored on both sides of a longer repeat
+_LONG_REPEAT = 20
 _COMFORTABLE_WINDOW = 200  # longer chains of candidates are cut where they are thinnest
+Ploidy = Callable[[np.ndarray], np.ndarray]  # how many haplotypes the reads at each locus come from
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,10 @@ class Window:
     clipped: bool
 
     @property
+    def middle(self) -> int:
+        return (self.start + self.end) // 2
+
+    @property
     def is_plain(self) -> bool:
         """One base, which the pileup settles."""
         return not self.clipped and all(
@@ -46,14 +53,32 @@ class Window:
         )
 
 
-def find_windows(reference: Reference, reads: Reads, ploidy: int) -> list[Window]:
+def find_windows(reference: Reference, reads: Reads, events: NativeColumns, ploidy: Ploidy) -> list[Window]:
     """Disjoint and in order. Each depends only on the reads near it, so shards agree."""
-    events = kernels.find_events(reference, reads)
+    snps = zip(*(column.tolist() for column in find_snps(events, reads, ploidy)), strict=True)
     found = [
-        *_snps(events, reads, ploidy),
-        *_indels(events, reads, ploidy, reference),
-        *_clips(events, reads, ploidy),
+        Candidate(locus - _SNP_MARGIN, locus + 1 + _SNP_MARGIN, Edit(locus, locus + 1, chr(base)), count)
+        for locus, base, count in snps
     ]
+    return windows_around(found + find_gaps(reference, reads, events, ploidy), reference)
+
+
+def varying_loci(
+    reference: Reference, reads: Reads, events: NativeColumns, ploidy: Ploidy, least: int
+) -> np.ndarray:
+    """Where reads that differ from the reference may well be right."""
+    loci, _, counts = find_snps(events, reads, ploidy, least)
+    gaps = np.array(
+        [(c.start, c.end - c.start) for c in find_gaps(reference, reads, events, ploidy)], np.int64
+    )
+    return np.append(loci[counts >= 2], intervals.expand(*gaps.reshape(-1, 2).T))
+
+
+def find_gaps(reference: Reference, reads: Reads, events: NativeColumns, ploidy: Ploidy) -> list[Candidate]:
+    return _indels(events, reads, ploidy, reference) + _clips(events, reads, ploidy)
+
+
+def windows_around(found: list[Candidate], reference: Reference) -> list[Window]:
     chains: list[list[Candidate]] = []
     end = 0
     for candidate in sorted(found, key=lambda candidate: (candidate.start, candidate.end)):
@@ -64,7 +89,10 @@ def find_windows(reference: Reference, reads: Reads, ploidy: int) -> list[Window
     return [window for chain in chains for window in _windows_of(chain, reference)]
 
 
-def _snps(events: NativeColumns, reads: Reads, ploidy: int) -> list[Candidate]:
+def find_snps(
+    events: NativeColumns, reads: Reads, ploidy: Ploidy, least: int = _LEAST_SNP_EVIDENCE
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Loci in order, the other base at each, and how many reads have it."""
     keys, inverse, counts = np.unique(
         events["mismatch_locus"] << 8 | events["mismatch_base"], return_inverse=True, return_counts=True
     )
@@ -72,52 +100,52 @@ def _snps(events: NativeColumns, reads: Reads, ploidy: int) -> list[Candidate]:
     support = np.bincount(inverse, quality + 10 * np.log10(3), len(keys))
     # The likelihood ratio for the allele on one haplotype, or on as many as fit best.
     depth = np.maximum(reads.depth(keys >> 8), counts)
-    share = (counts / depth).clip(1 / ploidy, None).clip(None, 0.99)
+    share = (counts / depth).clip(1 / ploidy(keys >> 8).clip(1), None).clip(None, 0.99)
     evidence = support + 10 * (counts * np.log10(share) + (depth - counts) * np.log10(1 - share))
-    kept = evidence >= _LEAST_SNP_EVIDENCE
-    return [
-        Candidate(locus - _SNP_MARGIN, locus + 1 + _SNP_MARGIN, Edit(locus, locus + 1, chr(base)), count)
-        for locus, base, count in zip(
-            (keys[kept] >> 8).tolist(), (keys[kept] & 255).tolist(), counts[kept].tolist(), strict=True
-        )
-    ]
+    kept = evidence >= least
+    return keys[kept] >> 8, keys[kept] & 255, counts[kept]
 
 
-def _indels(events: NativeColumns, reads: Reads, ploidy: int, reference: Reference) -> list[Candidate]:
+def _indels(events: NativeColumns, reads: Reads, ploidy: Ploidy, reference: Reference) -> list[Candidate]:
     inserted = from_native(events["indel_inserted"]).dictionary_encode()
     keys = np.stack([events["indel_locus"], events["indel_deleted"], inserted.indices.to_numpy()])
     (loci, deleted, codes), counts = np.unique(keys, axis=1, return_counts=True)
     depth = reads.depth(loci)
     # A long indel is rarely an error, and most reads over it are clipped instead.
-    lengths = (
-        deleted
-        + np.diff(
-            np.frombuffer(
-                inserted.dictionary.buffers()[1] or bytes(4), np.int32, len(inserted.dictionary) + 1
-            )
-        )[codes]
-    )
-    kept = (counts >= _LEAST_INDEL_SHARE * depth / ploidy / np.sqrt(lengths)) & (
+    lengths = deleted + np.diff(to_native(inserted.dictionary)[0])[codes]
+    kept = (counts >= _LEAST_INDEL_SHARE * depth / ploidy(loci).clip(1) / np.sqrt(lengths)) & (
         (counts >= 2) | (depth <= 8) | (lengths >= 5)
     )
     kept &= deleted <= _LONGEST_SLIDE
-    texts = inserted.dictionary.take(pa.array(codes[kept])).to_pylist()
+    texts = inserted.dictionary.take(from_native(codes[kept])).to_pylist()
     found = []
     for locus, length, text, count in zip(
         loci[kept].tolist(), deleted[kept].tolist(), texts, counts[kept].tolist(), strict=True
     ):
         edit = Edit(locus, locus + length, text)
-        nearby = Stretch.around(
-            reference, int(reference.contig_at(np.array(locus))), locus, locus + _LONGEST_SLIDE
-        )
-        found.append(Candidate(locus - _INDEL_MARGIN, nearby.slide(edit)[1] + _INDEL_MARGIN, edit, count))
+        contig = int(reference.contig_at(locus))
+        nearby = Stretch.around(reference, contig, locus - _LONGEST_SLIDE // 2, locus + _LONGEST_SLIDE)
+        start, end = _over_repeats(nearby, locus, nearby.slide(edit)[1])
+        found.append(Candidate(start - _INDEL_MARGIN, end + _INDEL_MARGIN, edit, count))
     return found
 
 
-def _clips(events: NativeColumns, reads: Reads, ploidy: int) -> list[Candidate]:
+def _over_repeats(stretch: Stretch, start: int, end: int) -> tuple[int, int]:
+    """Widened over a long tandem repeat at either side, where a gap could pass for another change."""
+    repeats = kernels.find_repeats(stretch.text)
+    for at in (start - stretch.start - 2, end - stretch.start + 1):
+        if 0 <= at < len(stretch.text) and repeats["length"][at] >= _LONG_REPEAT:
+            first = stretch.start + int(repeats["start"][at])
+            start, end = min(start, first), max(end, first + int(repeats["length"][at]))
+    return start, end
+
+
+def _clips(events: NativeColumns, reads: Reads, ploidy: Ploidy) -> list[Candidate]:
     keys, counts = np.unique(events["clip_locus"] << 1 | events["clip_leftward"], return_counts=True)
     leftward, loci = keys & 1, keys >> 1
-    kept = (counts >= 2) & (counts >= _LEAST_CLIP_SHARE * reads.depth(loci + 2 * leftward - 1) / ploidy)
+    kept = (counts >= 2) & (
+        counts >= _LEAST_CLIP_SHARE * reads.depth(loci + 2 * leftward - 1) / ploidy(loci).clip(1)
+    )
     starts = loci - np.where(leftward, _CLIP_REACH, _INDEL_MARGIN)
     return [
         Candidate(start, start + _CLIP_REACH + _INDEL_MARGIN, None, count)

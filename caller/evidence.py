@@ -10,6 +10,7 @@ from caller.candidates import Window
 from caller.reads import Reads
 from genomeio import flags
 from genomeio.reference import Reference
+from siren.intervals import Steps
 
 _MOST_TRUST = 45  # Phred; whatever its MAPQ, a read may be from elsewhere or copied wrongly before sequencing
 
@@ -48,13 +49,14 @@ class Observers:
 @dataclass(frozen=True)
 class Evidence:
     contig: int
+    ploidy: int
     stretch: Stretch
     haplotypes: list[Haplotype]  # the first is the reference's
     likelihoods: np.ndarray  # fragments by haplotypes
     observers: Observers
 
 
-def at_plain_sites(reference: Reference, reads: Reads, sites: list[Window]) -> list[Evidence]:
+def at_plain_sites(reference: Reference, reads: Reads, sites: list[Window], ploidy: Steps) -> list[Evidence]:
     loci = np.array([site.edits[0].start for site in sites], np.int64)
     pile = kernels.pile_up(reads, loci)
     order = np.lexsort([reads.fragment[pile["row"]], pile["site"]])
@@ -63,7 +65,8 @@ def at_plain_sites(reference: Reference, reads: Reads, sites: list[Window]) -> l
     odds = error / 3 / (1 - error)
     bounds = np.searchsorted(pile["site"][order], np.arange(len(sites) + 1)).tolist()
     found = []
-    for site, locus, first, last in zip(sites, loci.tolist(), bounds, bounds[1:], strict=False):
+    copies = ploidy.at(loci).clip(1).tolist()
+    for site, locus, n, first, last in zip(sites, loci.tolist(), copies, bounds, bounds[1:], strict=False):
         stretch = Stretch.around(reference, site.contig, locus, locus + 1)
         letters = np.frombuffer(
             (stretch.text + "".join(edit.bases for edit in site.edits)).encode(), np.uint8
@@ -71,5 +74,5 @@ def at_plain_sites(reference: Reference, reads: Reads, sites: list[Window]) -> l
         observers = Observers.of(reads, rows[first:last], offsets[first:last])
         likelihoods = np.where(bases[first:last, None] == letters, 1.0, odds[first:last, None])
         haplotypes: list[tuple[Edit, ...]] = [(), *((edit,) for edit in site.edits)]
-        found.append(Evidence(site.contig, stretch, haplotypes, observers.combine(likelihoods), observers))
+        found.append(Evidence(site.contig, n, stretch, haplotypes, observers.combine(likelihoods), observers))
     return found

@@ -13,6 +13,7 @@ from caller.alleles import Edit, Haplotype, Stretch
 _TRANSITION, _TRANSVERSION = 6.7e-4, 1.7e-4
 _INDEL = 4e-5
 _INDEL_IN_LONG_REPEAT = 0.03
+_CLUSTER_GAIN, _CLUSTER_REACH = math.log(5), 5
 _TRANSITIONS = {"AG", "GA", "CT", "TC"}
 _MOST_GENOTYPES = 5000
 
@@ -27,7 +28,14 @@ def log_prior(edit: Edit, stretch: Stretch) -> float:
     repeat = end - start if end - start > edit.end - edit.start else 0
     unit = (moved + moved).index(moved, 1)
     rate = min(_INDEL * 2 ** min(20, max(0, repeat - unit - 2) / math.sqrt(unit)), _INDEL_IN_LONG_REPEAT)
-    return math.log(rate / min(len(moved) / unit, 10))
+    novel = 1 if repeat >= 2 * unit else unit**1.5  # a long unit is rarely gained or lost, except in tandem
+    return math.log(rate / novel / min(len(moved) / unit, 10))
+
+
+def log_clustering(haplotype: Haplotype) -> float:
+    """What a haplotype's prior gains because one mutation often changes several bases."""
+    loci = [edit.start for edit in haplotype if edit.is_substitution]
+    return _CLUSTER_GAIN * sum(b - a <= _CLUSTER_REACH for a, b in itertools.pairwise(loci))
 
 
 @functools.cache
@@ -66,4 +74,5 @@ def infer(likelihoods: np.ndarray, haplotypes: list[Haplotype], stretch: Stretch
     copies = dosage @ carries
     priors = np.array([log_prior(edit, stretch) for edit in edits])
     joint = log_likelihood + ((copies > 0) * (priors - np.log(np.maximum(copies, 1)))).sum(axis=1)
+    joint += (dosage > 0) @ np.array([log_clustering(haplotype) for haplotype in haplotypes])
     return Genotypes(members, log_likelihood, joint - np.logaddexp.reduce(joint))

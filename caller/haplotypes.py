@@ -11,7 +11,7 @@ from caller.alleles import Edit, Haplotype, Stretch
 from caller.candidates import Window
 from caller.evidence import Evidence, Observers
 from caller.reads import Reads
-from caller.slippage import GapModel
+from caller.settings import Settings
 from genomeio.columns import NativeStrings, from_native
 from genomeio.reference import Reference
 
@@ -20,6 +20,7 @@ _ASSEMBLY_K = (13, 25)  # the short one joins thin coverage; the long one gets t
 _MOST_PER_SOURCE = 8
 _MOST_EDITS = 16
 _ROUNDS = 4
+_TRAINING_ROUNDS, _NARROWEST_BAND, _WIDEST_BAND = 10, 6, 64  # of the profile HMM
 _UNEXPLAINED = 1e-15  # a read that fits no haplotype better than this (four mismatches) says nothing
 
 
@@ -30,21 +31,27 @@ class Segments:
     sequence: NativeStrings
     qualities: NativeStrings
     spelled: list[str]
+    origin: np.ndarray  # the locus of each one's first base
     order: np.ndarray  # that of `observers`
     observers: Observers
 
 
 def in_windows(
-    reference: Reference, reads: Reads, windows: list[tuple[Window, int]], gaps: GapModel
+    reference: Reference, reads: Reads, windows: list[Window], settings: Settings
 ) -> Iterator[Evidence]:
-    """Evidence for each window, given with its ploidy, that has reads."""
+    """Evidence for each window that has reads."""
+    for window, segments in cut_segments(reads, windows):
+        yield WindowSearch(reference, window, segments, settings).run()
+
+
+def cut_segments(reads: Reads, windows: list[Window]) -> Iterator[tuple[Window, Segments]]:
     starts, ends = (
-        np.array([getattr(window, edge) for window, _ in windows], np.int64) for edge in ("start", "end")
+        np.array([getattr(window, edge) for window in windows], np.int64) for edge in ("start", "end")
     )
     cut = kernels.cut_segments(reads, starts, ends, _FLANK)
     bounds = np.searchsorted(cut["window"], np.arange(len(windows) + 1)).tolist()
     spelled = from_native(cut["spelled"])
-    for (window, ploidy), first, last in zip(windows, bounds, bounds[1:], strict=False):
+    for window, first, last in zip(windows, bounds, bounds[1:], strict=False):
         if first == last:
             continue
         rows = cut["row"][first:last]
@@ -53,15 +60,14 @@ def in_windows(
             (cut[name][0][first : last + 1], cut[name][1]) for name in ("sequence", "qualities")
         )
         observers = Observers.of(reads, rows[order], cut["offset"][first:last][order])
-        segments = Segments(sequence, qualities, spelled[first:last].to_pylist(), order, observers)
-        yield _WindowSearch(reference, window, segments, gaps, ploidy).run()
+        texts = spelled[first:last].to_pylist()
+        yield window, Segments(sequence, qualities, texts, cut["origin"][first:last], order, observers)
 
 
-class _WindowSearch:
-    def __init__(
-        self, reference: Reference, window: Window, segments: Segments, gaps: GapModel, ploidy: int
-    ) -> None:
-        self._window, self._segments, self._gaps, self._ploidy = window, segments, gaps, ploidy
+class WindowSearch:
+    def __init__(self, reference: Reference, window: Window, segments: Segments, settings: Settings) -> None:
+        self._window, self._segments, self._settings = window, segments, settings
+        self._ploidy = max(1, int(settings.ploidy.at(window.middle)))
         # A deletion draws in as much more of the flank as it is long.
         self._reach = (
             _FLANK
@@ -77,8 +83,7 @@ class _WindowSearch:
 
     def run(self) -> Evidence:
         """Score the proposals; then try the best genotype's haplotypes with each edit more or less."""
-        singles = [(edit,) for edit in self._window.edits[:_MOST_EDITS]]
-        self._add([(), *self._from_alignments(), *self._from_assembly(), *singles])
+        self._add(self._proposals())
         edits = list(dict.fromkeys(edit for haplotype in self._haplotypes for edit in haplotype))[
             : 2 * _MOST_EDITS
         ]
@@ -92,24 +97,64 @@ class _WindowSearch:
                 return evidence
         return self._evidence()
 
+    def _proposals(self) -> list[Haplotype]:
+        sources = {
+            "alignments": self._from_alignments,
+            "assembly": self._from_assembly,
+            "profile": self._from_profile,
+        }
+        found = [
+            haplotype
+            for name, source in sources.items()
+            if name in self._settings.sources
+            for haplotype in source()
+        ]
+        return [(), *found, *((edit,) for edit in self._window.edits[:_MOST_EDITS])]
+
     def _from_alignments(self) -> list[Haplotype]:
-        counts = Counter(text for text in self._segments.spelled if text and "N" not in text)
-        common = [text for text, count in counts.most_common(_MOST_PER_SOURCE) if count >= 2]
-        return [self._describe(text, self._window.start, self._window.end) for text in common]
+        return self._commonest(self._segments.spelled, self._window.start, self._window.end)
+
+    def _from_profile(self) -> list[Haplotype]:
+        """Only where the reads' alignments disagree: they are clipped, or have different gaps."""
+        window, segments = self._window, self._segments
+        gaps = [max(e.end - e.start, len(e.bases)) for e in window.edits if not e.is_substitution]
+        if not window.clipped and len(gaps) < 2:
+            return []
+        band = min(_WIDEST_BAND, _NARROWEST_BAND + (_WIDEST_BAND if window.clipped else max(gaps)))
+        origins = (segments.origin - self._stretch.start).astype(np.int32)
+        arguments = (
+            self._stretch.text,
+            segments.sequence,
+            segments.qualities,
+            origins,
+            band,
+            _TRAINING_ROUNDS,
+        )
+        return self._commonest(kernels.train_profile(*arguments)[1], self._stretch.start, self._stretch.end)
+
+    def _commonest(self, texts: list[str], start: int, end: int) -> list[Haplotype]:
+        counts = Counter(text for text in texts if text and "N" not in text)
+        return [
+            self._describe(text, start, end)
+            for text, count in counts.most_common(_MOST_PER_SOURCE)
+            if count >= 2
+        ]
 
     def _from_assembly(self) -> list[Haplotype]:
-        if (
-            not self._window.clipped
-            and len(self._window.edits) == 1
-            and self._window.edits[0].is_substitution
-        ):
+        if not self._window.clipped and all(edit.is_substitution for edit in self._window.edits):
             return []
         start, end = max(self._stretch.start, self._window.start - _FLANK), self._window.end + _FLANK
         arguments = (self._stretch.bases(start, end), self._segments.sequence, self._segments.qualities)
         paths = dict.fromkeys(
             path for k in _ASSEMBLY_K for path in kernels.assemble(*arguments, k, _MOST_PER_SOURCE // 2)
         )
-        return [self._describe(path, start, end) for path in paths]
+        found = (self._describe(path, start, end) for path in paths)
+        return [haplotype for haplotype in found if all(map(self._is_anchored, haplotype))]
+
+    def _is_anchored(self, edit: Edit) -> bool:
+        """Pieces of reads say nothing of the length of a repeat that runs on beyond them."""
+        first, last = self._stretch.slide(edit)
+        return first >= self._window.start - _FLANK // 2 and last <= self._window.end + _FLANK // 2
 
     def _describe(self, text: str, start: int, end: int) -> Haplotype:
         """The edits within the window that turn the reference between two loci into `text`."""
@@ -140,7 +185,7 @@ class _WindowSearch:
             texts.append(self._stretch.spell(simplest, self._stretch.start, self._stretch.end))
         if texts:
             scores = kernels.read_likelihoods(
-                self._segments.sequence, self._segments.qualities, texts, self._gaps
+                self._segments.sequence, self._segments.qualities, texts, self._settings.gaps
             )
             ordered = scores.reshape(-1, len(texts))[self._segments.order]
             self._likelihoods = np.hstack([self._likelihoods, ordered + _UNEXPLAINED])
@@ -151,7 +196,12 @@ class _WindowSearch:
         kept = _most_useful(likelihoods, self._haplotypes, genotypes.most_haplotypes(self._ploidy))
         haplotypes = [self._haplotypes[h] for h in kept]
         return Evidence(
-            self._window.contig, self._stretch, haplotypes, likelihoods[:, kept], self._segments.observers
+            self._window.contig,
+            self._ploidy,
+            self._stretch,
+            haplotypes,
+            likelihoods[:, kept],
+            self._segments.observers,
         )
 
 

@@ -2,24 +2,34 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from caller import genotypes
+from caller import annotations, genotypes
 from caller.alleles import Edit, Haplotype
 from caller.evidence import Evidence
 from caller.genotypes import Genotypes
 from genomeio.reference import Reference
 from genomeio.variants import Variant, normalise
 
-_PHRED = -10 / math.log(10)
-_HIGHEST_GQ = 99
+PHRED = -10 / math.log(10)
+HIGHEST_GQ = 99
 _INFORMATIVE = 3.0  # a fragment counts in AD if it fits one allele so many times better than any other
-_LEAST_QUAL = 10
 
 
-def records_of(evidence: Evidence, reference: Reference, ploidy: int) -> Iterator[Variant]:
-    inferred = genotypes.infer(evidence.likelihoods, evidence.haplotypes, evidence.stretch, ploidy)
+@dataclass(frozen=True)
+class Call:
+    """A record, with what each fragment says of it."""
+
+    locus: int
+    variant: Variant
+    fragments: np.ndarray
+    fits: np.ndarray  # likelihoods, by fragment and allele
+
+
+def calls_of(evidence: Evidence, reference: Reference) -> Iterator[Call]:
+    inferred = genotypes.infer(evidence.likelihoods, evidence.haplotypes, evidence.stretch, evidence.ploidy)
     edits = {edit for h in inferred.best for edit in evidence.haplotypes[h]}
     for start, end in _sites(edits, evidence):
         spelled = [_allele(haplotype, evidence, start, end) for haplotype in evidence.haplotypes]
@@ -27,9 +37,9 @@ def records_of(evidence: Evidence, reference: Reference, ploidy: int) -> Iterato
         if len(alleles) > 1:
             allele_of = np.array([alleles.index(text) if text in alleles else -1 for text in spelled])
             locus, texts = normalise(reference, evidence.contig, start, alleles)
-            yield _record(
-                evidence, inferred, allele_of, locus - int(reference.starts[evidence.contig]), texts
-            )
+            start = locus - int(reference.starts[evidence.contig])
+            variant, fits = _record(evidence, inferred, allele_of, start, texts)
+            yield Call(locus, variant, evidence.observers.fragment, fits)
 
 
 def _sites(edits: set[Edit], evidence: Evidence) -> list[tuple[int, int]]:
@@ -65,31 +75,38 @@ def _allele(haplotype: Haplotype, evidence: Evidence, start: int, end: int) -> s
 
 def _record(
     evidence: Evidence, inferred: Genotypes, allele_of: np.ndarray, start: int, alleles: list[str]
-) -> Variant:
+) -> tuple[Variant, np.ndarray]:
     """`allele_of` gives each haplotype's allele, or -1 for one that the record does not list."""
     at_site = np.sort(allele_of[inferred.members], axis=1)
     called = at_site[inferred.log_posterior.argmax()]
     listed, _ = genotypes.enumerate_genotypes(len(alleles), len(called))
     is_genotype = (at_site[None, :, :] == listed[:, None, :]).all(axis=2)
     log_likelihood = np.where(is_genotype, inferred.log_likelihood, -np.inf).max(axis=1)
-    quality = _PHRED * np.logaddexp.reduce(inferred.log_posterior[at_site[:, -1] <= 0])
+    quality = PHRED * np.logaddexp.reduce(inferred.log_posterior[at_site[:, -1] <= 0])
     wrong = np.logaddexp.reduce(inferred.log_posterior[(at_site != called).any(axis=1)])
     fits = np.stack(
         [evidence.likelihoods[:, allele_of == a].max(axis=1) for a in range(len(alleles))], axis=1
     )
     ranked = np.sort(fits, axis=1)
-    informative = ranked[:, -1] >= _INFORMATIVE * ranked[:, -2]
-    depths = np.bincount(fits.argmax(axis=1)[informative], minlength=len(alleles))
-    return Variant(
+    supported = np.where(ranked[:, -1] >= _INFORMATIVE * ranked[:, -2], fits.argmax(axis=1), -1)
+    depths = np.bincount(supported + 1, minlength=len(alleles) + 1)[1:].tolist()
+    variant = Variant(
         contig_index=evidence.contig,
         start=start,
         ref=alleles[0],
         alts=alleles[1:],
         qual=round(max(0.0, float(quality)), 1),
-        filters=["LowQual"] if quality < _LEAST_QUAL else [],
+        filters=[],
         genotype=called.tolist(),
-        allele_depths=depths.tolist(),
-        depth=int(depths.sum()),
-        genotype_quality=int(min(_HIGHEST_GQ, _PHRED * wrong)),
-        likelihoods=np.rint(_PHRED * (log_likelihood - log_likelihood.max())).astype(int).tolist(),
+        allele_depths=depths,
+        depth=sum(depths),
+        genotype_quality=int(min(HIGHEST_GQ, PHRED * wrong)),
+        likelihoods=scaled(log_likelihood),
     )
+    annotations.annotate(variant, evidence.observers, supported)
+    return variant, fits
+
+
+def scaled(log_likelihoods: np.ndarray) -> list[int]:
+    """As PL has them."""
+    return np.rint(PHRED * (log_likelihoods - log_likelihoods.max())).astype(int).tolist()

@@ -6,6 +6,9 @@ import numpy as np
 
 LONGEST_UNIT = 6
 LONGEST_REPEAT = 40  # longer ones are taken to behave like this
+_LIKE_LENGTHS = 0.15  # as a share of the length
+_PRIOR_SLIPS = 3
+_HIGHEST_RATE = 0.4
 _UNITS = np.arange(1, LONGEST_UNIT + 1)[:, None]
 _LENGTHS = np.arange(LONGEST_REPEAT + 1).clip(1)[None, :]
 
@@ -22,6 +25,16 @@ def usual_rates() -> np.ndarray:
     """The share of reads across a repeat that slip in it, by unit and length, in a typical library."""
     growth = 1e-4 * 2.0 ** np.minimum((_LENGTHS - _UNITS) / np.sqrt(_UNITS) / 1.5, 12)
     return np.minimum(growth, 0.005 * _LENGTHS / _UNITS)
+
+
+def fit_rates(reads: np.ndarray, slips: np.ndarray) -> np.ndarray:
+    """From counts by unit and length. Like lengths, and then other units, help where counts are thin."""
+    expected = reads * usual_rates()
+    lengths = np.log(_LENGTHS)
+    nearness = np.exp(-0.5 * ((lengths - lengths.T) / _LIKE_LENGTHS) ** 2)
+    overall = (slips.sum() + _PRIOR_SLIPS) / (expected.sum() + _PRIOR_SLIPS)
+    ratio = (slips @ nearness + _PRIOR_SLIPS) / (expected @ nearness + _PRIOR_SLIPS / overall)
+    return np.minimum(usual_rates() * ratio, _HIGHEST_RATE)
 
 
 def gap_model(rates: np.ndarray) -> GapModel:

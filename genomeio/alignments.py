@@ -134,6 +134,10 @@ class AlignmentTable:
     def rows(self) -> int:
         return sum(rows for part in self.parts for *_, rows in part.groups)
 
+    @property
+    def placed(self) -> int:
+        return sum(rows for part in self.parts for first, _, rows in part.groups if first != NOWHERE)
+
     def profile(self) -> tuple[np.ndarray, np.ndarray]:
         """Loci, and about how many reads start before each: row groups are taken as evenly filled."""
         groups = np.array([group for part in self.parts for group in part.groups if group[0] != NOWHERE])

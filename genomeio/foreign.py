@@ -93,6 +93,10 @@ class ForeignAlignments:
             samtools(path, "sort", *sorting, *options, str(path))
         return cls(path, usable, reference, header.read_groups, contig_of, options)
 
+    @property
+    def placed(self) -> int:
+        return int(self.profile()[1][-1])
+
     def profile(self) -> tuple[np.ndarray, np.ndarray]:
         """Reads are taken to be spread evenly over each contig."""
         reference, reads = self.reference, np.zeros(len(self.reference.contigs))

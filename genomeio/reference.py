@@ -59,7 +59,7 @@ class Reference:
         """A task is sent the path, and maps the files once per worker."""
         return _open_reference, (self.directory, self.checksum)
 
-    def contig_at(self, loci: np.ndarray) -> np.ndarray:
+    def contig_at(self, loci: np.ndarray | int) -> np.ndarray:
         return np.searchsorted(self.starts, loci, "right") - 1
 
     def regions(self, start: int, end: int) -> Iterator[Region]:

@@ -22,6 +22,10 @@ class AlignmentSource(Protocol):
     @property
     def read_groups(self) -> list[ReadGroup]: ...
 
+    @property
+    def placed(self) -> int:
+        """About how many records have a place; the number does not depend on how they are stored."""
+
     def profile(self) -> tuple[np.ndarray, np.ndarray]:
         """Loci in order, and about how many reads start before each."""
 

@@ -28,12 +28,31 @@ class Variant:
     depth: int
     genotype_quality: int
     likelihoods: list[int]
+    phase_set: int | None = None
+    site_depth: int | None = None
+    downsampled: bool = False
+    mapping_quality: float | None = None
+    strand_bias: float | None = None
+    read_position_z: float | None = None
+    mapping_quality_z: float | None = None
 
     @property
     def end(self) -> int:
         return self.start + len(self.ref)
 
 
+@dataclass(frozen=True)
+class Block:
+    """Loci at which a gVCF has only the reference's allele. The figures are those of the least sure."""
+
+    start: int
+    end: int
+    depth: int
+    genotype_quality: int
+    likelihoods: list[int]  # by the copies of another allele
+
+
+ANY_OTHER = "<NON_REF>"
 _INTEGERS, _STRINGS = pa.list_(pa.int32()), pa.list_(pa.string())
 SCHEMA = pa.schema(
     [
@@ -51,6 +70,13 @@ SCHEMA = pa.schema(
         ("depth", pa.int32()),
         ("genotype_quality", pa.int32()),
         ("likelihoods", _INTEGERS),
+        ("phase_set", pa.int32()),
+        ("site_depth", pa.int32()),
+        ("downsampled", pa.bool_()),
+        ("mapping_quality", pa.float64()),
+        ("strand_bias", pa.float64()),
+        ("read_position_z", pa.float64()),
+        ("mapping_quality_z", pa.float64()),
     ],
     metadata={"siren.format": FORMAT.name, "siren.format_version": str(FORMAT.version)},
 )

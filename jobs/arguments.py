@@ -53,9 +53,37 @@ Bam = Annotated[
     bool, Option("--bam", help="Also write sorted, duplicate-marked alignments.bam.", rich_help_panel=_READS)
 ]
 Cram = Annotated[bool, Option("--cram", help="The same as alignments.cram.", rich_help_panel=_READS)]
+MarkDuplicates = Annotated[bool, Option(help="Turn this off for amplicons.", rich_help_panel=_READS)]
 
 Ploidy = Annotated[
     int, Option(metavar="N", help="Copies of the genome in the sample.", rich_help_panel=_CALLS)
+]
+PloidyBed = Annotated[
+    str | None,
+    Option(
+        metavar="BED",
+        help="Other ploidies by region, in the fourth column; 0 for none.",
+        rich_help_panel=_CALLS,
+    ),
+]
+Regions = Annotated[
+    str | None,
+    Option(metavar="BED", help="Call only here, as for an exome or a panel.", rich_help_panel=_CALLS),
+]
+KnownSites = Annotated[
+    str | None,
+    Option(
+        metavar="VCF", help="Variants that recalibration must not take for errors.", rich_help_panel=_CALLS
+    ),
+]
+Recalibrate = Annotated[bool, Option(help="Learn base qualities from the sample.", rich_help_panel=_CALLS)]
+Gvcf = Annotated[
+    bool,
+    Option("--gvcf", help="Also write variants.g.vcf.gz, with reference blocks.", rich_help_panel=_CALLS),
+]
+Haplotypes = Annotated[
+    str,
+    Option(metavar="LIST", help="Their sources, of: alignments, assembly, profile.", rich_help_panel=_CALLS),
 ]
 
 Length = Annotated[
@@ -121,7 +149,7 @@ ShardReads = Annotated[
     int, Option(metavar="N", help="About how many reads one task calls or encodes.", rich_help_panel=_SPARK)
 ]
 
-_BOTH = {"sample": Sample, "shard_reads": ShardReads}
+_BOTH = {"sample": Sample, "mark_duplicates": MarkDuplicates, "shard_reads": ShardReads}
 ALIGNING = {
     **_BOTH,
     "library": Library,
@@ -132,7 +160,16 @@ ALIGNING = {
     "cram": Cram,
     "split_reads": SplitReads,
 }
-CALLING = {**_BOTH, "ploidy": Ploidy}
+CALLING = {
+    **_BOTH,
+    "ploidy": Ploidy,
+    "ploidy_bed": PloidyBed,
+    "regions": Regions,
+    "known_sites": KnownSites,
+    "recalibrate": Recalibrate,
+    "gvcf": Gvcf,
+    "haplotypes": Haplotypes,
+}
 INDEXING = {"memory": Memory, "grid": Grid}
 SIMILARITY = {
     "length": Length,

@@ -32,7 +32,9 @@ def export_alignments(job: Job, table: AlignmentTable) -> None:
         shards += _unplaced(table, job.options.shard_reads)
         paths = [scratch / f"{number}.{suffix}" for number in range(len(shards))]
         counts = job.map(
-            f"encode {suffix.upper()}", _Encode(table, header, fasta), list(zip(paths, shards, strict=True))
+            f"encode {suffix.upper()}",
+            _Encode(table, header, fasta, job.options.mark_duplicates),
+            list(zip(paths, shards, strict=True)),
         )
         rows, job.counts["duplicate_reads"] = np.sum(counts, axis=0).tolist()
         if rows != table.rows:
@@ -60,6 +62,7 @@ class _Encode:
     table: AlignmentTable
     header: str
     cram_reference: Path | None
+    mark_duplicates: bool
 
     def __call__(self, unit: tuple[Path, tuple[int, int] | list[Part]]) -> tuple[int, int]:
         """The numbers of records and of duplicates."""
@@ -73,7 +76,7 @@ class _Encode:
 
     def _marked(self, start: int, end: int) -> pa.Table:
         reads = self.table.read(start - LONGEST_SPAN, end + LONGEST_SPAN, alignments.SCHEMA.names)
-        duplicate = find_duplicates(reads, libraries_of(reads, self.table.read_groups))
+        duplicate = find_duplicates(reads, libraries_of(reads, self.table.read_groups)) & self.mark_duplicates
         flag = pa.array(numbers(reads["flag"]) | duplicate * np.int32(flags.DUPLICATE))
         first, last = np.searchsorted(loci_of(reads, self.table.reference), [start, end])
         return reads.drop_columns("flag").append_column("flag", flag).slice(first, last - first)

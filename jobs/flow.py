@@ -8,11 +8,14 @@ from jobs.job import Job
 
 def from_reads(job: Job, reference: Path, reads: list[Path], *, call: bool) -> None:
     lane = aligning.scan_reads(job, reads)
-    table = aligning.align_reads(job, indexing.index_for(job, reference), lane)
+    index = indexing.index_for(job, reference)
     if call:
         from jobs import calling
 
-        calling.call_variants(job, table, reads[0])
+        settings = calling.read_settings(job.options, index.reference)
+    table = aligning.align_reads(job, index, lane)
+    if call:
+        calling.call_variants(job, table, settings, reads[0])
     if job.options.bam or job.options.cram:
         from jobs import exporting
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import pickle
 import shlex
 import shutil
@@ -114,7 +115,10 @@ def execute(
             "version": VERSION,
             "command": name,
             "inputs": [str(path) for path in inputs],
-            "options": asdict(options),
+            "options": {
+                name: str(value) if isinstance(value, os.PathLike) else value
+                for name, value in asdict(options).items()
+            },
             "vector_level": level,
             **job.summary,
             "counts": job.counts,

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from genomeio.errors import UsageError
-
-HIGHEST_PLOIDY = 12
+from caller.choices import DEFAULT_SOURCES, HIGHEST_PLOIDY, SOURCES
+from genomeio.errors import PathLike, UsageError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +16,14 @@ class Options:
     sensitive: bool | None = None
     bam: bool = False
     cram: bool = False
+    mark_duplicates: bool = True
     ploidy: int = 2
+    ploidy_bed: PathLike | None = None
+    regions: PathLike | None = None
+    known_sites: PathLike | None = None
+    recalibrate: bool = True
+    gvcf: bool = False
+    haplotypes: str = ",".join(DEFAULT_SOURCES)
     length: int = 100
     distance: int = 1
     forward_only: bool = False
@@ -40,6 +46,8 @@ class Options:
             raise UsageError(f"--phred must be 33 or 64, not {self.phred}")
         if not 1 <= self.ploidy <= HIGHEST_PLOIDY:
             raise UsageError(f"--ploidy must be 1 to {HIGHEST_PLOIDY}, not {self.ploidy}")
+        if not set(self.haplotypes.split(",")) <= set(SOURCES):
+            raise UsageError(f"--haplotypes takes some of {','.join(SOURCES)}; not {self.haplotypes!r}")
         if not 0.5 <= self.memory <= 4096:
             raise UsageError(f"--memory is in GB, from 0.5 to 4096; not {self.memory}")
         if self.grid is not None and not 1 <= self.grid <= 300:

@@ -3,7 +3,7 @@
 A pipeline imports its stages itself, so that a command loads only what it runs.
 """
 
-from genomeio.errors import PathLike, UsageError
+from genomeio.errors import PathLike, UsageError, readable_file
 from jobs.job import Job, Summary, execute
 from jobs.options import Options
 from jobs.session import Session
@@ -40,11 +40,12 @@ def call(
     from jobs import calling, indexing
 
     source, aligned = indexing.check_reference(reference), calling.check_alignments(alignments)
+    _check_files(options)
 
     def body(job: Job) -> None:
-        calling.call_variants(
-            job, calling.open_alignments(job, aligned, indexing.reference_for(job, source)), aligned
-        )
+        packed = indexing.reference_for(job, source)
+        settings = calling.read_settings(options, packed)
+        calling.call_variants(job, calling.open_alignments(job, aligned, packed), settings, aligned)
 
     return execute("call", session, output, options, [source, aligned], body)
 
@@ -81,6 +82,7 @@ def _from_reads(
     from jobs import indexing
 
     source, paths = indexing.check_reference(reference), fragments.check_files(*reads)
+    _check_files(options)
 
     def body(job: Job) -> None:
         from jobs import flow
@@ -88,3 +90,9 @@ def _from_reads(
         flow.from_reads(job, source, paths, call=name == "run")
 
     return execute(name, session, output, options, [source, *paths], body)
+
+
+def _check_files(options: Options) -> None:
+    for path in (options.ploidy_bed, options.regions, options.known_sites):
+        if path is not None:
+            readable_file(path)

@@ -15,7 +15,7 @@ from siren.clusters import Groups, Runs
 from siren.definition import Definition
 from siren.families import Regions
 from siren.grid import Cell, Range
-from siren.neighbourhood import Steps
+from siren.intervals import Steps
 
 _FAN_IN = 8  # forests merged by one task
 _PART_LOCI = 1 << 24  # what a task writes of the tables; it does not depend on the grid, so nor do they

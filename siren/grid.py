@@ -9,7 +9,7 @@ import numpy as np
 from genomeio.reference import MARGIN, Reference
 from siren import kernels
 from siren.definition import Definition
-from siren.neighbourhood import Steps
+from siren.intervals import Steps
 
 Range = tuple[int, int]
 # For each substring of a cell, at worst: 8 for its block, 4 for the union-find, 2 for its neighbourhood, and

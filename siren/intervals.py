@@ -1,6 +1,37 @@
 """Arithmetic on arrays of half-open intervals."""
 
+from dataclasses import dataclass
+
 import numpy as np
+
+
+@dataclass(frozen=True)
+class Steps:
+    """A step function of the locus."""
+
+    starts: np.ndarray  # int64, in order
+    values: np.ndarray  # each holds until the next start
+
+    def at(self, loci: np.ndarray | int) -> np.ndarray:
+        return self.values[np.searchsorted(self.starts, loci, "right") - 1]
+
+
+@dataclass(frozen=True)
+class Spans:
+    """Intervals, which may overlap, for counting."""
+
+    starts: np.ndarray  # each is sorted by itself
+    ends: np.ndarray
+
+    @classmethod
+    def of(cls, starts: np.ndarray, ends: np.ndarray) -> "Spans":
+        return cls(np.sort(starts), np.sort(ends))
+
+    def overlapping(self, starts: np.ndarray | int, ends: np.ndarray | int) -> np.ndarray:
+        return np.searchsorted(self.starts, ends) - np.searchsorted(self.ends, starts, "right")
+
+    def holding(self, loci: np.ndarray | int) -> np.ndarray:
+        return self.overlapping(loci, loci + 1)
 
 
 def merge(starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -20,4 +51,11 @@ def distinct(*arrays: np.ndarray) -> np.ndarray:
     """The values of some arrays, in order and once each. np.unique hashes, which is far slower here."""
     values = np.concatenate(arrays)
     values.sort()
-    return values[np.append(True, values[1:] != values[:-1])[: len(values)]]
+    return values[run_starts(values)]
+
+
+def run_starts(*keys: np.ndarray) -> np.ndarray:
+    """Whether each row differs from the one before it in any key."""
+    differs = np.ones(len(keys[0]), bool)
+    differs[1:] = np.any([key[1:] != key[:-1] for key in keys], axis=0)
+    return differs

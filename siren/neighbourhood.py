@@ -1,10 +1,10 @@
 """For each substring, how near its nearest others are and how many: a step function of its start.
 
-A value has 15 - distance in its top four bits, and the count in the other twelve.
+A value (uint16) has 15 - distance in its top four bits, and the count in the other twelve.
 """
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from genomeio.mapped import map_array
 from genomeio.reference import Reference
 from siren import intervals
 from siren.definition import Definition
+from siren.intervals import Steps
 
 FORMAT = Format("siren regions", 1, "regions.json", "make them with `siren regions` or `siren index`")
 _STEP_FILES = ("neighbourhood-starts.bin", "neighbourhood-values.bin")
@@ -21,15 +22,6 @@ NONE_NEAR = 0  # no other substring is within the distance that was searched
 NOT_SEARCHED = 1  # no substring starts here: it would hold an N or leave its contig, or the contig is ALT
 _COUNT_BITS = 12
 MOST_NEIGHBOURS = (1 << _COUNT_BITS) - 1
-
-
-@dataclass(frozen=True)
-class Steps:
-    starts: np.ndarray  # int64 loci, in order
-    values: np.ndarray  # uint16; each holds until the next start
-
-    def at(self, loci: np.ndarray) -> np.ndarray:
-        return self.values[np.searchsorted(self.starts, loci, "right") - 1]
 
 
 def distances(values: np.ndarray) -> np.ndarray:

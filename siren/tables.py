@@ -12,7 +12,8 @@ from genomeio.reference import Reference
 from siren import kernels, neighbourhood
 from siren.copies import Copies
 from siren.families import Regions
-from siren.neighbourhood import FORMAT, Steps
+from siren.intervals import Steps
+from siren.neighbourhood import FORMAT
 
 CLUSTERS, FAMILIES, COPIES = "clusters.parquet", "families.parquet", "copies.parquet"
 

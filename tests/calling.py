@@ -1,10 +1,12 @@
 """From haplotypes to calls, without Spark."""
 
-from helpers import align_table, make_index, tile
+from helpers import align_table, make_index, make_reference, tile
 
+from caller.settings import Settings
 from caller.shard import call_shard
 from genomeio import alignments
 from genomeio.alignments import AlignmentTable, Part, ReadGroup
+from genomeio.foreign import ForeignAlignments
 
 
 def source_of(directory, contigs, pairs):
@@ -20,9 +22,24 @@ def donor_source(directory, text, *haplotypes):
     return source_of(directory, {"a": text}, pairs)
 
 
-def calls(source, start=0, end=None, ploidy=2):
-    return call_shard(source, start, end or source.reference.size, ploidy).variants
+def shard(source, start=0, end=None, **settings):
+    return call_shard(source, start, end or source.reference.size, Settings(**settings))
+
+
+def calls(source, start=0, end=None, **settings):
+    return shard(source, start, end, **settings).variants
 
 
 def brief(variants):
     return [(v.start, v.ref, *v.alts, "/".join(map(str, sorted(v.genotype)))) for v in variants]
+
+
+def sam_source(directory, text, records):
+    """Single reads as another aligner placed them: start, CIGAR, bases, and perhaps flag and MAPQ."""
+    lines = [f"@SQ\tSN:a\tLN:{len(text)}"]
+    for number, (start, cigar, bases, *rest) in enumerate(records):
+        flag, mapq = rest or (0, 60)
+        fields = [number, flag, "a", start + 1, mapq, cigar, "*", 0, 0, bases, "I" * len(bases)]
+        lines.append("\t".join(map(str, fields)))
+    (directory / "in.sam").write_text("\n".join(lines) + "\n")
+    return ForeignAlignments.open(directory / "in.sam", make_reference(directory, {"a": text}), directory, 1)

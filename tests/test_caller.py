@@ -1,8 +1,15 @@
+import itertools
+import math
+
+import numpy as np
 import pytest
-from calling import brief, calls, donor_source, source_of
+from calling import brief, calls, donor_source, sam_source, shard, source_of
 from helpers import dna, other_base, pair_of, substituted, tile
 
+from caller import annotations
+from caller.settings import even_ploidy, read_ploidy, read_targets
 from genomeio.reference import MARGIN
+from genomeio.variants import Variant
 
 TEXT = dna(1000, 1) + "GTCAGATTCGCAT" + dna(500, 2) + "G" + "CA" * 12 + "T" + dna(1000, 3)
 SITE, REPEAT = 1000, 1514
@@ -82,7 +89,9 @@ def test_genotypes(tmp_path, case):
 )
 def test_other_ploidies(tmp_path, ploidy, carriers, genotype):
     haplotypes = [substituted(TEXT, 500)] * carriers + [TEXT] * (ploidy - carriers)
-    assert brief(calls(donor_source(tmp_path, TEXT, *haplotypes), ploidy=ploidy)) == [snp(500, genotype)]
+    assert brief(calls(donor_source(tmp_path, TEXT, *haplotypes), ploidy=even_ploidy(ploidy))) == [
+        snp(500, genotype)
+    ]
 
 
 def test_a_shard_boundary_swept_across_variants_changes_nothing(tmp_path):
@@ -112,3 +121,98 @@ def test_duplicates_are_not_evidence(tmp_path):
 
 def test_no_snp_is_called_at_an_ambiguous_reference_base(tmp_path):
     assert calls(donor_source(tmp_path, edited(SITE, SITE + 1, "R"), TEXT, edited(SITE, SITE + 1, "A"))) == []
+
+
+@pytest.mark.parametrize("source", ["assembly", "profile"])
+def test_a_long_deletion_that_the_aligner_clipped_is_called(tmp_path, source):
+    donor, records = edited(SITE, SITE + 49, ""), []
+    for at in range(SITE - 300, SITE + 300, 5):
+        before = min(100, max(0, SITE - at))
+        cigar = f"{before}M{100 - before}S" if before >= 50 else f"{before}S{100 - before}M"
+        records += [(at, "100M", TEXT[at : at + 100])]
+        records += [(at if before >= 50 else at + before + 49, cigar, donor[at : at + 100])]
+    (variant,) = calls(sam_source(tmp_path, TEXT, records), sources=(source,))
+    assert edited(variant.start, variant.end, variant.alts[0]) == donor
+    assert (variant.genotype, variant.filters) == ([0, 1], [])
+
+
+def test_a_fifty_base_insertion_is_called(tmp_path):
+    donor = edited(SITE, SITE, dna(50, 9))
+    (variant,) = calls(donor_source(tmp_path, TEXT, donor, TEXT))
+    assert (edited(variant.start, variant.end, variant.alts[0]), variant.genotype) == (donor, [0, 1])
+
+
+def test_an_indel_at_a_contigs_first_base_gives_a_valid_record(tmp_path):
+    records = [(0, f"4M3I{n}M", "AAAAAAAC" + TEXT[: n - 1]) for n in range(80, 100)]
+    found = calls(sam_source(tmp_path, "AAAAC" + TEXT, records), mark_duplicates=False)
+    assert brief(found) == [(0, "A", "AAAA", "1/1")]
+
+
+def test_nearby_variants_are_phased_and_distant_ones_are_not(tmp_path):
+    one, other = (
+        substituted(TEXT, 400, 440, 600, 2200),
+        edited(SITE, SITE + 3, "", substituted(TEXT, 420, 780)),
+    )
+    found = calls(donor_source(tmp_path, TEXT, one, other))
+    assert [v.phase_set for v in found] == [401] * 6 + [None]
+    assert [v.genotype[1] for v in found] == [1, 0, 1, 1, 0, 0, 1]
+
+
+def test_phase_sets_and_blocks_do_not_depend_on_shards(tmp_path):
+    text = dna(14_000, 5)
+    source = donor_source(tmp_path, text, substituted(text, *range(200, 13_900, 90)), text)
+    whole = shard(source, gvcf=True).gvcf
+    assert len({record.phase_set for record in whole if isinstance(record, Variant)}) > 3
+    cuts = [0, *range(MARGIN + 1000, MARGIN + 14_000, 3100), source.reference.size]
+    assert [r for a, b in itertools.pairwise(cuts) for r in shard(source, a, b, gvcf=True).gvcf] == whole
+
+
+def test_ploidy_and_targets_by_region(tmp_path):
+    x = substituted(TEXT, 1500, 2200)
+    source = donor_source(tmp_path, TEXT, substituted(x, 500), x)
+    (tmp_path / "male.bed").write_text("a\t1000\t2000\t1\na\t2000\t2500\t0\n")
+    (tmp_path / "targets.bed").write_text("a\t1500\t1501\na\t400\t500\n")
+    ploidy = read_ploidy(tmp_path / "male.bed", source.reference, 2)
+    assert brief(calls(source, ploidy=ploidy)) == [snp(500, "0/1"), snp(1500, "1")]
+    assert brief(calls(source, targets=read_targets(tmp_path / "targets.bed", source.reference))) == [
+        snp(1500, "1/1")
+    ]
+
+
+def test_amplicons_are_called_once_duplicate_marking_is_off(tmp_path):
+    pairs = [pair_of(text[500:700]) for text in (TEXT, substituted(TEXT, 550))] * 2500
+    source = source_of(tmp_path, {"a": TEXT}, pairs)
+    assert shard(source).duplicates == 9998
+    (variant,) = calls(source, mark_duplicates=False)
+    assert (brief([variant]), variant.filters) == ([snp(550, "0/1")], [])
+    assert (variant.site_depth, variant.depth, variant.downsampled) == (5000, 250, True)
+
+
+def test_a_pile_far_above_the_usual_depth_is_flagged(tmp_path):
+    donor = substituted(TEXT, 550)
+    pile = [pair_of((donor if i % 3 else TEXT)[460 + i % 83 : 700 + i // 83]) for i in range(6000)]
+    source = source_of(tmp_path, {"a": TEXT}, tile(TEXT) + pile)
+    (variant,) = calls(source, usual_depth=30)
+    assert variant.filters == ["HighDepth"]
+    assert variant.depth < 600 < variant.site_depth
+
+
+@pytest.mark.parametrize(
+    ("misleads", "flag", "mapq", "filters"),
+    [
+        (lambda i: i % 2, lambda i: 16 * (i // 2 % 2), lambda i: 60, []),
+        (lambda i: i % 2, lambda i: 16 * (i % 2), lambda i: 60, ["StrandBias"]),
+        (lambda i: i < 8 or i >= 92, lambda i: 16 * (i % 2), lambda i: 60, ["ReadEnd"]),
+        (lambda i: i % 2, lambda i: 0, lambda i: 60 - 45 * (i % 2), ["LowMappingQuality"]),
+    ],
+)
+def test_filters_name_what_misleads(tmp_path, misleads, flag, mapq, filters):
+    texts = TEXT, substituted(TEXT, 599)
+    records = [(500 + i, "100M", texts[misleads(i)][500 + i : 600 + i], flag(i), mapq(i)) for i in range(100)]
+    assert [variant.filters for variant in calls(sam_source(tmp_path, TEXT, records))] == [filters]
+
+
+def test_the_tests_behind_annotations_match_worked_examples():
+    assert annotations.fisher(1, 9, 11, 3) == round(-10 * math.log10(0.002759), 1)
+    # U is 1 of 12, with a mean of 6 and a variance of 8.
+    assert annotations.rank_sum(np.array([1, 2, 4]), np.array([3, 5, 6, 7])) == round(-5 / math.sqrt(8), 2)

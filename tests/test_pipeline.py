@@ -1,5 +1,6 @@
 """Whole jobs on Spark, checked against the simulation's truth and against htslib."""
 
+import itertools
 import json
 import shutil
 
@@ -7,10 +8,11 @@ import duckdb
 import pysam
 import pysam.bcftools
 import pytest
-from helpers import dna, fastq_text, sam_lines, sorted_alignments, vcf_lines, write_fasta, write_pairs
+from helpers import dna, fastq_text, sam_lines, sorted_alignments, tile, vcf_lines, write_fasta, write_pairs
 
 import siren_genomics as siren
 from evaluation.compare import compare
+from genomeio.reference import MARGIN
 
 
 def test_calls_match_the_truth(sample, finished):
@@ -138,3 +140,36 @@ def test_a_directory_is_reused_only_if_it_is_sirens(spark, indexed, finished, tm
     }
     assert "alignments.parquet" in summary["outputs"]
     assert vcf_lines(again) == vcf_lines(finished)
+
+
+def test_duplicates_are_those_of_samtools_markdup(finished, tmp_path):
+    named, fixed, ordered, marked = (str(tmp_path / f"{step}.bam") for step in range(4))
+    pysam.sort("-n", "-o", named, str(finished / "alignments.bam"))
+    pysam.fixmate("-m", named, fixed)
+    pysam.sort("-o", ordered, fixed)
+    pysam.markdup("-c", "-m", "s", ordered, marked)
+
+    def duplicates(path):
+        with pysam.AlignmentFile(str(path)) as reads:
+            return sorted((read.query_name, read.flag) for read in reads if read.is_duplicate)
+
+    assert len(duplicates(marked)) > 200
+    assert duplicates(finished / "alignments.bam") == duplicates(marked)
+
+
+def test_bcftools_merges_gvcfs_into_genotypes_for_both_samples(spark, sample, indexed, finished, tmp_path):
+    first = sample.reference.bases_between(MARGIN + 10_000, MARGIN + 30_000)
+    plain = write_pairs(tmp_path, tile(first, step=7))
+    siren.run(spark, indexed, *plain, output=tmp_path / "plain", options=siren.Options(gvcf=True))
+    siren.call(spark, indexed, finished, output=tmp_path / "donor", options=siren.Options(gvcf=True))
+    files = [str(tmp_path / name / "variants.g.vcf.gz") for name in ("donor", "plain")]
+    merged = pysam.bcftools.merge("--gvcf", str(sample.fasta), *files).splitlines()
+    rows = [line.split("\t") for line in merged if line.startswith("chr1\t")]
+    genotypes = {int(row[1]): (row[9][:3], row[10][:3]) for row in rows if row[4] != "<NON_REF>"}
+    expected = [line.split("\t") for line in vcf_lines(finished) if line.startswith("chr1\t")]
+    assert genotypes == {
+        int(row[1]): (row[9][:3], "0/0" if int(row[1]) > 10_000 else "./.") for row in expected
+    }
+    with pysam.VariantFile(files[0]) as records:
+        spans = [(record.start, record.stop) for record in records.fetch("chr1", 500, 29_500)]
+    assert all(before[1] == after[0] for before, after in itertools.pairwise(spans))

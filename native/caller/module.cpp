@@ -2,6 +2,8 @@
 #include <nanobind/stl/vector.h>
 
 #include "caller/haplotypes.hpp"
+#include "caller/profile_hmm.hpp"
+#include "caller/qualities.hpp"
 #include "caller/reads.hpp"
 #include "caller/repeats.hpp"
 #include "common/python.hpp"
@@ -18,6 +20,44 @@ Reads reads_of(nb::handle object) {
               static_cast<size_t>(reads.step_offsets[reads.size()]) <= reads.steps.size(),
           "the columns of the reads differ in length");
   return reads;
+}
+
+Runs runs_of(nb::handle reads, int groups) {
+  const Runs runs{array_field<int32_t>(reads, "group"), array_field<int32_t>(reads, "flag"),
+                  array_field<int32_t>(reads, "cut_before"), array_field<int32_t>(reads, "cut_after"),
+                  groups};
+  for (const auto column : {runs.group, runs.flag, runs.cut_before, runs.cut_after})
+    require(column.size() == nb::len(reads), "the columns of the reads differ in length");
+  return runs;
+}
+
+// The trained parameters, and what each read spells.
+nb::tuple train_profile(std::string_view reference, nb::handle bases, nb::handle letters,
+                        nb::handle origin_column, int band, int rounds) {
+  constexpr int kLeastQuality = 10;
+  const Strings sequences = strings_of(bases), qualities = strings_of(letters);
+  const auto origins = span_of<int32_t>(origin_column);
+  require(sequences.size() == qualities.size() && origins.size() == sequences.size(),
+          "the columns of the reads differ in length");
+  std::vector<ProfileRead> reads;
+  for (size_t r = 0; r < origins.size(); ++r) {
+    require(sequences[r].size() == qualities[r].size() && std::abs(origins[r]) < 1 << 20, "not a read here");
+    ProfileRead& read = reads.emplace_back(ProfileRead{{}, origins[r]});
+    for (size_t i = 0; i < sequences[r].size(); ++i) {
+      const bool known = sequences[r][i] != 'N' && qualities[r][i] - '!' >= kLeastQuality;
+      read.symbols.push_back(known ? sequences[r][i] >> 1 & 3 : 4);
+    }
+  }
+  std::vector<double> trained;
+  std::vector<std::string> spelled;
+  without_gil([&] {
+    Profile profile(reference, band);
+    profile.train(reads, rounds);
+    trained = profile.parameters();
+    profile.gather_gaps();
+    for (const ProfileRead& read : reads) spelled.push_back(profile.spell(read));
+  });
+  return nb::make_tuple(to_numpy(trained), spelled);
 }
 
 template <class Work>
@@ -54,6 +94,29 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
     require(std::is_sorted(loci.begin(), loci.end()), "sites must be sorted");
     return columns_from([&] { return pile_up(reads, loci); });
   });
+  m.def("find_sure_runs", [](nb::handle prepared, int least_quality) {
+    const Reads reads = reads_of(prepared);
+    return columns_from([&] { return find_sure_runs(reads, least_quality); });
+  });
+  m.def("count_bases",
+        [](nb::handle packed, nb::handle prepared, int groups, nb::handle rows, nb::handle loci) {
+          const Reference reference = reference_of(packed);
+          const Reads reads = reads_of(prepared);
+          const Runs runs = runs_of(prepared, groups);
+          const auto chosen = span_of<bool>(rows);
+          const auto masked = span_of<int64_t>(loci);
+          require(chosen.size() == reads.size() && std::is_sorted(masked.begin(), masked.end()),
+                  "each read must be chosen or not, and masked loci sorted");
+          return columns_from([&] { return count_bases(reference, reads, runs, chosen, masked); });
+        });
+  m.def("recalibrate", [](nb::handle prepared, int groups, nb::handle cycles, nb::handle contexts) {
+    const Reads reads = reads_of(prepared);
+    const Runs runs = runs_of(prepared, groups);
+    const auto by_cycle = span_of<int16_t>(cycles), by_context = span_of<int16_t>(contexts);
+    auto text = without_gil([&] { return recalibrate(reads, runs, by_cycle, by_context); });
+    return to_numpy(text);
+  });
+  m.def("train_profile", train_profile);
   m.def("cut_segments", [](nb::handle prepared, nb::handle window_starts, nb::handle window_ends, int flank) {
     const Reads reads = reads_of(prepared);
     const auto starts = span_of<int64_t>(window_starts), ends = span_of<int64_t>(window_ends);

@@ -158,6 +158,22 @@ Pileup pile_up(const Reads& reads, Span<int64_t> loci) {
   return out;
 }
 
+SureRuns find_sure_runs(const Reads& reads, int least_quality) {
+  SureRuns out;
+  for (size_t row = 0; row < reads.size(); ++row) {
+    reads.walk(row, [&](Operation op, int length, int64_t at, int offset) {
+      const char* const letters = reads.qualities[row].data() + offset;
+      for (int start = 0, end; op == kMatch && start < length; start = end + 1) {
+        for (end = start; end < length && letters[end] - '!' >= least_quality;) ++end;
+        if (end == start) continue;
+        out.row.push_back(static_cast<int32_t>(row));
+        out.start.push_back(at + start), out.end.push_back(at + end);
+      }
+    });
+  }
+  return out;
+}
+
 Segments cut_segments(const Reads& reads, Span<int64_t> starts, Span<int64_t> ends, int flank) {
   std::vector<std::pair<int32_t, int32_t>> overlaps;
   for (size_t row = 0; row < reads.size(); ++row) {
@@ -180,6 +196,8 @@ Segments cut_segments(const Reads& reads, Span<int64_t> starts, Span<int64_t> en
     out.window.push_back(window);
     out.row.push_back(row);
     out.offset.push_back(offset_at(reads, row, (starts[window] + ends[window]) / 2));
+    out.origin.push_back(
+        std::max(starts[window] - flank, five_prime_end(reads.locus[row], reads.cigar(row), false)));
     out.sequence.add(piece(reads.sequence, flank));
     out.qualities.add(piece(reads.qualities, flank));
     out.spelled.add(across ? piece(reads.sequence, 0) : "");

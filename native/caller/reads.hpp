@@ -97,17 +97,31 @@ struct Pileup {
 
 Pileup pile_up(const Reads& reads, Span<int64_t> loci);
 
+// The runs of aligned bases of at least some quality.
+struct SureRuns {
+  std::vector<int32_t> row;
+  std::vector<int64_t> start, end;
+
+  template <class Visit>
+  void each(Visit&& visit) {
+    visit("row", row), visit("start", start), visit("end", end);
+  }
+};
+
+SureRuns find_sure_runs(const Reads& reads, int least_quality);
+
 // The piece of each read, soft clips included, over each window and its flanks. Grouped by window.
 struct Segments {
   std::vector<int32_t> window, row;
   std::vector<int32_t> offset;  // in the read, of the window's middle
+  std::vector<int64_t> origin;  // the locus of the piece's first base
   StringBuilder sequence, qualities;
   StringBuilder spelled;  // the read's bases for the window itself; empty unless it is aligned across
 
   template <class Visit>
   void each(Visit&& visit) {
     visit("window", window), visit("row", row), visit("offset", offset), visit("sequence", sequence);
-    visit("qualities", qualities), visit("spelled", spelled);
+    visit("qualities", qualities), visit("spelled", spelled), visit("origin", origin);
   }
 };
 

@@ -1,0 +1,96 @@
+"""What a gVCF adds to the records: an allele that stands for all others, and reference blocks."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from caller import genotypes, kernels
+from caller.phasing import TILE
+from caller.reads import Reads
+from caller.records import HIGHEST_GQ, PHRED, Call, scaled
+from caller.settings import Settings
+from genomeio.columns import NativeColumns
+from genomeio.reference import Reference
+from genomeio.variants import ANY_OTHER, Block, Variant
+from siren import intervals
+from siren.intervals import Spans
+
+_LEAST_QUALITY, _LEAST_MAPQ = 13, 20  # of a base that counts
+_ERROR = 2e-3  # the chance that such a base differs from its haplotype
+_BANDS = np.array([1, 10, 20, 30, 40, 60])  # a block's bases have genotype qualities between two of these
+
+
+def with_any_other(call: Call) -> Variant:
+    """A fragment fits an unseen allele as badly as it fits the worst of the record's."""
+    variant, known = call.variant, len(call.variant.alts) + 1
+    fits = np.column_stack([call.fits, call.fits.min(axis=1)])
+    _, dosage = genotypes.enumerate_genotypes(known + 1, len(variant.genotype))
+    others = scaled(np.log(fits @ dosage.T).sum(axis=0))[len(variant.likelihoods) :]
+    return replace(
+        variant,
+        alts=[*variant.alts, ANY_OTHER],
+        allele_depths=[*variant.allele_depths, 0],
+        likelihoods=variant.likelihoods + others,
+    )
+
+
+def find_blocks(
+    reference: Reference, reads: Reads, events: NativeColumns, settings: Settings, called: Spans
+) -> list[Block]:
+    """For all that has reads and no record. No block crosses a tile's end, so shards agree."""
+    covered, departing = _sure_bases(reads), _departures(reads, events)
+    others = [called, Spans(reference.starts, reference.ends), *filter(None, [settings.targets])]
+    low, high = intervals.merge(reads.locus // TILE, reads.end // TILE + 1)
+    read_spans = Spans(*intervals.merge(reads.locus, reads.end))
+    edges = intervals.distinct(
+        *(ends for spans in (covered, departing, read_spans, *others) for ends in (spans.starts, spans.ends)),
+        settings.ploidy.starts,
+        intervals.expand(low, high - low) * TILE,
+    )
+    starts, ends = edges[:-1], edges[1:]
+    kept = (read_spans.holding(starts) > 0) & (called.holding(starts) == 0) & settings.is_target(starts, ends)
+    kept &= settings.ploidy.at(starts) > 0
+    starts, ends = starts[kept], ends[kept]
+    ploidy, against = settings.ploidy.at(starts), departing.holding(starts)
+    depth = np.maximum(covered.holding(starts), against)
+    quality = _log_odds(depth, against, 1 / ploidy).clip(0, HIGHEST_GQ).astype(int)
+    apart = np.cumsum(starts != np.roll(ends, 1))
+    opens = intervals.run_starts(apart, np.searchsorted(_BANDS, quality, "right"), ploidy, starts // TILE)
+    first, block = np.flatnonzero(opens), np.cumsum(opens) - 1
+    worst = np.lexsort([depth, quality, block])[first]
+    blocks = []
+    for start, end, least, row in zip(
+        starts[first].tolist(),
+        ends[np.roll(opens, -1)].tolist(),
+        np.minimum.reduceat(depth, first).tolist() if len(first) else [],
+        worst.tolist(),
+        strict=True,
+    ):
+        odds = _log_odds(depth[row], against[row], np.arange(ploidy[row] + 1) / ploidy[row])
+        blocks.append(Block(start, end, least, int(quality[row]), odds.clip(0).astype(int).tolist()))
+    return blocks
+
+
+def _log_odds(depth: np.ndarray, against: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """Phred-scaled, for the reference alone, against another allele on this share of the haplotypes."""
+    other = share * (1 - _ERROR) + (1 - share) * _ERROR
+    return PHRED * (against * np.log(other / _ERROR) + (depth - against) * np.log((1 - other) / (1 - _ERROR)))
+
+
+def _sure_bases(reads: Reads) -> Spans:
+    runs = kernels.find_sure_runs(reads, _LEAST_QUALITY)
+    return _once_per_fragment(reads, runs["row"], runs["start"], runs["end"])
+
+
+def _departures(reads: Reads, events: NativeColumns) -> Spans:
+    sure = events["mismatch_quality"] >= _LEAST_QUALITY
+    rows = np.concatenate([events["mismatch_row"][sure], events["indel_row"], events["clip_row"]])
+    starts = np.concatenate([events["mismatch_locus"][sure], events["indel_locus"] - 1, events["clip_locus"]])
+    deleted = np.concatenate([np.zeros(sure.sum(), int), events["indel_deleted"], 0 * events["clip_row"]])
+    return _once_per_fragment(reads, rows, starts, starts + 1 + deleted)
+
+
+def _once_per_fragment(reads: Reads, rows: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> Spans:
+    sure = reads.mapq[rows] >= _LEAST_MAPQ
+    apart = np.unique(reads.fragment, return_inverse=True)[1][rows[sure]] << 40
+    return Spans.of(*(loci % (1 << 40) for loci in intervals.merge(apart + starts[sure], apart + ends[sure])))

@@ -1,0 +1,51 @@
+import gzip
+
+import pytest
+from helpers import dna, make_reference
+
+from caller.settings import read_ploidy
+from genomeio.bed import read_bed
+from genomeio.errors import InputError
+
+CLEAN = "a\t10\t20\t1\ntrack\t5\t8\t0\n"
+
+
+@pytest.fixture(scope="module")
+def reference(tmp_path_factory):
+    return make_reference(tmp_path_factory.mktemp("bed"), {"a": dna(100, 1), "track": dna(50, 2)})
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        CLEAN.encode(),
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.replace("\n", "\r\n").encode("utf-16"),
+        CLEAN.replace("\n", "\r").replace("\t", "  ").encode(),
+        ("browser hide all\n# café\n\n\t\t\n" + CLEAN.rstrip()).encode("cp1252"),
+        gzip.compress(CLEAN.encode()),
+    ],
+)
+def test_saved_forms(reference, tmp_path, data):
+    (tmp_path / "x.bed").write_bytes(data)
+    bed = read_bed(tmp_path / "x.bed", reference)
+    assert (bed.starts - reference.starts).tolist() == [10, 5]
+    assert ((bed.ends - bed.starts).tolist(), bed.fourth) == ([10, 3], ["1", "0"])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "holds no interval"),
+        ("a,1,2,1", "line 1: BED needs"),
+        ("a 1 2 1\nchra 1 2 1", "line 2: contig 'chra' is not in the reference"),
+        ("a 5 101 1", "no interval of a, which has 100 bases"),
+        ("a 5 4 1", "no interval"),
+        ("a 1 2", "line 1: the fourth column must be a ploidy"),
+        ("a 1 20 1\na 5 9 1\na 19 30 2", "lines 1 and 3 overlap"),
+    ],
+)
+def test_faults_name_their_line(reference, tmp_path, text, message):
+    (tmp_path / "x.bed").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_ploidy(tmp_path / "x.bed", reference, 2)
