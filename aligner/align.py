@@ -1,6 +1,8 @@
 """Fragments to rows of the alignment table."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -23,15 +25,26 @@ class Aligner:
 
     def align(self, fragments: Fragments, read_group: str) -> pa.Table:
         """A row for each record, in locus order, with reads that have no place last."""
+        columns, alternatives, parts = self._run(kernels.align_batch, fragments, fragments.first)
+        return _table(columns, alternatives, parts, from_strings(self.index.reference.names), read_group)
+
+    def place(self, fragments: Fragments) -> NativeColumns:
+        """Every placement within the model's margin, each molecule's best first, with a row for each read.
+
+        A *molecule* is a pair, or a read that has no mate beside it. Beyond those of the alignment table,
+        the columns are `read`, its number among these fragments' reads; `molecule`, that of its first read;
+        `placement`, a running number; `penalty` beyond the best; `insert_cost`; and `unlisted`, the odds of
+        all placements left out, against the best.
+        """
+        return self._run(kernels.place_batch, fragments)
+
+    def _run(self, kernel: Callable[..., Any], fragments: Fragments, *more: int) -> Any:
         mates = [(to_native(mate["sequence"]), to_native(mate["qualities"])) for mate in fragments.mates]
         fm_parts = self.fm_index.parts if self.fm_index else []
         try:
-            found = kernels.align_batch(
-                self.index, fm_parts, self.model, to_native(fragments.names), mates, fragments.first
-            )
+            return kernel(self.index, fm_parts, self.model, to_native(fragments.names), mates, *more)
         except ValueError as error:
             raise InputError(self.index.directory, error) from None
-        return _table(*found, from_strings(self.index.reference.names), read_group)
 
 
 def _table(
@@ -61,6 +74,7 @@ def _table(
     arrays["read_group"] = pa.repeat(from_strings([read_group])[0], len(flag))
     arrays["alternatives"] = _lists(alternatives, names, alignments.ALTERNATIVE)
     arrays["other_parts"] = _lists(parts, names, alignments.OTHER_PART)
+    arrays["original"] = pa.nulls(len(flag), pa.string())
     return pa.Table.from_arrays([arrays[name] for name in alignments.SCHEMA.names], schema=alignments.SCHEMA)
 
 

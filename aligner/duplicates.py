@@ -30,11 +30,11 @@ def find_duplicates(reads: pa.Table, library: np.ndarray | None = None) -> np.nd
     column = {name: numbers(reads[name]).astype(np.int64) for name in COLUMNS}
     flag = column["flag"]
     rows = np.flatnonzero(flag & (flags.UNMAPPED | flags.SECONDARY | flags.SUPPLEMENTARY) == 0)
-    own = _end_key(column["contig_index"], column["five_prime"], flag & flags.REVERSE)
+    own = end_key(column["contig_index"], column["five_prime"], flag & flags.REVERSE)
     group = np.zeros(len(flag), np.int64) if library is None else library
     rows = rows[_repeated(own[rows])]  # most reads share their end with no other
     alone = flag & (flags.PAIRED | flags.MATE_UNMAPPED) != flags.PAIRED
-    mate = _end_key(column["mate_contig_index"], column["mate_five_prime"], flag & flags.MATE_REVERSE)
+    mate = end_key(column["mate_contig_index"], column["mate_five_prime"], flag & flags.MATE_REVERSE)
     mate[alone] = np.iinfo(np.int64).max
     keys = (column["fragment"], -column["quality_sum"], mate, own, group)
     rows = rows[np.lexsort([key[rows] for key in keys])]
@@ -47,7 +47,7 @@ def find_duplicates(reads: pa.Table, library: np.ndarray | None = None) -> np.nd
     return duplicate
 
 
-def _end_key(contig: np.ndarray, five_prime: np.ndarray, reverse: np.ndarray) -> np.ndarray:
+def end_key(contig: np.ndarray, five_prime: np.ndarray, reverse: np.ndarray) -> np.ndarray:
     return ((contig << 33) + five_prime << 1) + (reverse != 0)
 
 

@@ -29,7 +29,7 @@ def sample_ranges(fragments: int) -> list[tuple[int, int]]:
 def count_sizes(alignments: pa.Table) -> np.ndarray:
     """How many surely placed pairs have each insert size."""
     wanted = flags.PROPER_PAIR | flags.MATE_REVERSE
-    sure = np.minimum(numbers(alignments["mapq"]), numbers(alignments["mate_mapq"])) >= _SURE_MAPQ
+    sure = numbers(alignments["mapq"]) >= _SURE_MAPQ
     sizes = numbers(alignments["mate_five_prime"]) - numbers(alignments["five_prime"]) + 1
     kept = sure & (numbers(alignments["flag"]) & (wanted | flags.SUPPLEMENTARY) == wanted)
     return np.bincount(sizes[kept & (sizes > 0) & (sizes <= LONGEST_INSERT)], minlength=LONGEST_INSERT + 1)

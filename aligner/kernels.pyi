@@ -18,6 +18,19 @@ def align_batch(
     first: int,
     /,
 ) -> tuple[NativeColumns, NativeColumns, NativeColumns]: ...
+def place_batch(
+    index: Index,
+    fm_parts: list[Part],
+    model: Model,
+    names: NativeStrings,
+    mates: list[tuple[NativeStrings, NativeStrings]],
+    /,
+) -> NativeColumns: ...
+
+# NM, MD and AS.
+def describe_alignments(
+    reference: Reference, loci: np.ndarray, cigars: NativeStrings, sequences: NativeStrings, /
+) -> tuple[np.ndarray, NativeStrings, np.ndarray]: ...
 def smith_waterman(
     queries: NativeStrings, targets: NativeStrings, matrix: np.ndarray, gap_open: int, gap_extend: int, /
 ) -> NativeColumns: ...

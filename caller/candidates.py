@@ -74,8 +74,19 @@ def varying_loci(
     return np.append(loci[counts >= 2], intervals.expand(*gaps.reshape(-1, 2).T))
 
 
+def events_of(events: NativeColumns, chosen: np.ndarray) -> NativeColumns:
+    """The events of the reads for which `chosen` is true."""
+    kept = {kind: np.flatnonzero(chosen[events[f"{kind}_row"]]) for kind in ("mismatch", "indel", "clip")}
+    return {
+        name: to_native(from_native(column).take(kept["indel"]))
+        if isinstance(column, tuple)
+        else column[kept[name.split("_")[0]]]
+        for name, column in events.items()
+    }
+
+
 def find_gaps(reference: Reference, reads: Reads, events: NativeColumns, ploidy: Ploidy) -> list[Candidate]:
-    return _indels(events, reads, ploidy, reference) + _clips(events, reads, ploidy)
+    return find_indels(events, reads, ploidy, reference) + _clips(events, reads, ploidy)
 
 
 def windows_around(found: list[Candidate], reference: Reference) -> list[Window]:
@@ -106,7 +117,7 @@ def find_snps(
     return keys[kept] >> 8, keys[kept] & 255, counts[kept]
 
 
-def _indels(events: NativeColumns, reads: Reads, ploidy: Ploidy, reference: Reference) -> list[Candidate]:
+def find_indels(events: NativeColumns, reads: Reads, ploidy: Ploidy, reference: Reference) -> list[Candidate]:
     inserted = from_native(events["indel_inserted"]).dictionary_encode()
     keys = np.stack([events["indel_locus"], events["indel_deleted"], inserted.indices.to_numpy()])
     (loci, deleted, codes), counts = np.unique(keys, axis=1, return_counts=True)

@@ -1,15 +1,18 @@
 """What the fragments over one site or window say about its haplotypes."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from caller import kernels
-from caller.alleles import Edit, Haplotype, Stretch
+from caller.alleles import Haplotype, Stretch
 from caller.candidates import Window
 from caller.reads import Reads
 from genomeio import flags
 from genomeio.reference import Reference
+from siren import intervals
 from siren.intervals import Steps
 
 _MOST_TRUST = 45  # Phred; whatever its MAPQ, a read may be from elsewhere or copied wrongly before sequencing
@@ -26,24 +29,30 @@ class Observers:
     end_distance: np.ndarray  # bases from the site to the nearer end of the read
 
     @classmethod
-    def of(cls, reads: Reads, rows: np.ndarray, offsets: np.ndarray) -> "Observers":
-        """`rows` are sorted by fragment."""
+    def of(cls, reads: Reads, rows: np.ndarray, offsets: np.ndarray, *sites: np.ndarray) -> "Observers":
+        """`rows` are sorted by fragment; or, for many sites at once, by site and then fragment."""
         fragment = reads.fragment[rows]
-        first = np.flatnonzero(np.append(True, fragment[1:] != fragment[:-1]))
+        first = np.flatnonzero(intervals.run_starts(fragment, *sites))
         rows, offsets = rows[first], offsets[first]
         length = reads.sequence[0][rows + 1] - reads.sequence[0][rows]
         distance = np.minimum(offsets, length - 1 - offsets).clip(0)
         return cls(first, fragment[first], reads.flag[rows] & flags.REVERSE != 0, reads.mapq[rows], distance)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Observers":
+        return Observers(*(column[rows] for column in vars(self).values()))
 
     def combine(self, likelihoods: np.ndarray) -> np.ndarray:
         """From reads to fragments, by haplotype, relative to each fragment's best.
 
         Mates copy one molecule, so their evidence against a haplotype is counted once: the stronger stands.
         """
-        relative = likelihoods / likelihoods.max(axis=1, keepdims=True)
-        merged = np.minimum.reduceat(relative, self.first_read)
+        merged = np.minimum.reduceat(_relative(likelihoods), self.first_read)
         doubt = 10 ** (-np.minimum(self.mapq, _MOST_TRUST) / 10)[:, None]
-        return merged / merged.max(axis=1, keepdims=True) * (1 - doubt) + doubt
+        return _relative(merged) * (1 - doubt) + doubt
+
+
+def _relative(likelihoods: np.ndarray) -> np.ndarray:
+    return likelihoods / likelihoods.max(axis=1, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -56,23 +65,39 @@ class Evidence:
     observers: Observers
 
 
-def at_plain_sites(reference: Reference, reads: Reads, sites: list[Window], ploidy: Steps) -> list[Evidence]:
+@dataclass(frozen=True)
+class Pile:
+    """The fragments over some single bases."""
+
+    bounds: np.ndarray  # where each base's fragments begin, and the last one's end
+    likelihoods: np.ndarray  # by fragment, for A, C, T and G: bits 1 and 2 of the letter
+    observers: Observers
+
+    @classmethod
+    def at(cls, reads: Reads, loci: np.ndarray) -> "Pile":
+        found = kernels.pile_up(reads, loci)
+        order = np.lexsort([reads.fragment[found["row"]], found["site"]])
+        site, rows, offsets, bases = (found[name][order] for name in ("site", "row", "offset", "base"))
+        error = np.minimum(0.75, 10 ** (np.arange(256) / -10))
+        odds = (error / 3 / (1 - error))[found["quality"][order]]
+        observers = Observers.of(reads, rows, offsets, site)
+        likelihoods = np.where((bases >> 1 & 3) == np.arange(4)[:, None], 1.0, odds).T
+        bounds = np.searchsorted(site[observers.first_read], np.arange(len(loci) + 1))
+        return cls(bounds, observers.combine(likelihoods) if len(site) else likelihoods, observers)
+
+
+def at_plain_sites(
+    reference: Reference, reads: Reads, sites: list[Window], ploidy: Steps
+) -> Iterator[Evidence]:
     loci = np.array([site.edits[0].start for site in sites], np.int64)
-    pile = kernels.pile_up(reads, loci)
-    order = np.lexsort([reads.fragment[pile["row"]], pile["site"]])
-    rows, offsets, bases = (pile[name][order] for name in ("row", "offset", "base"))
-    error = np.minimum(0.75, 10 ** (pile["quality"][order] / -10))
-    odds = error / 3 / (1 - error)
-    bounds = np.searchsorted(pile["site"][order], np.arange(len(sites) + 1)).tolist()
-    found = []
-    copies = ploidy.at(loci).clip(1).tolist()
-    for site, locus, n, first, last in zip(sites, loci.tolist(), copies, bounds, bounds[1:], strict=False):
-        stretch = Stretch.around(reference, site.contig, locus, locus + 1)
-        letters = np.frombuffer(
-            (stretch.text + "".join(edit.bases for edit in site.edits)).encode(), np.uint8
+    pile, copies = Pile.at(reads, loci), ploidy.at(loci).clip(1).tolist()
+    for site, locus, count, span in zip(
+        sites, loci.tolist(), copies, itertools.pairwise(pile.bounds), strict=True
+    ):
+        stretch = Stretch(locus, reference.bases_between(locus, locus + 1))
+        codes = [ord(base) >> 1 & 3 for base in (stretch.text, *(edit.bases for edit in site.edits))]
+        haplotypes: list[Haplotype] = [(), *((edit,) for edit in site.edits)]
+        rows = slice(*span)
+        yield Evidence(
+            site.contig, count, stretch, haplotypes, pile.likelihoods[rows, codes], pile.observers[rows]
         )
-        observers = Observers.of(reads, rows[first:last], offsets[first:last])
-        likelihoods = np.where(bases[first:last, None] == letters, 1.0, odds[first:last, None])
-        haplotypes: list[tuple[Edit, ...]] = [(), *((edit,) for edit in site.edits)]
-        found.append(Evidence(site.contig, n, stretch, haplotypes, observers.combine(likelihoods), observers))
-    return found

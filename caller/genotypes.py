@@ -13,7 +13,7 @@ from caller.alleles import Edit, Haplotype, Stretch
 _TRANSITION, _TRANSVERSION = 6.7e-4, 1.7e-4
 _INDEL = 4e-5
 _INDEL_IN_LONG_REPEAT = 0.03
-_CLUSTER_GAIN, _CLUSTER_REACH = math.log(5), 5
+CLUSTER_GAIN, CLUSTER_REACH = math.log(5), 5
 _TRANSITIONS = {"AG", "GA", "CT", "TC"}
 _MOST_GENOTYPES = 5000
 
@@ -32,10 +32,18 @@ def log_prior(edit: Edit, stretch: Stretch) -> float:
     return math.log(rate / novel / min(len(moved) / unit, 10))
 
 
+def substitution_priors(own: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """`log_prior` for arrays of letters."""
+    transition = np.isin(
+        own.astype(int) << 8 | other, [ord(a) << 8 | ord(b) for a, b in map(tuple, _TRANSITIONS)]
+    )
+    return np.log(np.where(transition, _TRANSITION, _TRANSVERSION))
+
+
 def log_clustering(haplotype: Haplotype) -> float:
     """What a haplotype's prior gains because one mutation often changes several bases."""
     loci = [edit.start for edit in haplotype if edit.is_substitution]
-    return _CLUSTER_GAIN * sum(b - a <= _CLUSTER_REACH for a, b in itertools.pairwise(loci))
+    return CLUSTER_GAIN * sum(b - a <= CLUSTER_REACH for a, b in itertools.pairwise(loci))
 
 
 @functools.cache

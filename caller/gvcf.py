@@ -1,5 +1,6 @@
 """What a gVCF adds to the records: an allele that stands for all others, and reference blocks."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -22,16 +23,29 @@ _BANDS = np.array([1, 10, 20, 30, 40, 60])  # a block's bases have genotype qual
 
 def with_any_other(call: Call) -> Variant:
     """A fragment fits an unseen allele as badly as it fits the worst of the record's."""
-    variant, known = call.variant, len(call.variant.alts) + 1
-    fits = np.column_stack([call.fits, call.fits.min(axis=1)])
-    _, dosage = genotypes.enumerate_genotypes(known + 1, len(variant.genotype))
-    others = scaled(np.log(fits @ dosage.T).sum(axis=0))[len(variant.likelihoods) :]
+    variant, fits = call.variant, np.column_stack([call.fits, call.fits.min(axis=1)])
+    _, dosage = genotypes.enumerate_genotypes(fits.shape[1], len(variant.genotype))
+    likelihoods, posteriors = variant.likelihoods, variant.posteriors
     return replace(
         variant,
         alts=[*variant.alts, ANY_OTHER],
         allele_depths=[*variant.allele_depths, 0],
-        likelihoods=variant.likelihoods + others,
+        likelihoods=likelihoods
+        and likelihoods + scaled(np.log(fits @ dosage.T).sum(axis=0))[len(likelihoods) :],
+        posteriors=posteriors and posteriors + [0.0] * (len(dosage) - len(posteriors)),
     )
+
+
+def around(blocks: list[Block], called: Spans) -> Iterator[Block]:
+    """What is left of the blocks beside the records, whose spans are disjoint."""
+    for block in blocks:
+        first = int(np.searchsorted(called.ends, block.start, "right"))
+        inside = slice(first, int(np.searchsorted(called.starts, block.end)))
+        starts, ends = (
+            [block.start, *called.ends[inside].tolist()],
+            [*called.starts[inside].tolist(), block.end],
+        )
+        yield from (replace(block, start=a, end=b) for a, b in zip(starts, ends, strict=True) if a < b)
 
 
 def find_blocks(

@@ -1,5 +1,6 @@
 import numpy as np
 
+from caller.joint.model import Family, Prior
 from caller.reads import Reads
 from caller.slippage import GapModel
 from genomeio.columns import NativeColumns, NativeStrings
@@ -31,3 +32,12 @@ def find_edits(reference: str, haplotype: str, /) -> list[tuple[int, int, str]]:
 def read_likelihoods(
     sequences: NativeStrings, qualities: NativeStrings, haplotypes: list[str], gaps: GapModel, /
 ) -> np.ndarray: ...
+def take_oriented(
+    column: NativeStrings, rows: np.ndarray, turned: np.ndarray, bases: bool, /
+) -> NativeStrings: ...
+def relate_variants(
+    family: Family, stray_placements: np.ndarray, stray_loci: np.ndarray, /
+) -> NativeColumns: ...
+def sample_genotypes(
+    family: Family, prior: Prior, chains: int, warming: int, sweeps: int, /
+) -> NativeColumns: ...

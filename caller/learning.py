@@ -5,11 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from aligner import inserts
 from caller import candidates, kernels, recalibration, slippage
 from caller.reads import PADDING, Reads, load_reads
 from caller.recalibration import QUALITIES, Recalibration
 from caller.settings import Settings
 from genomeio import sites
+from genomeio.alignments import loci_of
 from genomeio.columns import NativeColumns
 from genomeio.reference import Reference
 from genomeio.sources import AlignmentSource
@@ -35,6 +37,7 @@ class Counts:
     across_repeats: np.ndarray  # reads, by the repeat's unit and length
     slips: np.ndarray
     depths: np.ndarray  # reads, by the depth where they start
+    insert_sizes: np.ndarray
 
     def __add__(self, other: "Counts") -> "Counts":
         return Counts(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
@@ -46,6 +49,7 @@ class Counts:
             recalibration=Recalibration.fit(self.by_cycle, self.by_context) if recalibrate else None,
             gaps=slippage.gap_model(slippage.fit_rates(self.across_repeats, self.slips)),
             usual_depth=usual_depth or None,
+            insert_density=inserts.density(self.insert_sizes),
         )
 
     def describe(self) -> dict[str, object]:
@@ -74,7 +78,8 @@ def count(
 ) -> Counts:
     """From the reads, and the repeats, that start between two loci."""
     reference = source.reference
-    reads = load_reads(source, start - PADDING, end + PADDING, settings.mark_duplicates).reads
+    loaded = load_reads(source, start - PADDING, end + PADDING, settings.mark_duplicates)
+    reads = loaded.reads
     events = kernels.find_events(reference, reads)
     own = (reads.locus >= start) & (reads.locus < end) & (reads.mapq >= _SURE_MAPQ)
     own &= settings.is_target(reads.locus, reads.end)
@@ -89,7 +94,9 @@ def count(
     )
     depths = np.bincount(reads.depth(reads.locus[own]).clip(0, _DEEPEST), minlength=_DEEPEST + 1)
     slips = _count_slips(reference, reads, events, settings, start, end)
-    return Counts(int(own.sum()), by_cycle, by_context, *slips, depths)
+    first, last = np.searchsorted(loci_of(loaded.table, reference), [start, end])
+    sizes = inserts.count_sizes(loaded.table.slice(first, last - first))
+    return Counts(int(own.sum()), by_cycle, by_context, *slips, depths, sizes)
 
 
 def _count_slips(

@@ -15,7 +15,17 @@ from genomeio.reference import Reference
 from genomeio.sources import AlignmentSource, groups_of, libraries_of
 from siren.intervals import Spans
 
-COLUMNS = (*duplicates.COLUMNS, "start", "end", "mapq", "cigar", "sequence", "qualities", "read_group")
+COLUMNS = (
+    *duplicates.COLUMNS,
+    "name",
+    "start",
+    "end",
+    "mapq",
+    "cigar",
+    "sequence",
+    "qualities",
+    "read_group",
+)
 LONGEST_SPAN = 1000  # of an alignment; shards are padded on this assumption
 PADDING = (
     3 * LONGEST_SPAN

@@ -28,8 +28,16 @@ class Call:
     fits: np.ndarray  # likelihoods, by fragment and allele
 
 
-def calls_of(evidence: Evidence, reference: Reference) -> Iterator[Call]:
-    inferred = genotypes.infer(evidence.likelihoods, evidence.haplotypes, evidence.stretch, evidence.ploidy)
+def spans_of(calls: list[Call]) -> tuple[np.ndarray, np.ndarray]:
+    starts = np.array([call.locus for call in calls], np.int64)
+    return starts, starts + np.array([len(call.variant.ref) for call in calls], np.int64)
+
+
+def calls_of(evidence: Evidence, reference: Reference, inferred: Genotypes | None = None) -> Iterator[Call]:
+    """By default the genotype is inferred from this evidence alone."""
+    inferred = inferred or genotypes.infer(
+        evidence.likelihoods, evidence.haplotypes, evidence.stretch, evidence.ploidy
+    )
     edits = {edit for h in inferred.best for edit in evidence.haplotypes[h]}
     for start, end in _sites(edits, evidence):
         spelled = [_allele(haplotype, evidence, start, end) for haplotype in evidence.haplotypes]

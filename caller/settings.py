@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from aligner import inserts
 from caller import slippage
 from caller.choices import DEFAULT_SOURCES, HIGHEST_PLOIDY
 from caller.recalibration import Recalibration
@@ -31,6 +32,7 @@ class Settings:
     recalibration: Recalibration | None = None
     gaps: GapModel = field(default_factory=lambda: slippage.gap_model(slippage.usual_rates()))
     usual_depth: int | None = None
+    insert_density: np.ndarray = field(default_factory=inserts.flat_density)
 
     def is_target(self, starts: np.ndarray | int, ends: np.ndarray | int) -> np.ndarray:
         if self.targets is None:

@@ -57,6 +57,7 @@ SCHEMA = pa.schema(
         pa.field("template_length", pa.int32(), nullable=False),
         ("alternatives", pa.list_(ALTERNATIVE)),
         ("other_parts", pa.list_(OTHER_PART)),
+        ("original", pa.string()),
     ],
     metadata={"siren.format": FORMAT.name, "siren.format_version": str(FORMAT.version)},
 )

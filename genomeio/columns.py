@@ -1,5 +1,6 @@
 """Arrow arrays to and from the NumPy buffers that kernels take, without copying."""
 
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -48,6 +49,11 @@ def from_strings(texts: list[str]) -> pa.Array:
 
 def to_table(columns: NativeColumns) -> pa.Table:
     return pa.Table.from_arrays([from_native(column) for column in columns.values()], list(columns))
+
+
+def map_table(path: Path) -> pa.Table:
+    """An Arrow file, of which only what is used gets read."""
+    return pa.ipc.open_file(pa.memory_map(str(path))).read_all()
 
 
 def numbers(column: pa.ChunkedArray, missing: int = -1) -> np.ndarray:

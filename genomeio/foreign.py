@@ -93,6 +93,19 @@ class ForeignAlignments:
             samtools(path, "sort", *sorting, *options, str(path))
         return cls(path, usable, reference, header.read_groups, contig_of, options)
 
+    def check_all_contigs(self) -> None:
+        """Repair may move a read to any contig of the reference."""
+        if absent := set(range(len(self.reference.names))) - set(self.contig_of.tolist()):
+            name = self.reference.names[min(absent)]
+            raise InputError(
+                self.given, f"has no @SQ line for {name!r}; give the reference that the reads were aligned to"
+            )
+
+    def file(self) -> pysam.AlignmentFile:
+        return pysam.AlignmentFile(
+            str(self.path), reference_filename=self.options[1] if self.options else None
+        )
+
     @property
     def placed(self) -> int:
         return int(self.profile()[1][-1])

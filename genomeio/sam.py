@@ -24,8 +24,18 @@ def header(reference: Reference, read_groups: list[ReadGroup], version: str, com
     source = Path(reference.source).as_uri()
     lines += [f"@SQ\tSN:{c.name}\tLN:{c.length}\tM5:{c.md5}\tUR:{source}" for c in reference.contigs]
     lines += [f"@RG\tID:{g.id}\tSM:{g.sample}\tLB:{g.library}\tPL:ILLUMINA" for g in read_groups]
-    lines.append(f"@PG\tID:siren\tPN:siren\tVN:{version}\tCL:{printable(command)}")
-    return "\n".join(lines) + "\n"
+    return with_program("\n".join(lines), version, command)
+
+
+def with_program(header_text: str, version: str, command: str) -> str:
+    """A header with Siren last in its chain of programs."""
+    known = re.findall(r"^@PG.*?\tID:([^\t\n]*)", header_text, re.M)
+    name = next(
+        name for name in ("siren", *(f"siren.{n + 1}" for n in range(len(known)))) if name not in known
+    )
+    previous = f"\tPP:{known[-1]}" if known else ""
+    line = f"@PG\tID:{name}\tPN:siren{previous}\tVN:{version}\tCL:{printable(command)}"
+    return "\n".join([*filter(None, header_text.split("\n")), line, ""])
 
 
 def write_shard(reads: pa.Table, header_text: str, path: Path, cram_reference: Path | None) -> None:
@@ -74,6 +84,7 @@ def _fields(reads: pa.RecordBatch) -> pa.RecordBatch:
         "MQ:i:": reads["mate_mapq"],
         "SA:Z:": _listed(reads["other_parts"], "contig,position,strand,cigar,mapq,edit_distance;"),
         "XA:Z:": _listed(reads["alternatives"], "contig,strand position,cigar,edit_distance;"),
+        "OA:Z:": reads["original"],
         "RG:Z:": reads["read_group"],
     }
     fields += [_concatenate(prefix, _text(values)) for prefix, values in tags.items()]

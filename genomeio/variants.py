@@ -23,11 +23,11 @@ class Variant:
     alts: list[str]
     qual: float
     filters: list[str]  # none means PASS
-    genotype: list[int]
+    genotype: list[int]  # -1 for an allele that is not known
     allele_depths: list[int]
     depth: int
-    genotype_quality: int
-    likelihoods: list[int]
+    genotype_quality: int | None = None
+    likelihoods: list[int] | None = None
     phase_set: int | None = None
     site_depth: int | None = None
     downsampled: bool = False
@@ -35,6 +35,11 @@ class Variant:
     strand_bias: float | None = None
     read_position_z: float | None = None
     mapping_quality_z: float | None = None
+    joint: bool = False
+    event: str | None = None
+    pooled_allele_count: int | None = None
+    pooled_allele_number: int | None = None
+    posteriors: list[float] | None = None
 
     @property
     def end(self) -> int:
@@ -77,6 +82,11 @@ SCHEMA = pa.schema(
         ("strand_bias", pa.float64()),
         ("read_position_z", pa.float64()),
         ("mapping_quality_z", pa.float64()),
+        ("joint", pa.bool_()),
+        ("event", pa.string()),
+        ("pooled_allele_count", pa.int32()),
+        ("pooled_allele_number", pa.int32()),
+        ("posteriors", pa.list_(pa.float64())),
     ],
     metadata={"siren.format": FORMAT.name, "siren.format_version": str(FORMAT.version)},
 )

@@ -18,6 +18,8 @@ _FILTERS = {
     "ReadEnd": "The other allele is near the ends of its reads, and the reference's is not",
     "LowMappingQuality": "Reads with the other allele are poorly mapped, and the reference's are not",
     "HighDepth": "Over ten times the sample's usual depth",
+    "AmbiguousCopy": "The variant is in a family of copies, but reads cannot tell whether in this one",
+    "CopyNumber": "Depth says that the sample has more or fewer copies here than the reference",
 }
 # For each key: the field of a Variant, and the header's number, type and description.
 _INFO = {
@@ -32,6 +34,15 @@ _INFO = {
         "Z-score of the other allele's distance from read ends",
     ),
     "MQRankSum": ("mapping_quality_z", "1", "Float", "Z-score of the other allele's mapping qualities"),
+    "JOINT": ("joint", "0", "Flag", "Called together with the other copies of this place"),
+    "EVENT": ("event", "1", "String", "Shared by the records of all places where one variant may be"),
+    "POOLED_AC": (
+        "pooled_allele_count",
+        "1",
+        "Integer",
+        "Haplotypes with the variant, over the event's places",
+    ),
+    "POOLED_AN": ("pooled_allele_number", "1", "Integer", "Haplotypes in all, over the event's places"),
 }
 _FORMATS = {
     "GT": ("genotype", "1", "String", "Genotype"),
@@ -39,6 +50,7 @@ _FORMATS = {
     "DP": ("depth", "1", "Integer", "Fragments that clearly support any allele"),
     "GQ": ("genotype_quality", "1", "Integer", "Phred-scaled probability that the genotype is wrong"),
     "PL": ("likelihoods", "G", "Integer", "Phred-scaled genotype likelihoods"),
+    "GP": ("posteriors", "G", "Float", "Genotype posterior probabilities, from 0 to 1"),
     "PS": ("phase_set", "1", "Integer", "Phase set: the position of its first record"),
 }
 _GVCF_HEADER = [
@@ -89,7 +101,7 @@ def _write_bgzf(text: str, path: Path) -> None:
 
 def _line(variant: Variant, reference: Reference) -> str:
     info, sample = (_given(variant, keys) for keys in (_INFO, _FORMATS))
-    sample["GT"] = _join(variant.genotype, "|" if variant.phase_set else "/")
+    sample["GT"] = _join(variant.genotype, "|" if variant.phase_set else "/").replace("-1", ".")
     site = [reference.names[variant.contig_index], variant.start + 1, ".", variant.ref, _join(variant.alts)]
     verdict = [f"{variant.qual:g}", _join(variant.filters, ";") or "PASS"]
     notes = _join((key if value is True else f"{key}={value}" for key, value in info.items()), ";") or "."

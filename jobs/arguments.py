@@ -77,6 +77,12 @@ KnownSites = Annotated[
     ),
 ]
 Recalibrate = Annotated[bool, Option(help="Learn base qualities from the sample.", rich_help_panel=_CALLS)]
+Repair = Annotated[
+    bool,
+    Option(
+        help="Call in all copies of a duplication at once, and repair its alignments.", rich_help_panel=_CALLS
+    ),
+]
 Gvcf = Annotated[
     bool,
     Option("--gvcf", help="Also write variants.g.vcf.gz, with reference blocks.", rich_help_panel=_CALLS),
@@ -160,7 +166,7 @@ ALIGNING = {
     "cram": Cram,
     "split_reads": SplitReads,
 }
-CALLING = {
+REPAIRING = {
     **_BOTH,
     "ploidy": Ploidy,
     "ploidy_bed": PloidyBed,
@@ -170,6 +176,7 @@ CALLING = {
     "gvcf": Gvcf,
     "haplotypes": Haplotypes,
 }
+CALLING = {**REPAIRING, "repair": Repair}
 INDEXING = {"memory": Memory, "grid": Grid}
 SIMILARITY = {
     "length": Length,

@@ -7,24 +7,32 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from caller import learning
+import numpy as np
+
+from aligner.index import Index
+from caller import learning, merging
+from caller.joint.gathering import Gatherer, Survey
+from caller.reads import PADDING
 from caller.settings import Settings, even_ploidy, read_ploidy, read_targets
-from caller.shard import call_shard
+from caller.shard import ShardCalls, call_shard, load_shard, wanted_calls
 from genomeio import alignments, foreign, sites, variants, vcf
 from genomeio.alignments import AlignmentTable
 from genomeio.errors import PathLike, local_path, readable_file
 from genomeio.foreign import ForeignAlignments
 from genomeio.reference import Reference
+from genomeio.repairs import Repairs
 from genomeio.sources import AlignmentSource, plan_shards
 from genomeio.variants import Variant
-from jobs import aligning
+from jobs import aligning, joint
 from jobs.job import Job
+from jobs.joint import JointCalls
 from jobs.options import Options
-from jobs.tasks import whole_file
+from jobs.tasks import load_object, save_object, whole_file
 from jobs.version import VERSION
 
 log = logging.getLogger("siren")
 VCF, GVCF = "variants.vcf.gz", "variants.g.vcf.gz"
+TABLE = "variants.parquet"
 _GROWTH = 8
 _MANY_DUPLICATES = 0.5
 
@@ -90,63 +98,116 @@ def _count(
     return functools.reduce(operator.add, (learning.count(source, settings, known, *span) for span in spans))
 
 
-def call_variants(job: Job, source: AlignmentSource, settings: Settings, fallback_name: Path) -> None:
-    named = next((group.sample for group in source.read_groups if group.sample), None)
-    sample = job.options.sample or named or aligning.sample_name(fallback_name)
-    table, reference = job.results / "variants.parquet", source.reference
-    table.mkdir()
-    shards = plan_shards(source, job.options.shard_reads, job.session.cores())
-    task = _CallShard(source, sample, learn(job, source, settings), table, job.folder("vcf"))
-    counts: Counter[str] = Counter()
-    for found in job.map("call", task, list(enumerate(shards))):
-        counts.update(found)
-    with job.step("write VCF"):
-        parts = [task.part(number).name for number in range(len(shards))]
-        variants.FORMAT.write(
-            table, {"sample": sample, "reference_checksum": reference.checksum, "parts": parts}
-        )
-        for name in [VCF, GVCF][: 1 + settings.gvcf]:
-            header = vcf.header(reference, sample, VERSION, job.command_line, gvcf=name == GVCF)
-            pieces = [task.piece(number, name) for number in range(len(shards))]
-            vcf.join_shards(header, pieces, job.results / name, reference)
-    placed = counts.pop("placed_records")
-    job.counts |= counts
+def call_variants(
+    job: Job, source: AlignmentSource, index: Index | None, settings: Settings, fallback_name: Path
+) -> Repairs | None:
+    """Given the index, it also calls in families, and returns what that repairs."""
+    shards, scratch = plan_shards(source, job.options.shard_reads, job.session.cores()), job.folder("calls")
+    settings = learn(job, source, settings)
+    gatherer = Gatherer.of(index, settings.insert_density) if index else None
+    results = job.map("call", _CallShard(source, settings, gatherer, scratch), list(enumerate(shards)))
+    placed, duplicates = np.sum([counts for counts, _ in results], axis=0).tolist()
+    job.counts["duplicate_reads"] = duplicates
     if not placed:
         log.warning("no read is aligned, so the VCF has only its header")
-    elif counts["duplicate_reads"] > _MANY_DUPLICATES * placed:
+    elif duplicates > _MANY_DUPLICATES * placed:
         log.warning(
             "%d of %d reads are duplicates, and were not used; for amplicons, give --no-mark-duplicates",
-            counts["duplicate_reads"],
+            duplicates,
             placed,
         )
+    surveys = [survey for _, survey in results if survey]
+    families = joint.call_families(job, index, source, settings, surveys, scratch) if index else None
+    named = next((group.sample for group in source.read_groups if group.sample), None)
+    sample = job.options.sample or named or aligning.sample_name(fallback_name)
+    _write_variants(
+        job, _WriteShard(source.reference, sample, settings, families, scratch, job.results / TABLE), shards
+    )
+    return families.repairs if families else None
+
+
+def _write_variants(job: Job, task: "_WriteShard", shards: list[tuple[int, int]]) -> None:
+    reference, counts = task.reference, Counter[str]()
+    task.table.mkdir()
+    for found in job.map("write records", task, list(enumerate(shards))):
+        counts.update(found)
+    job.counts |= counts
+    with job.step("write VCF"):
+        parts = [task.part(number).name for number in range(len(shards))]
+        content = {"sample": task.sample, "reference_checksum": reference.checksum, "parts": parts}
+        variants.FORMAT.write(task.table, content)
+        for name in [VCF, GVCF][: 1 + task.settings.gvcf]:
+            header = vcf.header(reference, task.sample, VERSION, job.command_line, gvcf=name == GVCF)
+            pieces = [task.piece(number, name) for number in range(len(shards))]
+            vcf.join_shards(header, pieces, job.results / name, reference)
 
 
 @dataclass(frozen=True)
 class _CallShard:
     source: AlignmentSource
+    settings: Settings
+    gatherer: Gatherer | None
+    scratch: Path
+
+    def __call__(self, unit: tuple[int, tuple[int, int]]) -> tuple[tuple[int, int], Survey | None]:
+        """The numbers of records and of duplicates, and what it gathered."""
+        number, span = unit
+        loaded = load_shard(self.source, *span, self.settings)
+        found = call_shard(self.source.reference, loaded, *span, self.settings)
+        save_object(found, self.scratch / f"shard-{number}")
+        gathered = self.gatherer and self.gatherer.gather(loaded, self.settings, *span)
+        return (found.reads, found.duplicates), joint.keep_gathered(
+            gathered, self.scratch, number
+        ) if gathered else None
+
+
+@dataclass(frozen=True)
+class _WriteShard:
+    reference: Reference
     sample: str
     settings: Settings
+    families: JointCalls | None
+    scratch: Path
     table: Path
-    pieces: Path
 
     def part(self, number: int) -> Path:
         return self.table / f"part-{number:05}.parquet"
 
     def piece(self, number: int, name: str) -> Path:
-        return self.pieces / f"{number}-{name}"
+        return self.scratch / f"{number}-{name}"
 
     def __call__(self, unit: tuple[int, tuple[int, int]]) -> dict[str, int]:
         number, (start, end) = unit
-        calls, reference = call_shard(self.source, start, end, self.settings), self.source.reference
+        own: ShardCalls = load_object(self.scratch / f"shard-{number}")
+        calls, near = own.calls, []
+        if self.families:
+            near = self.families.between(start - PADDING, end + PADDING)
+            calls = merging.merge(
+                calls, [c for c in near if start <= c.locus < end], self.families.tiles, self.settings
+            )
+        found = [call.variant for call in calls]
         with whole_file(self.part(number)) as path:
-            variants.write_part(calls.variants, reference, self.sample, path)
-        for name, records in ((VCF, calls.variants), (GVCF, calls.gvcf)):
-            with whole_file(self.piece(number, name)) as path:
-                vcf.write_shard(records, reference, path)
-        return {"placed_records": calls.reads, "duplicate_reads": calls.duplicates, **_tally(calls.variants)}
+            variants.write_part(found, self.reference, self.sample, path)
+        with whole_file(self.piece(number, VCF)) as path:
+            vcf.write_shard(found, self.reference, path)
+        if self.settings.gvcf:
+            with whole_file(self.piece(number, GVCF)) as path:
+                vcf.write_shard(
+                    merging.genomic(calls, own.blocks, wanted_calls(near, self.settings)),
+                    self.reference,
+                    path,
+                )
+        return _tally(found)
 
 
 def _tally(found: list[Variant]) -> dict[str, int]:
     passing = [variant for variant in found if not variant.filters]
     indels = sum(any(len(alt) != len(variant.ref) for alt in variant.alts) for variant in passing)
-    return {"variants": len(found), "passing_snps": len(passing) - indels, "passing_indels": indels}
+    firsts = [v for v in found if v.event and v.event.startswith(f"{v.contig_index + 1}_{v.start + 1}_")]
+    return {
+        "variants": len(found),
+        "passing_snps": len(passing) - indels,
+        "passing_indels": indels,
+        "passing_in_families": sum(variant.joint for variant in passing),
+        "ambiguous_events": len({variant.event for variant in firsts}),
+    }

@@ -129,6 +129,19 @@ def call(
     return pipelines.call(session, reference, alignments, output, options)
 
 
+@_job(arg.REPAIRING, "siren repair ref.siren bwa.bam -o repaired")
+def repair(
+    session: Session,
+    options: Options,
+    reference: arg.Reference,
+    alignments: arg.Alignments,
+    *,
+    output: arg.Output,
+) -> Summary:
+    """Move reads to the right copies of duplications, and write a BAM for any caller."""
+    return pipelines.repair(session, reference, alignments, output, options)
+
+
 @_job(
     arg.SIMILARITY,
     "siren regions ref.fa -o similar --length 150 --distance 2",

@@ -22,6 +22,7 @@ class Options:
     regions: PathLike | None = None
     known_sites: PathLike | None = None
     recalibrate: bool = True
+    repair: bool = True
     gvcf: bool = False
     haplotypes: str = ",".join(DEFAULT_SOURCES)
     length: int = 100

@@ -3,6 +3,9 @@
 A pipeline imports its stages itself, so that a command loads only what it runs.
 """
 
+from dataclasses import replace
+from functools import partial
+
 from genomeio.errors import PathLike, UsageError, readable_file
 from jobs.job import Job, Summary, execute
 from jobs.options import Options
@@ -37,17 +40,15 @@ def run(session: Session, reference: PathLike, reads: Reads, output: PathLike, o
 def call(
     session: Session, reference: PathLike, alignments: PathLike, output: PathLike, options: Options
 ) -> Summary:
-    from jobs import calling, indexing
+    return _from_alignments("call", session, reference, alignments, output, options)
 
-    source, aligned = indexing.check_reference(reference), calling.check_alignments(alignments)
-    _check_files(options)
 
-    def body(job: Job) -> None:
-        packed = indexing.reference_for(job, source)
-        settings = calling.read_settings(options, packed)
-        calling.call_variants(job, calling.open_alignments(job, aligned, packed), settings, aligned)
-
-    return execute("call", session, output, options, [source, aligned], body)
+def repair(
+    session: Session, reference: PathLike, alignments: PathLike, output: PathLike, options: Options
+) -> Summary:
+    return _from_alignments(
+        "repair", session, reference, alignments, output, replace(options, repair=True, bam=True)
+    )
 
 
 def regions(session: Session, reference: PathLike, output: PathLike, options: Options) -> Summary:
@@ -90,6 +91,17 @@ def _from_reads(
         flow.from_reads(job, source, paths, call=name == "run")
 
     return execute(name, session, output, options, [source, *paths], body)
+
+
+def _from_alignments(
+    name: str, session: Session, reference: PathLike, alignments: PathLike, output: PathLike, options: Options
+) -> Summary:
+    from jobs import calling, flow, indexing
+
+    source, aligned = indexing.check_reference(reference), calling.check_alignments(alignments)
+    _check_files(options)
+    body = partial(flow.from_alignments, reference=source, alignments=aligned, export=name == "repair")
+    return execute(name, session, output, options, [source, aligned], body)
 
 
 def _check_files(options: Options) -> None:

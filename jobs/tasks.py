@@ -68,3 +68,19 @@ def write_array(array: np.ndarray, path: Path) -> None:
     """Its bare bytes, to be mapped."""
     with whole_file(path) as partial:
         array.tofile(partial)
+
+
+def save_table(table: pa.Table, path: Path) -> None:
+    """As an Arrow file, which `columns.map_table` reads."""
+    with whole_file(path) as partial, pa.ipc.new_file(partial, table.schema) as file:
+        file.write_table(table)
+
+
+def save_object(value: object, path: Path) -> None:
+    """For a later task of the same job."""
+    with whole_file(path) as partial:
+        partial.write_bytes(pickle.dumps(value))
+
+
+def load_object(path: Path) -> Any:
+    return pickle.loads(path.read_bytes())

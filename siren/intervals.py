@@ -59,3 +59,8 @@ def run_starts(*keys: np.ndarray) -> np.ndarray:
     differs = np.ones(len(keys[0]), bool)
     differs[1:] = np.any([key[1:] != key[:-1] for key in keys], axis=0)
     return differs
+
+
+def bounds(sizes: np.ndarray) -> np.ndarray:
+    """Where pieces of these sizes begin, laid end to end, and where the last ends."""
+    return np.append(0, np.cumsum(sizes, dtype=np.int64))

@@ -7,9 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from genomeio.columns import from_native, write_lines
+from genomeio.columns import from_native, from_strings, numbers, write_lines
+from genomeio.errors import InputError
 from genomeio.reference import Reference
-from siren import kernels, neighbourhood
+from siren import intervals, kernels, neighbourhood
 from siren.copies import Copies
 from siren.families import Regions
 from siren.intervals import Steps
@@ -27,7 +28,7 @@ def write_table(table: pa.Table, path: Path) -> None:
     pq.write_table(marked, path, compression="zstd", use_dictionary=coded, column_encoding=counted)
 
 
-def _located(
+def located(
     reference: Reference, starts: np.ndarray, ends: np.ndarray, prefix: str = ""
 ) -> dict[str, pa.Array]:
     contig = reference.contig_at(starts)
@@ -39,12 +40,37 @@ def _located(
 def families_table(reference: Reference, regions: Regions) -> pa.Table:
     sizes = regions.family_sizes[regions.family]
     return pa.table(
-        {**_located(reference, regions.start, regions.end), "family": regions.family, "family_size": sizes}
+        {**located(reference, regions.start, regions.end), "family": regions.family, "family_size": sizes}
     )
 
 
+def read_regions(directory: Path, reference: Reference) -> Regions:
+    table = _read_part(directory / FAMILIES / "part-00000.parquet")
+    return Regions(*_loci(reference, table), numbers(table["family"]))
+
+
+def read_copied(directory: Path, reference: Reference) -> tuple[np.ndarray, np.ndarray]:
+    """The intervals that have an earlier copy."""
+    parts = sorted((directory / COPIES).glob("part-*.parquet"))
+    table = pa.concat_tables(_read_part(path, ["contig", "start", "end"]) for path in parts)
+    return intervals.merge(*_loci(reference, table))
+
+
+def _read_part(path: Path, columns: list[str] | None = None) -> pa.Table:
+    try:
+        with pq.ParquetFile(path) as file:
+            return file.read(columns)
+    except (OSError, pa.ArrowInvalid):
+        raise InputError(path, f"is missing or damaged; {FORMAT.remedy}") from None
+
+
+def _loci(reference: Reference, table: pa.Table) -> tuple[np.ndarray, np.ndarray]:
+    first = reference.starts[numbers(pc.index_in(table["contig"], from_strings(reference.names)))]
+    return first + numbers(table["start"]), first + numbers(table["end"])
+
+
 def clusters_table(reference: Reference, members: dict[str, np.ndarray], length: int) -> pa.Table:
-    place = _located(reference, members["locus"], members["locus"] + length)
+    place = located(reference, members["locus"], members["locus"] + length)
     return pa.table(
         {
             **place,
@@ -62,8 +88,8 @@ def copies_table(reference: Reference, copies: Copies, regions: Regions) -> pa.T
     return pa.table(
         {
             "family": regions.family[regions.holding(copies.start)],
-            **_located(reference, copies.start, copies.start + copies.length),
-            **_located(reference, copies.first, copies.first + copies.length, "first_"),
+            **located(reference, copies.start, copies.start + copies.length),
+            **located(reference, copies.first, copies.first + copies.length, "first_"),
             "reverse": copies.reverse,
             "differences": pa.ListArray.from_arrays(from_native(bounds), from_native(offsets)),
         }
@@ -86,6 +112,6 @@ def write_mappability(reference: Reference, steps: Steps, start: int, end: int, 
     value = searched * np.round(1 / (1 + neighbourhood.counts(steps.values[rows])), 4)
     changes = np.diff(value, prepend=-1) != 0
     edges, value = np.append(steps.starts[rows][changes].clip(start), end), value[changes]
-    place = _located(reference, edges[:-1][value > 0], edges[1:][value > 0])
+    place = located(reference, edges[:-1][value > 0], edges[1:][value > 0])
     with path.open("wb") as file:
         write_lines(file, pa.table({**place, "value": value[value > 0]}))

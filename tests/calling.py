@@ -3,7 +3,7 @@
 from helpers import align_table, make_index, make_reference, tile
 
 from caller.settings import Settings
-from caller.shard import call_shard
+from caller.shard import call_shard, load_shard
 from genomeio import alignments
 from genomeio.alignments import AlignmentTable, Part, ReadGroup
 from genomeio.foreign import ForeignAlignments
@@ -23,7 +23,8 @@ def donor_source(directory, text, *haplotypes):
 
 
 def shard(source, start=0, end=None, **settings):
-    return call_shard(source, start, end or source.reference.size, Settings(**settings))
+    arguments = start, end or source.reference.size, Settings(**settings)
+    return call_shard(source.reference, load_shard(source, *arguments), *arguments)
 
 
 def calls(source, start=0, end=None, **settings):

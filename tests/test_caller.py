@@ -9,7 +9,6 @@ from helpers import dna, other_base, pair_of, substituted, tile
 from caller import annotations
 from caller.settings import even_ploidy, read_ploidy, read_targets
 from genomeio.reference import MARGIN
-from genomeio.variants import Variant
 
 TEXT = dna(1000, 1) + "GTCAGATTCGCAT" + dna(500, 2) + "G" + "CA" * 12 + "T" + dna(1000, 3)
 SITE, REPEAT = 1000, 1514
@@ -161,10 +160,12 @@ def test_nearby_variants_are_phased_and_distant_ones_are_not(tmp_path):
 def test_phase_sets_and_blocks_do_not_depend_on_shards(tmp_path):
     text = dna(14_000, 5)
     source = donor_source(tmp_path, text, substituted(text, *range(200, 13_900, 90)), text)
-    whole = shard(source, gvcf=True).gvcf
-    assert len({record.phase_set for record in whole if isinstance(record, Variant)}) > 3
+    whole = shard(source, gvcf=True)
+    assert len({variant.phase_set for variant in whole.variants}) > 3
     cuts = [0, *range(MARGIN + 1000, MARGIN + 14_000, 3100), source.reference.size]
-    assert [r for a, b in itertools.pairwise(cuts) for r in shard(source, a, b, gvcf=True).gvcf] == whole
+    parts = [shard(source, start, end, gvcf=True) for start, end in itertools.pairwise(cuts)]
+    assert [variant for part in parts for variant in part.variants] == whole.variants
+    assert [block for part in parts for block in part.blocks] == whole.blocks
 
 
 def test_ploidy_and_targets_by_region(tmp_path):

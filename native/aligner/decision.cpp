@@ -6,13 +6,6 @@
 namespace siren {
 namespace {
 
-constexpr int kSamePlace = 10;  // bases by which two alignments may be shifted and still say the same
-
-bool same_place(const Placement& a, const Placement& b) {
-  return a.reverse == b.reverse && (std::abs(a.diagonal - b.diagonal) <= kSamePlace ||
-                                    std::abs(a.end_diagonal - b.end_diagonal) <= kSamePlace);
-}
-
 // How many copies the seeds that were too frequent to follow suggest.
 double unfollowed_hits(const Mate& mate) {
   size_t most = mate.hits_left;

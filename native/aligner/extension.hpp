@@ -24,6 +24,12 @@ struct Placement {
   int64_t stop() const { return end_diagonal + end; }
 };
 
+inline bool same_place(const Placement& a, const Placement& b) {
+  constexpr int kShift = 10;  // bases by which two alignments may be shifted and still say the same
+  return a.reverse == b.reverse &&
+         (std::abs(a.diagonal - b.diagonal) <= kShift || std::abs(a.end_diagonal - b.end_diagonal) <= kShift);
+}
+
 // The cheapest alignment along one diagonal. Returns false if there is none.
 bool align_ungapped(const Read& read, const Reference& reference, const Costs& costs, bool reverse,
                     int64_t diagonal, Placement& out);

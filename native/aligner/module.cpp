@@ -1,4 +1,6 @@
 // aligner._kernels_<level>. aligner/kernels.pyi has the Python signatures.
+#include "aligner/differences.hpp"
+#include "aligner/placements.hpp"
 #include "aligner/records.hpp"
 #include "aligner/smith_waterman.hpp"
 #include "common/python.hpp"
@@ -104,6 +106,34 @@ nb::object extend(nb::handle packed, nb::handle scoring, std::string_view bases,
                         to_numpy(steps));
 }
 
+nb::tuple describe_alignments(nb::handle packed, nb::handle starts, nb::handle cigar_column,
+                              nb::handle bases) {
+  const Reference reference = reference_of(packed);
+  const auto loci = span_of<int64_t>(starts);
+  const Strings cigars = strings_of(cigar_column), sequences = strings_of(bases);
+  require(cigars.size() == loci.size() && sequences.size() == loci.size(), "the columns differ in length");
+  std::vector<int32_t> edits, scores;
+  StringBuilder md;
+  without_gil([&] {
+    Cigar cigar;
+    std::string padded;
+    std::vector<char> scratch;
+    for (size_t row = 0; row < loci.size(); ++row) {
+      cigar.clear();
+      require(
+          parse_cigar(cigars[row], cigar) && reference.holds(loci[row], loci[row] + reference_length(cigar)),
+          "not an alignment on the reference");
+      size_t length = 0;
+      for (const uint32_t step : cigar) length += consumes_read(operation_of(step)) ? length_of(step) : 0;
+      require(length == sequences[row].size(), "a CIGAR does not fit its read's length");
+      padded.assign(sequences[row]).append(8, 'N');
+      const Differences found = find_differences(reference, loci[row], cigar, padded.data(), &md, scratch);
+      edits.push_back(found.edits), scores.push_back(found.score);
+    }
+  });
+  return nb::make_tuple(to_numpy(edits), to_numpy(md), to_numpy(scores));
+}
+
 nb::list find_matches(nb::handle part, nb::handle symbols, int errors) {
   const FmIndex index = fm_index_of(part);
   const Query query = span_of<uint8_t>(symbols);
@@ -167,6 +197,15 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
     AlignmentColumns columns = without_gil([&] { return align_batch(indexes, model, batch); });
     return nb::make_tuple(to_dict(columns), to_dict(columns.alternatives), to_dict(columns.other_parts));
   });
+  m.def("place_batch",
+        [](nb::handle index, nb::list fm_parts, nb::handle parameters, nb::handle names, nb::list mates) {
+          const Indexes indexes = indexes_of(index, fm_parts);
+          const Model model = model_of(parameters, index.attr("reference"));
+          const Batch batch = batch_of(names, mates, 0);
+          PlacementColumns columns = without_gil([&] { return place_batch(indexes, model, batch); });
+          return to_dict(columns);
+        });
+  m.def("describe_alignments", describe_alignments);
   m.def("smith_waterman", smith_waterman);
   m.def("find_matches", find_matches);
   m.def("extend", extend);

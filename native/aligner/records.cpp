@@ -1,7 +1,6 @@
 #include "aligner/records.hpp"
 
-#include <memory>
-
+#include "aligner/differences.hpp"
 #include "aligner/splits.hpp"
 #include "genomeio/flags.hpp"
 
@@ -29,10 +28,6 @@ struct Row {
 
 // Records are sorted as the locus, the row, and which of the read's alignments it is.
 constexpr int kRowBits = 22, kPartBits = 2;
-
-struct Differences {
-  int edits = 0, score = 0;
-};
 
 class RecordWriter {
  public:
@@ -107,13 +102,8 @@ class RecordWriter {
   }
 
   Alignment alignment_of(const Mate& mate, const Placement& p, Span<uint32_t> steps, int value) {
-    const int adapter = mate.sequenced_length - mate.read.length;
-    const int before = p.begin + (p.reverse ? adapter : 0);
-    const int after = mate.read.length - p.end + (p.reverse ? 0 : adapter);
     const size_t at = cigars_.size();
-    if (before) cigars_.push_back(before << 4 | kSoftClip);
-    for (const uint32_t step : steps) cigars_.push_back(step);
-    if (after) cigars_.push_back(after << 4 | kSoftClip);
+    append_clipped(mate, p, steps, cigars_);
     return {p.start(),
             p.contig,
             static_cast<uint32_t>(at),
@@ -245,47 +235,8 @@ class RecordWriter {
     out_.template_length.push_back(spans ? static_cast<int32_t>(edge(b) - edge(a)) : 0);
   }
 
-  // NM, MD and AS. The score is on bwa's scale, which users' filters expect.
   Differences compare(const Alignment& a, const char* bases, StringBuilder* md) {
-    constexpr int kMismatchScore = -4, kGapOpenScore = -6;
-    const int64_t span = reference_length(cigar(a));
-    target_.resize(std::max<size_t>(target_.size(), span + 64));
-    reference_.decode(a.locus, span, target_.data());
-    const char* target = target_.data();
-    Differences found;
-    int run = 0;
-    const auto report = [&](std::string_view mark, std::string_view letters) {
-      if (md) append_number(*md, std::exchange(run, 0)), md->append(mark), md->append(letters);
-    };
-    for (const uint32_t step : cigar(a)) {
-      const Operation op = operation_of(step);
-      const int length = length_of(step);
-      if (op == kMatch) {
-        found.score += length;
-        int done = 0;
-        for (int i = 0; i < length; i += 8) {
-          const uint64_t expected = load_word(target + i);
-          uint64_t differs =
-              (load_word(bases + i) ^ expected) | (expected & 8 * kByteOnes);  // N never matches
-          if (!(differs &= low_bits(8 * (length - i)))) continue;
-          for (int j = i; differs; ++j, differs >>= 8) {
-            if (!(differs & 255)) continue;
-            run += j - std::exchange(done, j + 1);
-            report("", {target + j, 1});
-            ++found.edits, found.score += kMismatchScore - 1;
-          }
-        }
-        run += length - done;
-      } else if (op != kSoftClip) {
-        found.edits += length, found.score += kGapOpenScore - length;
-        if (op == kDeletion) report("^", {target, static_cast<size_t>(length)});
-      }
-      bases += consumes_read(op) ? length : 0;
-      target += consumes_reference(op) ? length : 0;
-    }
-    if (a.cigar_steps) report("", "");
-    if (md) md->finish();
-    return found;
+    return find_differences(reference_, a.locus, cigar(a), bases, md, target_);
   }
 
   const Reference& reference_;
@@ -298,41 +249,12 @@ class RecordWriter {
   AlignmentColumns out_;
 };
 
-void load(Fragment& fragment, const Batch& batch, size_t index) {
-  fragment.count = batch.mates;
-  fragment.hash = hash_text(batch.names[index]);
-  for (int m = 0; m < batch.mates; ++m) {
-    const std::string_view bases = batch.sequences[m][index], qualities = batch.qualities[m][index];
-    require(bases.size() <= kLongestRead, "a read is too long to align");
-    require(bases.size() == qualities.size(), "a read's bases and qualities differ in number");
-    fragment.mates[m].read.assign(bases, qualities.data());
-    fragment.mates[m].sequenced_length = static_cast<int>(bases.size());
-  }
-}
-
 }  // namespace
 
 AlignmentColumns align_batch(const Indexes& indexes, const Model& model, const Batch& batch) {
-  // Fragments take each step of the seed look-up together, so that their cache misses overlap.
-  constexpr size_t kGroup = 8;
   require(batch.names.size() * batch.mates <= size_t{1} << kRowBits, "a batch has too many reads");
-  const auto search = std::make_unique<Search>(indexes, model);
-  std::vector<Fragment> group(kGroup);
   RecordWriter writer(indexes, model, batch);
-  for (size_t first = 0; first < batch.names.size(); first += kGroup) {
-    const size_t count = std::min(kGroup, batch.names.size() - first);
-    const auto each_mate = [&](auto&& step) {
-      for (size_t i = 0; i < count; ++i) std::for_each_n(group[i].mates, batch.mates, step);
-    };
-    for (size_t i = 0; i < count; ++i) load(group[i], batch, first + i);
-    each_mate([&](Mate& mate) { mate.choose_first_seeds(indexes.seeds, model.costs); });
-    each_mate([&](Mate& mate) { mate.prefetch_hits(indexes.seeds); });
-    each_mate([&](Mate& mate) { mate.find_hits(indexes.seeds, indexes.reference); });
-    for (size_t i = 0; i < count; ++i) {
-      search->run(group[i]);
-      writer.add(*search, group[i], first + i);
-    }
-  }
+  search_batch(indexes, model, batch, [&](const auto&... found) { writer.add(found...); });
   return writer.finish();
 }
 

@@ -1,16 +1,9 @@
 // A batch of fragments to the columns of the alignment table (genomeio/alignments.py), in locus order.
 #pragma once
 
-#include "aligner/search.hpp"
+#include "aligner/batch.hpp"
 
 namespace siren {
-
-struct Batch {
-  Strings names;
-  Strings sequences[2], qualities[2];
-  int mates;
-  int64_t first_fragment;
-};
 
 // A list of other alignments for each row.
 struct AlignmentLists {

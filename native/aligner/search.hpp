@@ -51,11 +51,13 @@ class Search {
   // The mates' first seeds must have their hits. The results hold until the next call.
   void run(Fragment& fragment);
   const Decision& decision(int mate) const { return decisions_[mate]; }
+  double unseen(int mate) const { return unseen_[mate]; }  // the odds of a placement that was not found
   bool proper_pair() const { return proper_; }
   Span<uint32_t> cigar(const Placement& placement, uint32_t& storage) const;
 
   // The insert size of two placements that face each other on one contig; otherwise 0.
   int64_t insert_size(const Placement& first, const Placement& second) const;
+  int pair_cost(const Placement& first, const Placement& second) const;
 
  private:
   // The first seeds are a disjoint few. The last three kinds are the sensitive tier's.
@@ -98,7 +100,6 @@ class Search {
   void follow_inexact_seeds(int m, int errors);
 
   // decision.cpp: choosing among them
-  int pair_cost(const Placement& first, const Placement& second) const;
   void choose();
   double unseen_weight(int m) const;
   double weigh(int m);

@@ -1,6 +1,7 @@
 // caller._kernels_<level>. caller/kernels.pyi has the Python signatures.
 #include <nanobind/stl/vector.h>
 
+#include "caller/family.hpp"
 #include "caller/haplotypes.hpp"
 #include "caller/profile_hmm.hpp"
 #include "caller/qualities.hpp"
@@ -60,6 +61,57 @@ nb::tuple train_profile(std::string_view reference, nb::handle bases, nb::handle
   return nb::make_tuple(to_numpy(trained), spelled);
 }
 
+Family family_of(nb::handle object) {
+  const auto integers = [&](const char* name) { return array_field<int32_t>(object, name); };
+  const auto loci = [&](const char* name) { return array_field<int64_t>(object, name); };
+  const Family family{loci("start"),
+                      loci("end"),
+                      integers("lanes"),
+                      integers("allele_bounds"),
+                      integers("observer_bounds"),
+                      loci("fit_bounds"),
+                      integers("observers"),
+                      array_field<float>(object, "fits"),
+                      integers("molecule"),
+                      integers("placement_lanes"),
+                      array_field<double>(object, "weight"),
+                      loci("anchor"),
+                      array_field<bool>(object, "reverse"),
+                      array_field<double>(object, "unlisted"),
+                      array_field<bool>(object, "counted")};
+  family.check();
+  return family;
+}
+
+// Some rows of a column of bases or of qualities, each turned round if asked.
+nb::object take_oriented(nb::handle column, nb::handle chosen, nb::handle flips, bool bases) {
+  const Strings texts = strings_of(column);
+  const auto rows = span_of<int64_t>(chosen);
+  const auto turned = span_of<bool>(flips);
+  require(rows.size() == turned.size(), "each row must be turned or not");
+  StringBuilder out;
+  without_gil([&] {
+    size_t bytes = 0;
+    for (const int64_t row : rows) {
+      require(static_cast<size_t>(row) < texts.size(), "there is no such row");
+      bytes += texts[row].size();
+    }
+    out.text.reserve(bytes);
+    for (size_t i = 0; i < rows.size(); ++i) {
+      const std::string_view text = texts[rows[i]];
+      if (!turned[i]) {
+        out.append(text);
+      } else if (bases) {
+        reverse_complement(text, out.extend(text.size()));
+      } else {
+        std::reverse_copy(text.begin(), text.end(), out.extend(text.size()));
+      }
+      out.finish();
+    }
+  });
+  return to_numpy(out);
+}
+
 template <class Work>
 nb::dict columns_from(Work&& work) {
   auto columns = without_gil(work);
@@ -115,6 +167,27 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
     const auto by_cycle = span_of<int16_t>(cycles), by_context = span_of<int16_t>(contexts);
     auto text = without_gil([&] { return recalibrate(reads, runs, by_cycle, by_context); });
     return to_numpy(text);
+  });
+  m.def("take_oriented", take_oriented);
+  m.def("relate_variants", [](nb::handle object, nb::handle stray_placements, nb::handle stray_loci) {
+    const Family family = family_of(object);
+    const auto placements = span_of<int32_t>(stray_placements);
+    const auto loci = span_of<int64_t>(stray_loci);
+    require(placements.size() == loci.size(), "each mismatch needs a placement and a locus");
+    return columns_from([&] { return relate_variants(family, placements, loci); });
+  });
+  m.def("sample_genotypes", [](nb::handle object, nb::handle beliefs, int chains, int warming, int sweeps) {
+    const Family family = family_of(object);
+    const auto integers = [&](const char* name) { return array_field<int32_t>(beliefs, name); };
+    const Prior prior{integers("variant"),
+                      integers("rival"),
+                      integers("direction"),
+                      integers("next"),
+                      integers("group"),
+                      array_field<double>(beliefs, "log_odds"),
+                      array_field<double>(beliefs, "with_next"),
+                      field<double>(beliefs, "shared")};
+    return columns_from([&] { return sample_genotypes(family, prior, {chains, warming, sweeps}); });
   });
   m.def("train_profile", train_profile);
   m.def("cut_segments", [](nb::handle prepared, nb::handle window_starts, nb::handle window_ends, int flank) {

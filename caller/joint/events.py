@@ -1,0 +1,156 @@
+"""From samples of all copies' genotypes to records: ordinary ones where the place is sure, else events."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from caller import genotypes
+from caller.evidence import Evidence
+from caller.genotypes import Genotypes
+from caller.joint import tiles
+from caller.joint.model import Posterior
+from caller.joint.plan import TileSet
+from caller.joint.tiles import TILE
+from caller.records import PHRED, Call, calls_of
+from genomeio.reference import Reference
+from genomeio.variants import Variant, normalise
+
+AMBIGUOUS = "AmbiguousCopy"
+_SURE = 0.95  # of a genotype, for its record to be an ordinary one
+_EXISTS = 0.9  # that a variant is in some copy, for an event
+_POSSIBLE = 0.015  # that a copy has it, for a record there
+_WEIGHED = 1e-3  # a molecule less likely than this to lie at a site is not among its reads
+
+
+class Summary:
+    def __init__(self, posterior: Posterior, reference: Reference) -> None:
+        self._posterior, self._family, self._reference = posterior, posterior.family, reference
+
+    def calls(self, own: TileSet, joint: np.ndarray) -> list[Call]:
+        """Records in the set's core, and events whose first place in the `joint` tiles lies there."""
+        placed: list[int] = []
+        unsure: dict[int, list[tuple[int, int]]] = {}
+        for site in np.flatnonzero(self._posterior.alleles.any(axis=(0, 2))).tolist():
+            lanes = np.sort(self._lanes(site), axis=1)
+            likeliest, share = _commonest(lanes)
+            settled = set(likeliest.tolist()) if share >= _SURE else set()
+            placed += [site] * bool(settled - {0})
+            for allele in set(np.unique(lanes).tolist()) - settled - {0}:
+                if (lanes == allele).any(axis=1).mean() >= _POSSIBLE:
+                    group = self._posterior.group[self._family.allele_bounds[site] + allele]
+                    unsure.setdefault(int(group), []).append((site, allele))
+        events = []
+        for places in unsure.values():
+            if len({site for site, _ in places}) == 1:  # only the genotype is in doubt, as it may be anywhere
+                placed += [places[0][0]] * self._exists(places)
+            elif self._exists(places):
+                loci = self._family.start[[site for site, _ in places]] // TILE
+                if tiles.among(loci[tiles.among(loci, joint)][:1], own.core).any():
+                    events += self._event(places)
+        ordinary = [call for site in sorted(set(placed)) for call in self._ordinary(site)]
+        found = [call for call in ordinary if tiles.among(np.array(call.locus // TILE), own.core)] + events
+        return sorted(found, key=lambda call: call.locus)
+
+    def _lanes(self, site: int) -> np.ndarray:
+        return self._posterior.alleles[:, site, : self._family.lanes[site]]
+
+    def _copies(self, places: list[tuple[int, int]]) -> np.ndarray:
+        """By place and sample."""
+        return np.array([(self._lanes(site) == allele).sum(axis=1) for site, allele in places])
+
+    def _exists(self, places: list[tuple[int, int]]) -> bool:
+        return bool(self._copies(places).any(axis=0).mean() >= _EXISTS)
+
+    def _evidence(self, site: int) -> tuple[Evidence, np.ndarray]:
+        """What molecules say of one site, given all others; and how likely each is to lie there."""
+        family, posterior = self._family, self._posterior
+        rows = np.arange(family.observer_bounds[site], family.observer_bounds[site + 1])
+        here = posterior.placements[family.observers[rows]].clip(0, 1)
+        kept = family.counted[family.molecule[family.observers[rows]]] & (here >= min(_WEIGHED, here.max()))
+        fits, here = family.fits_at(site)[kept].astype(float), here[kept, None]
+        usual = (
+            fits @ np.bincount(self._lanes(site).ravel(), minlength=fits.shape[1]) / self._lanes(site).size
+        )
+        mapq = np.rint(PHRED * np.log((1 - here[:, 0]).clip(1e-6))).astype(int)
+        stretch, haplotypes = posterior.sites.spelling(site, family.allele_bounds[site], self._reference)
+        contig, observers = (
+            int(self._reference.contig_at(stretch.start)),
+            posterior.sites.observers[rows[kept]],
+        )
+        likelihoods = 1 - here + here * fits / usual[:, None]
+        return Evidence(
+            contig, int(family.lanes[site]), stretch, haplotypes, likelihoods, replace(observers, mapq=mapq)
+        ), here
+
+    def _ordinary(self, site: int) -> Iterator[Call]:
+        """The samples give the posterior. What they are too few to show is bounded by the site's own."""
+        evidence, here = self._evidence(site)
+        alone = genotypes.infer(evidence.likelihoods, evidence.haplotypes, evidence.stretch, evidence.ploidy)
+        lanes = np.sort(self._lanes(site), axis=1)
+        sampled = (lanes[:, None] == alone.members).all(axis=2).mean(axis=0)
+        rare = np.minimum(alone.log_posterior, -math.log(2 * len(lanes)))
+        rare[0] = max(rare[0], math.log(np.clip(self._posterior.doubt[site], 1e-30, 0.5 / len(lanes))))
+        log_posterior = np.where(sampled > 0, np.log(sampled.clip(1e-9)), rare)
+        inferred = Genotypes(
+            alone.members, alone.log_likelihood, log_posterior - np.logaddexp.reduce(log_posterior)
+        )
+        for call in calls_of(evidence, self._reference, inferred):
+            call.variant.joint, call.variant.site_depth = True, round(float(here.sum()))
+            yield call
+
+    def _event(self, places: list[tuple[int, int]]) -> list[Call]:
+        copies, bounds = self._copies(places), self._family.allele_bounds
+        need = max(self._posterior.need[bounds[site] + allele] for site, allele in places)
+        absent = (~copies.any(axis=0)).mean()
+        quality = (
+            PHRED * math.log(absent)
+            if absent
+            else max(-PHRED * float(need), PHRED * -math.log(copies.shape[1]))
+        )
+        calls = [
+            self._possible(*place, dosages, round(quality, 1))
+            for place, dosages in zip(places, copies, strict=True)
+        ]
+        first = min(calls, key=lambda call: call.locus).variant
+        name = f"{first.contig_index + 1}_{first.start + 1}_{first.ref[:12]}_{first.alts[0][:12]}"
+        for call in calls:
+            call.variant.event = name
+            call.variant.pooled_allele_count = int(np.bincount(copies.sum(axis=0))[1:].argmax()) + 1
+            call.variant.pooled_allele_number = int(
+                self._family.lanes[list({site for site, _ in places})].sum()
+            )
+        return calls
+
+    def _possible(self, site: int, allele: int, dosages: np.ndarray, quality: float) -> Call:
+        """A record for one place of an event. Its depths are those of all molecules that may lie there."""
+        evidence, _ = self._evidence(site)
+        edits, stretch = evidence.haplotypes[allele], evidence.stretch
+        span = max(stretch.start, edits[0].start - 1), min(stretch.end, edits[-1].end + 1)
+        locus, (ref, alt) = normalise(
+            self._reference, evidence.contig, span[0], [stretch.bases(*span), stretch.spell(edits, *span)]
+        )
+        fits = evidence.likelihoods[:, [0, allele]]
+        depths = [int((fits[:, 0] > fits[:, 1]).sum()), int((fits[:, 1] > fits[:, 0]).sum())]
+        shares = np.bincount(dosages, minlength=evidence.ploidy + 1) / len(dosages)
+        start = locus - int(self._reference.starts[evidence.contig])
+        variant = Variant(
+            evidence.contig,
+            start,
+            ref,
+            [alt],
+            quality,
+            [AMBIGUOUS],
+            [-1] * evidence.ploidy,
+            depths,
+            sum(depths),
+        )
+        variant.joint, variant.posteriors = True, np.round(shares, 3).tolist()
+        return Call(locus, variant, evidence.observers.fragment, fits)
+
+
+def _commonest(rows: np.ndarray) -> tuple[np.ndarray, float]:
+    keys = rows.astype(np.int64) @ 16 ** np.arange(rows.shape[1])
+    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    return rows[first[counts.argmax()]], counts.max() / len(rows)

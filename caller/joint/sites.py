@@ -1,0 +1,197 @@
+"""The sites of a set of copies: the haplotype caller's candidates and likelihoods, on the pooled reads.
+
+Every read lies on each copy where it may belong, so each copy shows the alleles of all.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from caller import candidates, genotypes, haplotypes
+from caller.alleles import Edit, Haplotype, Stretch
+from caller.candidates import Candidate
+from caller.evidence import Evidence, Observers, Pile
+from caller.joint import tiles
+from caller.joint.tiles import TILE
+from caller.reads import Reads
+from caller.settings import Settings
+from genomeio.columns import NativeColumns
+from genomeio.reference import Reference
+from siren import intervals
+from siren.intervals import Spans
+
+_LEAST_SNP_EVIDENCE = 18  # Phred; pooled reads have more errors in common
+_CLEARLY, _LEAST_SUPPORT = (
+    0.2,
+    2,
+)  # a haplotype is kept if so many molecules fit the kept ones this much worse
+_MOST_ALLELES = 12
+_MOST_COPIES = 40
+
+
+@dataclass(frozen=True)
+class Sites:
+    """In order. native/caller/family.hpp has the layout of the bounds and the fits."""
+
+    start: np.ndarray
+    end: np.ndarray
+    alleles: np.ndarray  # how many each has
+    observer_counts: np.ndarray
+    observers: Observers  # their fragments are placements
+    fits: np.ndarray
+    log_priors: np.ndarray  # by allele
+    bases: np.ndarray  # by allele: a plain site's letter
+    windows: dict[int, Evidence]  # by the start of each site that is not plain
+    substitutions: np.ndarray  # all candidates, as locus << 8 | letter, in order
+
+    def spelling(self, site: int, first_allele: int, reference: Reference) -> tuple[Stretch, list[Haplotype]]:
+        start = int(self.start[site])
+        if window := self.windows.get(start):
+            return window.stretch, window.haplotypes
+        others = self.bases[first_allele + 1 : first_allele + self.alleles[site]].tobytes().decode()
+        stretch = Stretch(start, reference.bases_between(start, start + 1))
+        return stretch, [(), *((Edit(start, start + 1, base),) for base in others)]
+
+
+def find_sites(
+    reference: Reference,
+    reads: Reads,
+    events: NativeColumns,
+    telling: np.ndarray,
+    own: np.ndarray,
+    settings: Settings,
+    wanted: np.ndarray,
+) -> Sites:
+    """Within some tiles. Only the `telling` rows propose alleles; the `own` rows are each molecule once."""
+    pooled = replace(reads, end=np.where(telling, reads.end, reads.locus))
+    single = Spans.of(reads.locus[own], reads.end[own])
+
+    def haplotypes_pooled(loci: np.ndarray) -> np.ndarray:
+        return settings.ploidy.at(loci) * (pooled.depth(loci) / single.holding(loci).clip(1)).clip(
+            1, _MOST_COPIES
+        )
+
+    def is_wanted(loci: np.ndarray) -> np.ndarray:
+        return tiles.among(loci // TILE, wanted) & (settings.ploidy.at(loci) > 0)
+
+    proposed = candidates.events_of(events, telling)
+    loci, bases, counts = candidates.find_snps(proposed, pooled, haplotypes_pooled, _LEAST_SNP_EVIDENCE)
+    kept = is_wanted(loci)
+    loci, bases, counts = loci[kept], bases[kept], counts[kept]
+    gaps = [
+        c
+        for c in candidates.find_indels(proposed, pooled, haplotypes_pooled, reference)
+        if is_wanted(np.array(c.start))
+    ]
+    inside = (
+        Spans.of(*np.array([(c.start, c.end) for c in gaps], np.int64).reshape(-1, 2).T).holding(loci) > 0
+    )
+    gaps += [
+        Candidate(locus, locus + 1, Edit(locus, locus + 1, chr(base)), count)
+        for locus, base, count in zip(
+            *(column[inside].tolist() for column in (loci, bases, counts)), strict=True
+        )
+    ]
+    windows = [
+        (window, _supported(haplotypes.WindowSearch(reference, window, segments, settings).run()))
+        for window, segments in haplotypes.cut_segments(reads, candidates.windows_around(gaps, reference))
+    ]
+    parts = [
+        _plain(reference, reads, loci[~inside], bases[~inside]),
+        *(_of_window(w.start, w.end, e) for w, e in windows),
+    ]
+    return _joined(parts, {window.start: evidence for window, evidence in windows}, loci << 8 | bases)
+
+
+def _supported(evidence: Evidence) -> Evidence:
+    """With the haplotypes that in turn explain most of what the others do not."""
+    fits, kept = evidence.likelihoods, [0]
+    while len(kept) < _MOST_ALLELES:
+        explained = fits[:, kept].max(axis=1, keepdims=True)
+        gain = np.log(np.maximum(fits / explained, 1)).sum(axis=0) - 0.1 * np.array(
+            [len(h) for h in evidence.haplotypes]
+        )
+        gain[(explained < _CLEARLY * fits).sum(axis=0) < _LEAST_SUPPORT] = 0
+        if gain.max() <= 0:
+            break
+        kept.append(int(gain.argmax()))
+    fits = fits[:, kept]
+    return replace(
+        evidence,
+        haplotypes=[evidence.haplotypes[h] for h in kept],
+        likelihoods=fits / fits.max(axis=1, keepdims=True),
+    )
+
+
+def _plain(reference: Reference, reads: Reads, loci: np.ndarray, others: np.ndarray) -> Sites:
+    start, count = np.unique(loci, return_counts=True)
+    own = np.frombuffer(
+        "".join(reference.bases_between(at, at + 1) for at in start.tolist()).encode(), np.uint8
+    )
+    bases = np.insert(others, np.cumsum(count) - count, own).astype(np.uint8)
+    pile, site = Pile.at(reads, start), np.repeat(np.arange(len(start)), count + 1)
+    over = np.diff(pile.bounds)
+    fits = pile.likelihoods[
+        intervals.expand(pile.bounds[site], over[site]), np.repeat(bases >> 1 & 3, over[site])
+    ]
+    return Sites(
+        start,
+        start + 1,
+        count + 1,
+        over,
+        pile.observers,
+        fits,
+        genotypes.substitution_priors(own[site], bases),
+        bases,
+        {},
+        loci,
+    )
+
+
+def _of_window(start: int, end: int, evidence: Evidence) -> Sites:
+    priors = [
+        sum(genotypes.log_prior(edit, evidence.stretch) for edit in haplotype)
+        + genotypes.log_clustering(haplotype)
+        for haplotype in evidence.haplotypes
+    ]
+    over, alleles = evidence.likelihoods.shape
+    first, last, count, observed = np.array([[start], [end], [alleles], [over]])
+    return Sites(
+        first,
+        last,
+        count,
+        observed,
+        evidence.observers,
+        evidence.likelihoods.T.ravel(),
+        np.array(priors),
+        np.zeros(alleles, np.uint8),
+        {},
+        np.zeros(0),
+    )
+
+
+def _joined(parts: list[Sites], windows: dict[int, Evidence], substitutions: np.ndarray) -> Sites:
+    def whole(name: str) -> np.ndarray:
+        return np.concatenate([getattr(part, name) for part in parts])
+
+    start, alleles, over = whole("start"), whole("alleles"), whole("observer_counts")
+    order = np.argsort(start)
+
+    def rows(sizes: np.ndarray) -> np.ndarray:
+        return intervals.expand((np.cumsum(sizes) - sizes)[order], sizes[order])
+
+    observers = Observers(
+        *map(np.concatenate, zip(*(vars(part.observers).values() for part in parts), strict=True))
+    )
+    return Sites(
+        start[order],
+        whole("end")[order],
+        alleles[order],
+        over[order],
+        observers[rows(over)],
+        whole("fits")[rows(alleles * over)].astype(np.float32),
+        whole("log_priors")[rows(alleles)],
+        whole("bases")[rows(alleles)],
+        windows,
+        substitutions,
+    )

@@ -1,0 +1,42 @@
+"""All the work for one set of tiles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from caller import phasing
+from caller.joint import model, tiles
+from caller.joint.copy_number import Depths
+from caller.joint.events import Summary
+from caller.joint.plan import TileSet
+from caller.joint.pool import Pool
+from caller.joint.repair import repair
+from caller.records import Call
+from caller.settings import Settings
+from genomeio import flags
+
+
+@dataclass(frozen=True)
+class Solved:
+    calls: list[Call]
+    depths: Depths
+    repaired: pa.Table
+    vacated: pa.Table
+
+
+def solve(pool: Pool, own: TileSet, joint: np.ndarray, settings: Settings) -> Solved:
+    duplicate = pool.duplicates(settings.mark_duplicates)
+    posterior = model.infer(pool, ~duplicate, settings, own.tiles)
+    calls = Summary(posterior, pool.reference).calls(own, joint)
+    phasing.phase(calls)
+    depths = _depths(pool, posterior.placements * ~duplicate[pool.molecule], own.core)
+    return Solved(calls, depths, *repair(pool, posterior.placements, duplicate, own.core))
+
+
+def _depths(pool: Pool, probability: np.ndarray, core: np.ndarray) -> Depths:
+    """A fragment counts once: a second mate that lies by itself does not."""
+    middles = tiles.of_middles(pool.placed, pool.reference)[pool.first_row]
+    kept = tiles.among(middles, core) & (pool.of_reads("flag")[pool.first_row] & flags.SECOND_MATE == 0)
+    tile, weight = np.searchsorted(core, middles[kept]), probability[kept]
+    return Depths(core, np.bincount(tile, weight, len(core)), np.bincount(tile, weight**2, len(core)))

@@ -1,0 +1,33 @@
+"""Tiles: the even steps of the axis by which joint calling divides the reference."""
+
+import numpy as np
+import pyarrow as pa
+
+from genomeio import flags
+from genomeio.columns import numbers
+from genomeio.reference import Reference
+from siren import intervals
+
+TILE = 512
+
+
+def covering(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """The tiles that some intervals overlap, in order."""
+    first, last = intervals.merge(starts // TILE, (ends - 1) // TILE + 1)
+    return intervals.expand(first, last - first)
+
+
+def with_neighbours(tiles: np.ndarray) -> np.ndarray:
+    return intervals.distinct(tiles - 1, tiles, tiles + 1)
+
+
+def among(wanted: np.ndarray, tiles: np.ndarray) -> np.ndarray:
+    """Whether each of `wanted` is one of `tiles`, which are in order."""
+    return np.append(tiles, -1)[np.searchsorted(tiles, wanted)] == wanted
+
+
+def of_middles(table: pa.Table, reference: Reference) -> np.ndarray:
+    """The tile of each read's fragment's middle, which is the same place in a copy of either strand."""
+    flag, own = numbers(table["flag"]), numbers(table["five_prime"]).astype(np.int64)
+    far = np.where(flag & flags.PROPER_PAIR, numbers(table["mate_five_prime"]), own)
+    return (reference.starts[numbers(table["contig_index"])] + (own + far) // 2) // TILE

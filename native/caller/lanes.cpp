@@ -1,0 +1,152 @@
+#include "caller/lanes.hpp"
+
+#include <cmath>
+#include <utility>
+
+namespace siren {
+namespace {
+
+// A molecule that fits nothing better than this is from elsewhere. It is well above a double's rounding
+// error.
+constexpr double kElsewhere = 1e-13;
+
+}  // namespace
+
+Lanes::Lanes(const Family& family, const Prior& prior)
+    : family_(family),
+      prior_(prior),
+      site_of_(family.site_of_alleles()),
+      before_(site_of_.size()),
+      copies_(site_of_.size()),
+      carried_in_group_(site_of_.size()),
+      molecules_(family.counted.size(), {0, 0, -1}),
+      touched_(family.counted.size() + 1) {
+  for (const int32_t lanes : family.lanes) width_ = std::max(width_, lanes);
+  for (const int32_t lanes : family.placement_lanes) width_ = std::max(width_, lanes);
+  alleles_.resize(family.sites() * width_);
+  for (size_t variant = 0; variant < site_of_.size(); ++variant) {
+    if (prior.next[variant] >= 0) before_[prior.next[variant]].push_back(static_cast<int32_t>(variant));
+  }
+  // As in caller/genotypes.py, k copies have 1/k of the prior of one; the lanes' orders share it.
+  for (int lanes = 0; lanes <= width_; ++lanes) {
+    for (int k = 0; k <= width_; ++k) {
+      sharing_.push_back(k == 0 || k > lanes ? 0
+                                             : std::log(k) + std::lgamma(lanes + 1) - std::lgamma(k + 1) -
+                                                   std::lgamma(lanes - k + 1));
+    }
+  }
+  refresh(nullptr);
+  for (size_t m = 0; m < molecules_.size(); ++m)
+    molecules_[m].floor = kElsewhere + family.unlisted[m] * molecules_[m].total;
+  refresh(nullptr);
+}
+
+void Lanes::refresh(std::vector<double>* posterior) {
+  const size_t placements = family_.molecule.size();
+  values_.resize(placements * width_);
+  for (Molecule& molecule : molecules_) molecule.total = molecule.floor;
+  for (int lane = 0; lane < width_; ++lane) {
+    double* const values = values_.data() + lane * placements;
+    for (size_t p = 0; p < placements; ++p)
+      values[p] = lane < family_.placement_lanes[p] ? family_.weight[p] : 0;
+    for (int site = 0; site < family_.sites(); ++site) {
+      const float* fit = family_.fits_of(site, at(site, lane));
+      for (const int32_t p : family_.observers_of(site)) values[p] *= *fit++;
+    }
+    for (size_t p = 0; p < placements; ++p) molecules_[family_.molecule[p]].total += values[p];
+  }
+  for (int lane = 0; posterior && lane < width_; ++lane) {
+    for (size_t p = 0; p < placements; ++p)
+      (*posterior)[p] += values_[lane * placements + p] / molecules_[family_.molecule[p]].total;
+  }
+}
+
+// All terms of the log prior that depend on this variant's lanes.
+double Lanes::log_prior(int variant) const {
+  if (!copies_[variant]) return 0;
+  const int lanes = family_.lanes[site_of_[variant]];
+  const auto with = [&](int first, int second) {
+    for (int lane = 0; copies_[first] && copies_[second] && lane < lanes; ++lane) {
+      if (carries(first, lane) && carries(second, lane)) return prior_.with_next[first];
+    }
+    return 0.0;
+  };
+  double sum = prior_.log_odds[variant] - sharing_[lanes * (width_ + 1) + copies_[variant]];
+  if (carried_in_group_[prior_.group[variant]] > 1) sum += prior_.shared;
+  if (prior_.next[variant] >= 0) sum += with(variant, prior_.next[variant]);
+  for (const int32_t first : before_[variant]) sum += with(first, variant);
+  return sum;
+}
+
+// Returns what the log prior gains. The lane passes through the reference's allele.
+double Lanes::set(const Change& change) {
+  uint8_t& held = alleles_[change.site * width_ + change.lane];
+  double gain = 0;
+  const auto step = [&](int allele, int more) {
+    const int variant = family_.allele_bounds[change.site] + allele;
+    gain -= log_prior(variant);
+    carried_in_group_[prior_.group[variant]] += (copies_[variant] + more > 0) - (copies_[variant] > 0);
+    copies_[variant] += more;
+    held = static_cast<uint8_t>(more > 0 ? allele : 0);
+    gain += log_prior(variant);
+  };
+  if (held) step(held, -1);
+  if (change.allele) step(change.allele, 1);
+  return gain;
+}
+
+double Lanes::weigh(const std::vector<Change>& changes, double heat) {
+  double gain = 0;
+  size_t undone = 0, touched = 0;
+  undone_.clear();
+  for (const Change& change : changes) {
+    const int held = at(change.site, change.lane);
+    undone_.push_back({change.site, change.lane, static_cast<uint8_t>(held)});
+    gain += set(change);
+    const Span<int32_t> observers = family_.observers_of(change.site);
+    const float *from = family_.fits_of(change.site, held), *to = family_.fits_of(change.site, change.allele);
+    if (undo_.size() < undone + observers.size()) undo_.resize(2 * (undone + observers.size()));
+    double* const values = values_.data() + change.lane * family_.molecule.size();
+    for (size_t i = 0; i < observers.size(); ++i) {
+      const int number = family_.molecule[observers[i]];
+      Molecule& molecule = molecules_[number];
+      const double before = values[observers[i]], after = before * (to[i] / from[i]);
+      undo_[undone++] = {values + observers[i], before};
+      values[observers[i]] = after;
+      const bool fresh = molecule.proposed < 0;
+      touched_[touched] = number, touched += fresh;
+      molecule.proposed =
+          std::max((fresh ? molecule.total : molecule.proposed) + (after - before), molecule.floor);
+    }
+  }
+  undo_count_ = undone, touched_count_ = touched;
+  // A total lies within 1e-13 to 1e7, so products of a dozen stay in range.
+  double ratio = 1;
+  int doublings = 0;
+  for (size_t first = 0; first < touched; first += 12) {
+    double above = 1, below = 1;
+    for (size_t i = first; i < std::min(touched, first + 12); ++i) {
+      const Molecule& molecule = molecules_[touched_[i]];
+      if (family_.counted[touched_[i]]) above *= molecule.proposed, below *= molecule.total;
+    }
+    int exponent;
+    ratio = std::frexp(ratio * (above / below), &exponent);
+    doublings += exponent;
+  }
+  return gain + heat * (std::log(ratio) + doublings * M_LN2);
+}
+
+void Lanes::accept() {
+  for (size_t i = 0; i < touched_count_; ++i) {
+    Molecule& molecule = molecules_[touched_[i]];
+    molecule.total = std::exchange(molecule.proposed, -1);
+  }
+}
+
+void Lanes::reject() {
+  for (size_t i = 0; i < touched_count_; ++i) molecules_[touched_[i]].proposed = -1;
+  for (size_t i = undo_count_; i > 0; --i) *undo_[i - 1].value = undo_[i - 1].before;
+  for (auto change = undone_.rbegin(); change != undone_.rend(); ++change) set(*change);
+}
+
+}  // namespace siren

@@ -1,0 +1,65 @@
+// The state of a family's lanes, with the likelihood and the prior of a change to it.
+#pragma once
+
+#include "caller/family.hpp"
+
+namespace siren {
+
+struct Change {
+  int site, lane;
+  uint8_t allele;
+};
+
+// Borrows the family and the prior. It starts with the reference's alleles on all lanes.
+class Lanes {
+ public:
+  Lanes(const Family& family, const Prior& prior);
+
+  int width() const { return width_; }  // the most lanes that a site has
+  const std::vector<uint8_t>& alleles() const { return alleles_; }
+  int at(int site, int lane) const { return alleles_[site * width_ + lane]; }
+  int site_of(int variant) const { return site_of_[variant]; }
+  int allele_of(int variant) const { return variant - family_.allele_bounds[site_of_[variant]]; }
+  bool carries(int variant, int lane) const { return at(site_of_[variant], lane) == allele_of(variant); }
+  int copies(int variant) const { return copies_[variant]; }
+
+  // The log posterior ratio for changes to distinct lanes, with the likelihood raised to the power `heat`.
+  // It must be followed by `accept` or `reject`.
+  double weigh(const std::vector<Change>& changes, double heat);
+  void accept();
+  void reject();
+
+  // Computes all products anew, as rounding errors pile up; and adds each placement's posterior, if asked.
+  void refresh(std::vector<double>* posterior);
+
+ private:
+  struct Molecule {
+    double total, floor;
+    double proposed;  // the total with the change that is being weighed; negative if that leaves it alone
+  };
+  struct Undo {
+    double* value;
+    double before;
+  };
+
+  double set(const Change& change);
+  double log_prior(int variant) const;
+
+  const Family& family_;
+  const Prior& prior_;
+  int width_ = 1;
+  std::vector<int32_t> site_of_;
+  std::vector<std::vector<int32_t>> before_;  // the variants whose next each is
+  std::vector<uint8_t> alleles_;
+  std::vector<int32_t> copies_, carried_in_group_;
+  std::vector<double> values_;  // by lane and placement: its weight times its fits
+  std::vector<Molecule> molecules_;
+  std::vector<double>
+      sharing_;  // by lanes and copies: what that many copies, in one order, take off the prior
+  std::vector<Change> undone_;
+  std::vector<Undo> undo_;
+  std::vector<int32_t> touched_;
+  size_t undo_count_ = 0, touched_count_ = 0;
+};
+
+}  // namespace siren
