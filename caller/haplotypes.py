@@ -20,7 +20,8 @@ _ASSEMBLY_K = (13, 25)  # the short one joins thin coverage; the long one gets t
 _MOST_PER_SOURCE = 8
 _MOST_EDITS = 16
 _ROUNDS = 4
-_TRAINING_ROUNDS, _NARROWEST_BAND, _WIDEST_BAND = 10, 6, 64  # of the profile HMM
+_SLACK = 6  # diagonals to either side of a read, beyond what the window's gaps ask for
+_TRAINING_ROUNDS, _WIDEST_BAND = 10, 64  # of the profile HMM
 _UNEXPLAINED = 1e-15  # a read that fits no haplotype better than this (four mismatches) says nothing
 
 
@@ -77,6 +78,9 @@ class WindowSearch:
         self._stretch = Stretch.around(
             reference, window.contig, window.start - self._reach, window.end + self._reach
         )
+        self._gaps = [max(e.end - e.start, len(e.bases)) for e in window.edits if not e.is_substitution]
+        self._origins = (segments.origin - self._stretch.start).astype(np.int32)
+        self._slack = _SLACK + max(self._gaps, default=0)
         self._tried: set[str] = set()
         self._haplotypes: list[Haplotype] = []
         self._likelihoods = np.zeros((len(segments.order), 0))  # reads by haplotypes
@@ -117,16 +121,14 @@ class WindowSearch:
     def _from_profile(self) -> list[Haplotype]:
         """Only where the reads' alignments disagree: they are clipped, or have different gaps."""
         window, segments = self._window, self._segments
-        gaps = [max(e.end - e.start, len(e.bases)) for e in window.edits if not e.is_substitution]
-        if not window.clipped and len(gaps) < 2:
+        if not window.clipped and len(self._gaps) < 2:
             return []
-        band = min(_WIDEST_BAND, _NARROWEST_BAND + (_WIDEST_BAND if window.clipped else max(gaps)))
-        origins = (segments.origin - self._stretch.start).astype(np.int32)
+        band = min(_WIDEST_BAND, _WIDEST_BAND if window.clipped else self._slack)
         arguments = (
             self._stretch.text,
             segments.sequence,
             segments.qualities,
-            origins,
+            self._origins,
             band,
             _TRAINING_ROUNDS,
         )
@@ -184,8 +186,9 @@ class WindowSearch:
             self._haplotypes.append(simplest)
             texts.append(self._stretch.spell(simplest, self._stretch.start, self._stretch.end))
         if texts:
+            bands = self._origins, len(self._stretch.text), self._slack
             scores = kernels.read_likelihoods(
-                self._segments.sequence, self._segments.qualities, texts, self._settings.gaps
+                self._segments.sequence, self._segments.qualities, texts, self._settings.gaps, *bands
             )
             ordered = scores.reshape(-1, len(texts))[self._segments.order]
             self._likelihoods = np.hstack([self._likelihoods, ordered + _UNEXPLAINED])

@@ -30,7 +30,14 @@ def assemble(
 ) -> list[str]: ...
 def find_edits(reference: str, haplotype: str, /) -> list[tuple[int, int, str]]: ...
 def read_likelihoods(
-    sequences: NativeStrings, qualities: NativeStrings, haplotypes: list[str], gaps: GapModel, /
+    sequences: NativeStrings,
+    qualities: NativeStrings,
+    haplotypes: list[str],
+    gaps: GapModel,
+    origins: np.ndarray,
+    reference_length: int,
+    slack: int,
+    /,
 ) -> np.ndarray: ...
 def take_oriented(
     column: NativeStrings, rows: np.ndarray, turned: np.ndarray, bases: bool, /

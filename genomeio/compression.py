@@ -29,7 +29,7 @@ _UNREADABLE = {
 }
 _DAMAGED = "the gzip data is truncated or damaged; check it with `gzip -t`, and fetch it again"
 _CHUNK = 1 << 20  # small enough to stay in cache from inflating to parsing
-_InflateError = cast(type[Exception], isal_zlib.error)  # its stub has the wrong type
+InflateError = cast(type[Exception], isal_zlib.error)  # its stub has the wrong type
 _TRAILER = 8  # a gzip member's checksum and length
 
 # The layout of indexed_gzip's seek-point file, which rapidgzip writes. The windows follow the points.
@@ -52,7 +52,7 @@ def stream(path: Path) -> Iterator[bytes]:
         try:
             while chunk := file.read(_CHUNK):
                 yield chunk
-        except (EOFError, igzip.BadGzipFile, _InflateError):
+        except (EOFError, igzip.BadGzipFile, InflateError):
             raise InputError(path, _DAMAGED) from None
 
 
@@ -76,7 +76,7 @@ class Seekable:
                 with self.seek_points.open("wb") as points:
                     file.export_index(points)
                 self._check_end(file.tell())
-        except (ValueError, RuntimeError, EOFError, _InflateError):
+        except (ValueError, RuntimeError, EOFError, InflateError):
             raise InputError(self.path, _DAMAGED) from None
 
     def _check_end(self, length: int) -> None:
@@ -104,7 +104,7 @@ class Seekable:
     def _inflate_into(self, text: np.ndarray, file: BinaryIO, start: int) -> int:
         point, window = self._point_before(start)
         skip, filled = start - int(point["plain"]), 0
-        with contextlib.suppress(_InflateError, EOFError):  # the caller sees that text is missing
+        with contextlib.suppress(InflateError, EOFError):  # the caller sees that text is missing
             for chunk in _inflate_from(file, int(point["compressed"]), int(point["bits"]), window):
                 piece = np.frombuffer(chunk, np.uint8)[skip : skip + len(text) - filled]
                 text[filled : filled + len(piece)] = piece

@@ -1,5 +1,6 @@
 """Another aligner's SAM, BAM or CRAM, read through htslib into the columns of the alignment table."""
 
+import struct
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,11 +10,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pysam
-from isal import igzip
 
-from genomeio import _native, flags
+from genomeio import _native, bam, flags
 from genomeio.alignments import ReadGroup
 from genomeio.columns import NativeColumns, to_table
+from genomeio.compression import InflateError, stream
 from genomeio.errors import InputError
 from genomeio.htslib import samtools
 from genomeio.reference import Reference
@@ -136,23 +137,32 @@ class ForeignAlignments:
         )
 
     def _decode(self, start: int, end: int) -> NativeColumns:
-        with tempfile.TemporaryDirectory(prefix="siren-") as scratch:
-            bed, bam = Path(scratch, "regions.bed"), Path(scratch, "reads.bam")
-            present = set(self.contig_of.tolist())
-            regions = [region for region in self.reference.regions(start, end) if region.contig in present]
-            bed.write_text(
-                "".join(f"{self.reference.names[r.contig]}\t{r.start}\t{r.end}\n" for r in regions)
-            )
-            selection = ["--region-file", str(bed)] if regions else ["--header-only"]
-            samtools(
-                self.given, "view", "-u", "--no-PG", *self.options, *selection, "-o", str(bam), str(self.path)
-            )
-            with igzip.open(bam) as file:
-                data = np.frombuffer(file.read(), np.uint8)
+        present = set(self.contig_of.tolist())
+        regions = [
+            (self.reference.names[r.contig], r.start, r.end)
+            for r in self.reference.regions(start, end)
+            if r.contig in present
+        ]
         try:
-            return _native.decode_bam(data, _ASSUMED_QUALITY)
-        except ValueError as error:
-            raise InputError(self.given, error) from None
+            with tempfile.TemporaryDirectory(prefix="siren-") as scratch:
+                copy = Path(scratch, "reads.bam")
+                data = (
+                    self._from_cram(regions, copy)
+                    if self.path == self.given and self.options
+                    else bam.read_records(self.path, regions, copy)
+                )
+            return _native.decode_bam(np.frombuffer(data, np.uint8), _ASSUMED_QUALITY)
+        except (ValueError, OSError, struct.error, InflateError) as error:
+            raise InputError(self.given, f"is damaged, or its index is of another file ({error})") from None
+
+    def _from_cram(self, regions: list[tuple[str, int, int]], copy: Path) -> bytes:
+        bed = copy.with_suffix(".bed")
+        bed.write_text("".join(f"{name}\t{start}\t{end}\n" for name, start, end in regions))
+        selection = ["--region-file", str(bed)] if regions else ["--header-only"]
+        samtools(
+            self.given, "view", "-u", "--no-PG", *self.options, *selection, "-o", str(copy), str(self.path)
+        )
+        return b"".join(stream(copy))
 
 
 def _match_contigs(path: Path, header: Header, reference: Reference) -> np.ndarray:

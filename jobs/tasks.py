@@ -1,6 +1,7 @@
 """What runs on executors around each unit of work. It imports little, as every worker loads it."""
 
 import contextlib
+import gc
 import pickle
 import re
 import uuid
@@ -31,11 +32,14 @@ class Stage:
     def __call__(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             for unit in batch["id"].to_pylist():
+                gc.disable()  # tasks make many objects and no cycles
                 try:
                     result = pickle.dumps(self.work(self.units[unit]))
                     (self.finished / str(unit)).touch()
                 except (SirenError, OSError) as error:
                     raise RuntimeError(f"siren-error<{str(error).encode(errors='replace').hex()}>") from error
+                finally:
+                    gc.enable()
                 text = from_native((np.array([0, len(result)], np.int32), np.frombuffer(result, np.uint8)))
                 yield pa.record_batch(
                     [from_native(np.array([unit])), text.view(pa.binary())], ["unit", "result"]

@@ -37,7 +37,9 @@ def forward(read, qualities, haplotype, gaps):
     return match[-1].sum() + insert[-1].sum()
 
 
-def test_pair_hmm_equals_the_plain_forward_algorithm(level):
+@pytest.mark.parametrize("slack", [100, 6])
+def test_pair_hmm_equals_the_plain_forward_algorithm(level, slack):
+    bands = np.arange(19, dtype=np.int32), 64, slack
     generator, gaps = random.Random(1), slippage.gap_model(slippage.usual_rates())
     haplotypes = [dna(20, 1) + "A" * length + dna(10, 2) + "CT" * 5 + dna(15, 3) for length in (9, 10)]
     reads = [
@@ -45,7 +47,7 @@ def test_pair_hmm_equals_the_plain_forward_algorithm(level):
         for i in range(19)
     ]
     qualities = ["".join(generator.choices("+5I", k=len(read))) for read in reads]
-    found = kernels.read_likelihoods(native(reads), native(qualities), haplotypes, gaps)
+    found = kernels.read_likelihoods(native(reads), native(qualities), haplotypes, gaps, *bands)
     expected = [
         forward(read, letters, text, gaps)
         for read, letters in zip(reads, qualities, strict=True)

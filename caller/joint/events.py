@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +17,9 @@ from genomeio.reference import Reference
 from genomeio.variants import Variant, normalise
 
 AMBIGUOUS = "AmbiguousCopy"
-_SURE = 0.95  # of a genotype, for its record to be an ordinary one
+_SURE_PLACE, _SURE_GENOTYPE = 0.9, 0.8  # for a record to be an ordinary one
+_LEAST_OWN_EVIDENCE = 15  # Phred; without it a call rests on its neighbours and the prior for conversions
+_MOST_DOUBT = 0.04  # that a variant is elsewhere, if it stayed in every sample but nearly moved
 _EXISTS = 0.9  # that a variant is in some copy, for an event
 _POSSIBLE = 0.015  # that a copy has it, for a record there
 _WEIGHED = 1e-3  # a molecule less likely than this to lie at a site is not among its reads
@@ -35,10 +36,16 @@ class Summary:
         for site in np.flatnonzero(self._posterior.alleles.any(axis=(0, 2))).tolist():
             lanes = np.sort(self._lanes(site), axis=1)
             likeliest, share = _commonest(lanes)
-            settled = set(likeliest.tolist()) if share >= _SURE else set()
-            placed += [site] * bool(settled - {0})
-            for allele in set(np.unique(lanes).tolist()) - settled - {0}:
-                if (lanes == allele).any(axis=1).mean() >= _POSSIBLE:
+            carried = {
+                allele: (lanes == allele).any(axis=1).mean()
+                for allele in set(np.unique(lanes).tolist()) - {0}
+            }
+            settled = set(likeliest.tolist()) - {0}
+            if share < _SURE_GENOTYPE or any(carried[allele] < _SURE_PLACE for allele in settled):
+                settled = set()
+            placed += [site] * bool(settled)
+            for allele in sorted(set(carried) - settled):
+                if carried[allele] >= _POSSIBLE:
                     group = self._posterior.group[self._family.allele_bounds[site] + allele]
                     unsure.setdefault(int(group), []).append((site, allele))
         events = []
@@ -73,16 +80,15 @@ class Summary:
         usual = (
             fits @ np.bincount(self._lanes(site).ravel(), minlength=fits.shape[1]) / self._lanes(site).size
         )
-        mapq = np.rint(PHRED * np.log((1 - here[:, 0]).clip(1e-6))).astype(int)
         stretch, haplotypes = posterior.sites.spelling(site, family.allele_bounds[site], self._reference)
         contig, observers = (
             int(self._reference.contig_at(stretch.start)),
             posterior.sites.observers[rows[kept]],
         )
         likelihoods = 1 - here + here * fits / usual[:, None]
-        return Evidence(
-            contig, int(family.lanes[site]), stretch, haplotypes, likelihoods, replace(observers, mapq=mapq)
-        ), here
+        return Evidence(contig, int(family.lanes[site]), stretch, haplotypes, likelihoods, observers), here[
+            :, 0
+        ]
 
     def _ordinary(self, site: int) -> Iterator[Call]:
         """The samples give the posterior. What they are too few to show is bounded by the site's own."""
@@ -91,13 +97,20 @@ class Summary:
         lanes = np.sort(self._lanes(site), axis=1)
         sampled = (lanes[:, None] == alone.members).all(axis=2).mean(axis=0)
         rare = np.minimum(alone.log_posterior, -math.log(2 * len(lanes)))
-        rare[0] = max(rare[0], math.log(np.clip(self._posterior.doubt[site], 1e-30, 0.5 / len(lanes))))
+        rare[0] = max(rare[0], math.log(np.clip(self._posterior.doubt[site], 1e-30, _MOST_DOUBT)))
         log_posterior = np.where(sampled > 0, np.log(sampled.clip(1e-9)), rare)
         inferred = Genotypes(
             alone.members, alone.log_likelihood, log_posterior - np.logaddexp.reduce(log_posterior)
         )
+        own_evidence = PHRED * (alone.log_likelihood[0] - alone.log_likelihood[sampled.argmax()])
+        mapq = PHRED * np.log((1 - here).clip(1e-6))
         for call in calls_of(evidence, self._reference, inferred):
-            call.variant.joint, call.variant.site_depth = True, round(float(here.sum()))
+            variant = call.variant
+            variant.joint, variant.site_depth = True, round(float(here.sum()))
+            variant.mapping_quality = round(math.sqrt(np.average(mapq**2, weights=here + 1e-9)), 1)
+            variant.mapping_quality_z = None
+            if own_evidence < _LEAST_OWN_EVIDENCE and "LowQual" not in variant.filters:
+                variant.filters.append("LowQual")
             yield call
 
     def _event(self, places: list[tuple[int, int]]) -> list[Call]:

@@ -16,10 +16,10 @@ from genomeio.columns import NativeColumns, numbers
 from siren import intervals
 from siren.intervals import Spans
 
-CHAINS, _WARMING, _SWEEPS = 4, 10, 30
-_CONVERSION = 4e-3  # the chance that a haplotype has another copy's allele where the two differ
+CHAINS, _WARMING, _SWEEPS = 4, 8, 25
+_CONVERSION = 2e-3  # the chance that a haplotype has another copy's allele where the two differ
 _TRACT = 400  # the mean length of a converted stretch
-_SHARED = 20  # conversion also spreads new variants: a second copy has one this many times more often
+_SHARED = 10  # conversion also spreads new variants: a second copy has one this many times more often
 _GAP_OPEN, _GAP_BASE = 30, 2  # Phred, for a gap that no site explains
 
 

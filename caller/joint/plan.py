@@ -10,7 +10,7 @@ from siren import intervals
 
 _LEAST_CONFUSED = 3  # reads, for two tiles to be copies of each other
 _MOST_CROWDED = 0.3  # of a tile's reads
-_SET_READS = 120_000  # placed reads; larger families are cut, and smaller ones share a set
+_FAMILY_READS, _SET_READS = 500_000, 100_000  # placed reads; larger families are cut, and smaller share a set
 _MOST_READS = 1_500_000  # with all that a set draws in
 TOO_MANY_COPIES, TOO_MUCH_WORK = "too_many_copies", "too_many_reads"
 
@@ -41,6 +41,7 @@ def make_plan(surveys: list[Survey]) -> Plan:
     pairs, confused = _summed(np.stack([np.minimum(one, other) << 32 | np.maximum(one, other), confused]))
     links = np.stack([pairs >> 32, pairs & 0xFFFFFFFF])[:, np.argsort(-confused, kind="stable")]
     links = links[:, : np.count_nonzero(confused >= _LEAST_CONFUSED)]
+    links = links[:, links[1] - links[0] > 1]  # a fragment that only slides along a tandem repeat has no copy
     dense = placed[(crowded >= _LEAST_CONFUSED) & (crowded > _MOST_CROWDED * best)]
     joint = intervals.distinct(links.ravel())
     joint = joint[tiles.among(joint, gathered) & ~tiles.among(joint, dense)]
@@ -81,10 +82,11 @@ def _cores(joint: np.ndarray, reads: np.ndarray, links: np.ndarray) -> list[np.n
 
     copies = np.searchsorted(joint, links[:, tiles.among(links, joint).all(axis=0)])
     following = np.argsort(np.diff(joint), kind="stable")
-    for one, other in np.hstack([copies, [following, following + 1]]).T.tolist():
-        one, other = sorted((leader(one), leader(other)))
-        if one != other and sizes[one] + sizes[other] <= _SET_READS:
-            leaders[other], sizes[one] = one, sizes[one] + sizes[other]
+    for pairs, room in ((copies, _FAMILY_READS), (np.stack([following, following + 1]), _SET_READS)):
+        for one, other in pairs.T.tolist():
+            one, other = sorted((leader(one), leader(other)))
+            if one != other and sizes[one] + sizes[other] <= room:
+                leaders[other], sizes[one] = one, sizes[one] + sizes[other]
     labels = np.array([leader(tile) for tile in range(len(joint))], np.int64)
     order = np.argsort(labels, kind="stable")
     return np.split(joint[order], np.flatnonzero(intervals.run_starts(labels[order])))[1:]

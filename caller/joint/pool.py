@@ -58,10 +58,13 @@ class Pool:
             columns.append(np.stack([read, np.searchsorted(used, molecule[rows])]) + known)
             known += len(used)
         reads, (read, first) = pa.concat_tables(read_pieces).combine_chunks(), np.hstack(columns)
-        order = np.lexsort(
-            [first, (numbers(reads["flag"]) & flags.SECOND_MATE)[first], numbers(reads["fragment"])[first]]
-        )
-        placed = pa.concat_tables(pieces).take(order)
+        placed, lowest = pa.concat_tables(pieces), np.full(len(reads), reference.size)
+        np.minimum.at(
+            lowest, first, loci_of(placed, reference)
+        )  # molecules of a site then lie together in memory
+        keys = numbers(reads["flag"]) & flags.SECOND_MATE, numbers(reads["fragment"]), lowest
+        order = np.argsort(np.argsort(np.lexsort(keys))[first], kind="stable")
+        placed = placed.take(order)
         opens = intervals.run_starts(first[order], numbers(placed["placement"]))
         molecule = np.cumsum(intervals.run_starts(first[order][opens]), dtype=np.int32) - 1
         return cls(reference, read_groups, reads, placed, read[order], np.cumsum(opens) - 1, molecule)

@@ -25,6 +25,7 @@ _CLEARLY, _LEAST_SUPPORT = (
     0.2,
     2,
 )  # a haplotype is kept if so many molecules fit the kept ones this much worse
+_MORE_FOR_GAPS = 1.6  # as does slippage, so a gap needs this many times the usual reads
 _MOST_ALLELES = 12
 _MOST_COPIES = 40
 
@@ -80,7 +81,9 @@ def find_sites(
     loci, bases, counts = loci[kept], bases[kept], counts[kept]
     gaps = [
         c
-        for c in candidates.find_indels(proposed, pooled, haplotypes_pooled, reference)
+        for c in candidates.find_indels(
+            proposed, pooled, lambda at: haplotypes_pooled(at) / _MORE_FOR_GAPS, reference
+        )
         if is_wanted(np.array(c.start))
     ]
     inside = (
@@ -92,6 +95,7 @@ def find_sites(
             *(column[inside].tolist() for column in (loci, bases, counts)), strict=True
         )
     ]
+    settings = replace(settings, sources=("alignments",))  # the other sources are for clipped reads
     windows = [
         (window, _supported(haplotypes.WindowSearch(reference, window, segments, settings).run()))
         for window, segments in haplotypes.cut_segments(reads, candidates.windows_around(gaps, reference))

@@ -23,7 +23,9 @@ def with_neighbours(tiles: np.ndarray) -> np.ndarray:
 
 def among(wanted: np.ndarray, tiles: np.ndarray) -> np.ndarray:
     """Whether each of `wanted` is one of `tiles`, which are in order."""
-    return np.append(tiles, -1)[np.searchsorted(tiles, wanted)] == wanted
+    if not len(tiles):
+        return np.zeros(wanted.shape, bool)
+    return tiles.take(np.searchsorted(tiles, wanted), mode="clip") == wanted
 
 
 def of_middles(table: pa.Table, reference: Reference) -> np.ndarray:

@@ -95,7 +95,7 @@ double Search::unseen_weight(int m) const {
               : weight_of(p.cost + pairing_.cheapest + std::max(mate.unseen_floor, placement.cost) - best_);
     }
   }
-  if (bound < weight_of(model_.margin())) return bound + skipped;
+  if (bound < model_.efforts[0].doubt / 2) return bound + skipped;
 
   uint32_t storage;
   const auto copies_of = [&](const Mate& of, const Placement& p) {

@@ -6,7 +6,8 @@ namespace {
 // Bounds on the work for one read. They bind only in high-copy repeats, where the answer is MAPQ 0.
 constexpr int kMostGapped = 48, kMostRescues = 96;
 constexpr size_t kMostRescueDiagonals = 24;
-constexpr size_t kFewHits = 400;  // a short read that has a place follows no seed with more
+constexpr int kRescueMargin = 70;  // a wider margin keeps what seeds find, but is not worth a search
+constexpr size_t kFewHits = 400;   // a short read that has a place follows no seed with more
 
 // The edit filter allows for a short gap, and for as many mismatches of lowish quality as would fit.
 constexpr int kShortGap = 3, kCostPerEdit = 22;
@@ -270,7 +271,8 @@ void Search::prune(int m) {
 // Looks for the other mate beside each placement of this one with which it could still matter.
 void Search::rescue_all(int m) {
   Mate& mate = mates_[m];
-  const int unseen_mate = pairing_.cheapest + mates_[1 - m].unseen_floor - model_.margin();
+  const int unseen_mate =
+      pairing_.cheapest + mates_[1 - m].unseen_floor - std::min(model_.margin(), kRescueMargin);
   while (mate.rescues_left > 0) {
     Placement* anchor = nullptr;
     for (Placement& p : mate.placements) {

@@ -25,9 +25,15 @@ struct GapModel {
   Span<float> extend;  // by unit
 };
 
+// Where reads may lie on a haplotype: near where they were aligned, or as much further on as it is longer.
+struct Bands {
+  Span<int32_t> origins;  // the reference base under each read's first
+  int reference_length, slack;
+};
+
 // The pair-HMM's forward probability of each read (rows) given each haplotype (columns), relative to a
-// perfect match. A read may start and end anywhere on the haplotype.
-std::vector<float> read_likelihoods(const Strings& sequences, const Strings& qualities,
+// perfect match. A read may start and end anywhere in its band.
+std::vector<float> read_likelihoods(const Strings& sequences, const Strings& qualities, const Bands& bands,
                                     const std::vector<std::string_view>& haplotypes, const GapModel& gaps);
 
 }  // namespace siren

@@ -19,7 +19,7 @@ Lanes::Lanes(const Family& family, const Prior& prior)
       before_(site_of_.size()),
       copies_(site_of_.size()),
       carried_in_group_(site_of_.size()),
-      molecules_(family.counted.size(), {0, 0, -1}),
+      molecules_(family.counted.size()),
       touched_(family.counted.size() + 1) {
   for (const int32_t lanes : family.lanes) width_ = std::max(width_, lanes);
   for (const int32_t lanes : family.placement_lanes) width_ = std::max(width_, lanes);
@@ -55,6 +55,7 @@ void Lanes::refresh(std::vector<double>* posterior) {
     }
     for (size_t p = 0; p < placements; ++p) molecules_[family_.molecule[p]].total += values[p];
   }
+  for (Molecule& molecule : molecules_) molecule.proposed = molecule.total;
   for (int lane = 0; posterior && lane < width_; ++lane) {
     for (size_t p = 0; p < placements; ++p)
       (*posterior)[p] += values_[lane * placements + p] / molecules_[family_.molecule[p]].total;
@@ -98,6 +99,7 @@ double Lanes::set(const Change& change) {
 double Lanes::weigh(const std::vector<Change>& changes, double heat) {
   double gain = 0;
   size_t undone = 0, touched = 0;
+  const int64_t turn = ++turn_;
   undone_.clear();
   for (const Change& change : changes) {
     const int held = at(change.site, change.lane);
@@ -107,16 +109,18 @@ double Lanes::weigh(const std::vector<Change>& changes, double heat) {
     const float *from = family_.fits_of(change.site, held), *to = family_.fits_of(change.site, change.allele);
     if (undo_.size() < undone + observers.size()) undo_.resize(2 * (undone + observers.size()));
     double* const values = values_.data() + change.lane * family_.molecule.size();
-    for (size_t i = 0; i < observers.size(); ++i) {
-      const int number = family_.molecule[observers[i]];
-      Molecule& molecule = molecules_[number];
-      const double before = values[observers[i]], after = before * (to[i] / from[i]);
-      undo_[undone++] = {values + observers[i], before};
-      values[observers[i]] = after;
-      const bool fresh = molecule.proposed < 0;
-      touched_[touched] = number, touched += fresh;
-      molecule.proposed =
-          std::max((fresh ? molecule.total : molecule.proposed) + (after - before), molecule.floor);
+    const int32_t* const molecule_of = family_.molecule.data;
+    Molecule* const molecules = molecules_.data();
+    Undo* const undo = undo_.data();
+    int32_t* const list = touched_.data();
+    for (const int32_t placement : observers) {
+      const float ratio = *to++ / *from++;
+      const double before = values[placement], after = before * ratio;
+      undo[undone++] = {values + placement, before};
+      values[placement] = after;
+      Molecule& molecule = molecules[list[touched] = molecule_of[placement]];
+      touched += std::exchange(molecule.weighed_in, turn) != turn;
+      molecule.proposed += after - before;
     }
   }
   undo_count_ = undone, touched_count_ = touched;
@@ -126,7 +130,8 @@ double Lanes::weigh(const std::vector<Change>& changes, double heat) {
   for (size_t first = 0; first < touched; first += 12) {
     double above = 1, below = 1;
     for (size_t i = first; i < std::min(touched, first + 12); ++i) {
-      const Molecule& molecule = molecules_[touched_[i]];
+      Molecule& molecule = molecules_[touched_[i]];
+      molecule.proposed = std::max(molecule.proposed, molecule.floor);
       if (family_.counted[touched_[i]]) above *= molecule.proposed, below *= molecule.total;
     }
     int exponent;
@@ -139,12 +144,13 @@ double Lanes::weigh(const std::vector<Change>& changes, double heat) {
 void Lanes::accept() {
   for (size_t i = 0; i < touched_count_; ++i) {
     Molecule& molecule = molecules_[touched_[i]];
-    molecule.total = std::exchange(molecule.proposed, -1);
+    molecule.total = molecule.proposed;
   }
 }
 
 void Lanes::reject() {
-  for (size_t i = 0; i < touched_count_; ++i) molecules_[touched_[i]].proposed = -1;
+  for (size_t i = 0; i < touched_count_; ++i)
+    molecules_[touched_[i]].proposed = molecules_[touched_[i]].total;
   for (size_t i = undo_count_; i > 0; --i) *undo_[i - 1].value = undo_[i - 1].before;
   for (auto change = undone_.rbegin(); change != undone_.rend(); ++change) set(*change);
 }

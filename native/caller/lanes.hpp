@@ -18,6 +18,10 @@ class Lanes {
   int width() const { return width_; }  // the most lanes that a site has
   const std::vector<uint8_t>& alleles() const { return alleles_; }
   int at(int site, int lane) const { return alleles_[site * width_ + lane]; }
+  bool varies(int site) const {
+    return std::any_of(&alleles_[site * width_], &alleles_[site * width_] + width_,
+                       [](uint8_t a) { return a; });
+  }
   int site_of(int variant) const { return site_of_[variant]; }
   int allele_of(int variant) const { return variant - family_.allele_bounds[site_of_[variant]]; }
   bool carries(int variant, int lane) const { return at(site_of_[variant], lane) == allele_of(variant); }
@@ -35,7 +39,8 @@ class Lanes {
  private:
   struct Molecule {
     double total, floor;
-    double proposed;  // the total with the change that is being weighed; negative if that leaves it alone
+    double proposed;     // the total with the change that is being weighed
+    int64_t weighed_in;  // the last turn that touched it
   };
   struct Undo {
     double* value;
@@ -59,6 +64,7 @@ class Lanes {
   std::vector<Change> undone_;
   std::vector<Undo> undo_;
   std::vector<int32_t> touched_;
+  int64_t turn_ = 0;
   size_t undo_count_ = 0, touched_count_ = 0;
 };
 

@@ -210,11 +210,13 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
     return edits;
   });
   m.def("read_likelihoods", [](nb::handle bases, nb::handle letters, const std::vector<std::string>& texts,
-                               nb::handle gap_model) {
+                               nb::handle gap_model, nb::handle origins, int reference_length, int slack) {
+    const Bands bands{span_of<int32_t>(origins), reference_length, slack};
     const Strings sequences = strings_of(bases), qualities = strings_of(letters);
     const GapModel gaps{array_field<float>(gap_model, "open"), array_field<float>(gap_model, "extend")};
     const std::vector<std::string_view> haplotypes(texts.begin(), texts.end());
-    auto likelihoods = without_gil([&] { return read_likelihoods(sequences, qualities, haplotypes, gaps); });
+    auto likelihoods =
+        without_gil([&] { return read_likelihoods(sequences, qualities, bands, haplotypes, gaps); });
     return to_numpy(likelihoods);
   });
 }

@@ -1,6 +1,7 @@
 // The forward algorithm of a three-state pair-HMM (Durbin and others 1998), with a lane for each read.
 #include <array>
 #include <cmath>
+#include <numeric>
 
 #include "caller/haplotypes.hpp"
 #include "caller/repeats.hpp"
@@ -49,13 +50,13 @@ struct Row {
   Floats ends_here;    // 1 for reads whose last base this is
 };
 
-std::vector<Row> rows_of(const Strings& sequences, const Strings& qualities, size_t first, int count) {
+std::vector<Row> rows_of(const Strings& sequences, const Strings& qualities, Span<size_t> reads) {
   size_t longest = 0;
-  for (int lane = 0; lane < count; ++lane) longest = std::max(longest, sequences[first + lane].size());
+  for (const size_t read : reads) longest = std::max(longest, sequences[read].size());
   const Floats one = splat(1.0f);
   std::vector<Row> rows(longest, Row{{one, one, one, one, one}, Floats{}});
-  for (int lane = 0; lane < count; ++lane) {
-    const std::string_view bases = sequences[first + lane], letters = qualities[first + lane];
+  for (size_t lane = 0; lane < reads.size(); ++lane) {
+    const std::string_view bases = sequences[reads[lane]], letters = qualities[reads[lane]];
     require(bases.size() == letters.size(), "a read's bases and qualities differ in number");
     for (size_t i = 0; i < bases.size(); ++i) {
       if (bases[i] == 'N') continue;
@@ -74,18 +75,25 @@ struct Cell {
   Floats inserting;  // of going on to insert the next read base
 };
 
-Floats forward(const std::vector<Row>& rows, const std::vector<Column>& columns, std::vector<Cell>& cells) {
-  cells.assign(columns.size(), {splat(1.0f), Floats{}});
-  Floats result{}, before_first = splat(1.0f);
+// Read base i is tried against haplotype bases [first + i, last + i). Cells beyond that keep their first
+// value.
+Floats forward(const std::vector<Row>& rows, const std::vector<Column>& columns, int first, int last,
+               std::vector<Cell>& cells) {
+  const int length = static_cast<int>(columns.size());
+  cells.assign(length + 1, {Floats{}, Floats{}});  // cell j + 1 is that of haplotype base j
+  for (int j = std::clamp(first, 0, length); j < std::min(last, length); ++j) cells[j].onward = splat(1.0f);
+  Floats result{};
   for (const Row& row : rows) {
-    Floats diagonal = std::exchange(before_first, Floats{}), deleting{}, total{};
-    for (size_t j = 0; j < columns.size(); ++j) {
+    const int low = std::clamp(first++, 0, length), high = std::clamp(last++, low, length);
+    Floats diagonal = std::exchange(cells[low].onward, Floats{}), deleting{}, total{};
+    for (int j = low; j < high; ++j) {
       const Column& column = columns[j];
-      const Floats matched = diagonal * row.emission[column.base] + kTiny, inserted = cells[j].inserting;
+      Cell& cell = cells[j + 1];
+      const Floats matched = diagonal * row.emission[column.base] + kTiny, inserted = cell.inserting;
       const Floats opened = matched * column.open;
-      diagonal = cells[j].onward;
-      cells[j].onward = matched * column.stay + (inserted + deleting) * column.close;
-      cells[j].inserting = opened + inserted * column.extend;
+      diagonal = cell.onward;
+      cell.onward = matched * column.stay + (inserted + deleting) * column.close;
+      cell.inserting = opened + inserted * column.extend;
       deleting = opened + deleting * column.extend;
       total += matched + inserted;
     }
@@ -96,21 +104,33 @@ Floats forward(const std::vector<Row>& rows, const std::vector<Column>& columns,
 
 }  // namespace
 
-std::vector<float> read_likelihoods(const Strings& sequences, const Strings& qualities,
+std::vector<float> read_likelihoods(const Strings& sequences, const Strings& qualities, const Bands& bands,
                                     const std::vector<std::string_view>& haplotypes, const GapModel& gaps) {
-  require(sequences.size() == qualities.size(), "there must be qualities for each read");
+  constexpr size_t kSharingBand = 16;  // reads; the most lanes of any level, so that all levels agree
+  const size_t reads = sequences.size();
+  require(qualities.size() == reads && bands.origins.size() == reads,
+          "each read needs qualities and an origin");
   require(gaps.extend.size() == kLongestUnit && gaps.open.size() >= kLongestUnit, "not a gap model");
   std::vector<std::vector<Column>> columns;
   for (const std::string_view haplotype : haplotypes) columns.push_back(columns_of(haplotype, gaps));
-  std::vector<float> likelihoods(sequences.size() * haplotypes.size());
+  std::vector<size_t> order(reads);
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(),
+                   [&](size_t a, size_t b) { return bands.origins[a] < bands.origins[b]; });
+  std::vector<float> likelihoods(reads * haplotypes.size());
   std::vector<Cell> cells;
-  for (size_t first = 0; first < sequences.size(); first += kReadsAtOnce) {
-    const int count = static_cast<int>(std::min<size_t>(kReadsAtOnce, sequences.size() - first));
-    const std::vector<Row> rows = rows_of(sequences, qualities, first, count);
+  for (size_t first = 0; first < reads; first += kReadsAtOnce) {
+    const Span<size_t> these(order.data() + first, std::min<size_t>(kReadsAtOnce, reads - first));
+    const std::vector<Row> rows = rows_of(sequences, qualities, these);
+    const size_t sharing = first / kSharingBand * kSharingBand;
+    const int low = bands.origins[order[sharing]] - bands.slack;
+    const int high = bands.origins[order[std::min(reads, sharing + kSharingBand) - 1]] + bands.slack + 1;
     for (size_t h = 0; h < haplotypes.size(); ++h) {
-      const Floats found = forward(rows, columns[h], cells);
-      for (int lane = 0; lane < count; ++lane)
-        likelihoods[(first + lane) * haplotypes.size() + h] = found[lane];
+      const int longer = static_cast<int>(haplotypes[h].size()) - bands.reference_length;
+      const Floats found =
+          forward(rows, columns[h], low + std::min(0, longer), high + std::max(0, longer), cells);
+      for (size_t lane = 0; lane < these.size(); ++lane)
+        likelihoods[these[lane] * haplotypes.size() + h] = found[lane];
     }
   }
   return likelihoods;

@@ -19,10 +19,17 @@ void for_each_base(const Reads& reads, const Runs& runs, size_t row, Visit&& vis
   const int length = static_cast<int>(bases.size()), step = reverse ? -1 : 1;
   const int first_cycle = std::max(0, reverse ? runs.cut_after[row] : runs.cut_before[row]);
   const int mate = runs.flag[row] & kSecondMate ? kCycles / 2 : 0, group = runs.group[row] * kQualities;
-  for (int done = 0, i = reverse ? length - 1 : 0, context = 0; done < length; ++done, i += step) {
-    const int kind = group + std::clamp(letters[i] - '!', 0, kQualities - 1);
-    context = (context << 2 | ((bases[i] >> 1 & 3) ^ 2 * reverse)) & (kContexts - 1);
-    visit(i, kind * kCycles + mate + cycle_bin(first_cycle + done), kind * kContexts + context);
+  const char *base = bases.data(), *letter = letters.data();
+  const int turned = reverse ? 0b101010 : 0;  // complements a context
+  // Bases of one bin of cycles at a time.
+  for (int done = 0, i = reverse ? length - 1 : 0, context = turned; done < length;) {
+    const int cycle = first_cycle + done, bin = mate + cycle_bin(cycle);
+    for (const int last = std::min(length, done + (cycle < 4 ? 1 : 4 - cycle % 4)); done < last;
+         ++done, i += step) {
+      const int kind = group + std::min<unsigned>(static_cast<uint8_t>(letter[i] - '!'), kQualities - 1);
+      context = (context << 2 | (base[i] >> 1 & 3)) & (kContexts - 1);
+      visit(i, kind * kCycles + bin, kind * kContexts + (context ^ turned));
+    }
   }
 }
 

@@ -12,11 +12,16 @@
 namespace siren {
 namespace {
 
-constexpr int kReaches[] = {0, 0, 150, 400, 1000, 3000, 3000, 9000};  // of a run, to either side
+// A run goes on, to either side, until it meets a gap of one of these widths between variants.
+constexpr int kGaps[] = {0, 0, 150, 300, 400, 500, 600, 800};
+constexpr int kLongestRun = 12;    // variants to each side
 constexpr int kDrift = 100;        // bases by which copies' diagonals may wander
+constexpr int kSlack = 20;         // and by which rivals' distances from a run's middle may differ
 constexpr int kLongestTract = 24;  // variants
-constexpr double kHopeless = -25;  // a variant whose moves all lose this much rests for some sweeps
-constexpr int kRest = 8;
+constexpr int kRivalsTried = 3;    // for each variant in a sweep, on average
+constexpr double kHopeless = -7;   // a variant whose moves all lose more rests, for a sweep for each nat
+constexpr int kLongestRest = 40;
+constexpr int kSettling = 2;  // sweeps
 constexpr int kAllLanes = -1;
 
 class Chain {
@@ -35,8 +40,9 @@ class Chain {
 
   void run(const Schedule& schedule) {
     const int variants = static_cast<int>(prior_.group.size());
+    warming_ = schedule.warming;
     for (sweep_ = 0; sweep_ < schedule.warming + schedule.sweeps; ++sweep_) {
-      heat_ = std::min(1.0, 0.3 + 1.4 * sweep_ / std::max(1, schedule.warming));
+      heat_ = std::min(1.0, 0.4 + 1.2 * sweep_ / std::max(1, schedule.warming));
       std::fill(doubt_.begin(), doubt_.end(), 0.0f);
       // Starting anywhere, no copy is always the first to be offered a variant.
       for (int done = 0, variant = variants ? draw(variants) : 0; done < variants;
@@ -57,23 +63,32 @@ class Chain {
     return static_cast<int>((mix(random_ += 0x9e3779b97f4a7c15) >> 32) * choices >> 32);
   }
   int64_t locus(int variant) const { return family_.start[lanes_.site_of(variant)]; }
+  int rivals_of(int variant) const { return rival_bounds_[variant + 1] - rival_bounds_[variant]; }
   int lanes_at(int variant) const { return family_.lanes[lanes_.site_of(variant)]; }
 
   void visit(int variant) {
     const int lanes = lanes_at(variant);
     if (wakes_[variant] <= sweep_) {
+      const auto toggles = [&](int lane) {
+        const double alone = toggle(variant, lane, 1);
+        if (prior_.next[variant] < 0) return alone;
+        return std::max(alone, toggle(variant, lane, 2 + draw(draw(3) ? 3 : kLongestTract)));
+      };
       double best = -HUGE_VAL;
-      for (int lane = lanes > 1 ? kAllLanes : 0; lane < lanes; ++lane) {
-        best = std::max(best, toggle(variant, lane, 1));
-        if (prior_.next[variant] >= 0)
-          best = std::max(best, toggle(variant, lane, 2 + draw(draw(2) ? 3 : kLongestTract)));
-      }
-      if (best < kHopeless * heat_) wakes_[variant] = sweep_ + 1 + draw(2 * kRest) * (heat_ == 1);
+      for (int lane = 0; lane < lanes; ++lane) best = std::max(best, toggles(lane));
+      if (lanes > 1 && (best > kHopeless || lanes_.copies(variant)))
+        best = std::max(best, toggles(kAllLanes));
+      // While the chain warms, the likelihood is still changing as other variants come.
+      const int longest = sweep_ < kSettling ? 1 : kLongestRest;
+      if (best < kHopeless)
+        wakes_[variant] = sweep_ + 1 + draw(static_cast<int>(std::min<double>(-2 * best, longest)));
     }
-    if (lanes > 1 && lanes_.copies(variant) % lanes) switch_lanes(variant);
+    if (lanes > 1 && lanes_.copies(variant) % lanes && draw(2)) switch_lanes(variant);
     for (int pair = rival_bounds_[variant]; pair < rival_bounds_[variant + 1]; ++pair) {
       const int rival = prior_.rival[pair];
       if (rival < variant || lanes_.copies(variant) + lanes_.copies(rival) == 0) continue;
+      if (draw(std::max(rivals_of(variant), rivals_of(rival))) >= kRivalsTried * (sweep_ < warming_ ? 2 : 1))
+        continue;
       const int lane = draw(lanes), other = draw(lanes_at(rival));
       exchange(pair, lane, other, false);
       if (lanes > 1 && lanes == lanes_at(rival)) exchange(pair, lane, other, true);
@@ -117,10 +132,32 @@ class Chain {
     return {first, last};
   }
 
+  // How far a run reaches from a site, in the direction `step`, and at the same time from its like in another
+  // copy. Exchanges move variants between the two, so they leave the reach as it is.
+  int64_t reach(int site, int step, int like, int like_step) {
+    const int gap = kGaps[draw(std::size(kGaps))];
+    const int origins[] = {site, like}, steps[] = {step, like_step};
+    int ahead[] = {site + step, like + like_step};
+    int64_t reached = 0;
+    for (int variants = 0, before = -1; variants != before && variants < kLongestRun;) {
+      before = variants;
+      for (int copy = 0; copy < 2; ++copy) {
+        for (int& at = ahead[copy]; at >= 0 && at < family_.sites(); at += steps[copy]) {
+          const int64_t distance = std::abs(family_.start[at] - family_.start[origins[copy]]);
+          if (distance > reached + gap) break;
+          if (lanes_.varies(at)) reached = std::max(reached, distance), ++variants;
+        }
+      }
+    }
+    return reached + kSlack;
+  }
+
   void switch_lanes(int variant) {
     const int lanes = lanes_at(variant), lane = draw(lanes), other = (lane + 1 + draw(lanes - 1)) % lanes;
-    const int64_t low = locus(variant) - kReaches[draw(8)], high = locus(variant) + kReaches[draw(8)];
-    const auto [first, last] = sites_near(lanes_.site_of(variant), low, high);
+    const int own = lanes_.site_of(variant);
+    const int64_t low = locus(variant) - reach(own, -1, own, -1),
+                  high = locus(variant) + reach(own, 1, own, 1);
+    const auto [first, last] = sites_near(own, low, high);
     changes_.clear();
     for (int site = first; site < last; ++site) {
       const auto one = static_cast<uint8_t>(lanes_.at(site, lane)),
@@ -136,13 +173,14 @@ class Chain {
   void exchange(int pair, int lane, int other, bool whole) {
     const int variant = prior_.variant[pair], rival = prior_.rival[pair], direction = prior_.direction[pair];
     const int64_t here = locus(variant), there = locus(rival);
-    const int64_t low = -kReaches[draw(8)], high = kReaches[draw(8)];
     const int lanes = lanes_at(variant), turns = whole ? lanes : 1;
     changes_.clear();
     ++proposal_;
     for (int turn = 0; turn < turns; ++turn)
       hand_over(variant, (lane + turn) % lanes, rival, (other + turn) % lanes_at(rival));
     if (changes_.empty()) return;
+    const int64_t low = -reach(lanes_.site_of(variant), -1, lanes_.site_of(rival), -direction);
+    const int64_t high = reach(lanes_.site_of(variant), 1, lanes_.site_of(rival), direction);
     const auto near = [&](int a, int b) {  // whether these rivals are of the run
       const int64_t offset = locus(a) - here;
       return offset >= low && offset <= high && std::abs(locus(b) - there - direction * offset) <= kDrift;
@@ -196,7 +234,7 @@ class Chain {
   Lanes lanes_;
   uint64_t random_;
   Samples& out_;
-  int sweep_ = 0;
+  int sweep_ = 0, warming_ = 0;
   double heat_ = 1;
   uint64_t proposal_ = 0;
   std::vector<Change> changes_;

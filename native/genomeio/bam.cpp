@@ -103,7 +103,7 @@ void add_bases(Bytes& record, size_t length, int default_quality, BamColumns& ou
   out.quality_sum.push_back(quality_sum(letters, static_cast<int>(length)));
 }
 
-void add_record(Bytes record, int default_quality, Cigar& cigar, BamColumns& out) {
+void add_record(Bytes record, uint32_t contigs, int default_quality, Cigar& cigar, BamColumns& out) {
   out.contig_index.push_back(record.number<int32_t>());
   const int32_t start = record.number<int32_t>();
   record.take(1);  // the name's length
@@ -118,6 +118,14 @@ void add_record(Bytes record, int default_quality, Cigar& cigar, BamColumns& out
   const std::string_view name = record.terminated();
   for (uint32_t& step : cigar) step = record.number<uint32_t>();
   add_bases(record, length, default_quality, out);
+  size_t spelled = 0;
+  for (const uint32_t step : cigar) spelled += consumes_read(operation_of(step)) ? length_of(step) : 0;
+  const auto exists = [contigs](int32_t contig) { return contig >= -1 && contig < int64_t{contigs}; };
+  if (!exists(out.contig_index.back()) || !exists(out.mate_contig_index.back()) ||
+      (length && !cigar.empty() && !(flag & kUnmapped) && spelled != length)) {
+    throw std::invalid_argument("record " + std::string(name) +
+                                " has no such contig, or its CIGAR does not fit");
+  }
   const Tags tags = read_tags(record);
 
   out.name.add(name);
@@ -142,14 +150,15 @@ BamColumns decode_bam(std::string_view data, int default_quality) {
   Bytes stream(data);
   require(stream.take(4) == std::string_view("BAM\1", 4), "not a BAM stream");
   stream.take(stream.number<uint32_t>());
-  for (uint32_t contigs = stream.number<uint32_t>(); contigs > 0; --contigs) {
+  const auto contigs = stream.number<uint32_t>();
+  for (uint32_t contig = 0; contig < contigs; ++contig) {
     stream.take(size_t{stream.number<uint32_t>()} + 4);
   }
   BamColumns columns;
   columns.sequence.text.reserve(data.size() * 2 / 3);
   columns.qualities.text.reserve(data.size() * 2 / 3);
   for (Cigar cigar; !stream.empty();) {
-    add_record(Bytes(stream.take(stream.number<uint32_t>())), default_quality, cigar, columns);
+    add_record(Bytes(stream.take(stream.number<uint32_t>())), contigs, default_quality, cigar, columns);
   }
   return columns;
 }
