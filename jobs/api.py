@@ -45,6 +45,18 @@ def call(
     return pipelines.call(GivenSession(spark), reference, alignments, output, options or Options())
 
 
+def repair(
+    spark: SparkSession,
+    reference: PathLike,
+    alignments: PathLike,
+    *,
+    output: PathLike,
+    options: Options | None = None,
+) -> dict[str, Any]:
+    """Write a BAM whose reads lie in the right copies of duplications, as `siren repair` does."""
+    return pipelines.repair(GivenSession(spark), reference, alignments, output, options or Options())
+
+
 def run(
     spark: SparkSession,
     reference: PathLike,

@@ -2,7 +2,7 @@
 
 from aligner.smith_waterman import LocalAlignment, Scoring, smith_waterman
 from genomeio.errors import SirenError
-from jobs.api import align, call, index, run
+from jobs.api import align, call, index, repair, run
 from jobs.options import Options
 from jobs.version import VERSION
 
@@ -16,6 +16,7 @@ __all__ = [
     "align",
     "call",
     "index",
+    "repair",
     "run",
     "smith_waterman",
 ]

@@ -20,6 +20,7 @@ CHAINS, _WARMING, _SWEEPS = 4, 8, 25
 _CONVERSION = 2e-3  # the chance that a haplotype has another copy's allele where the two differ
 _TRACT = 400  # the mean length of a converted stretch
 _SHARED = 10  # conversion also spreads new variants: a second copy has one this many times more often
+_FEW_COPIES, _FRAIL_DOUBT = 4, 0.025
 _GAP_OPEN, _GAP_BASE = 30, 2  # Phred, for a gap that no site explains
 
 
@@ -90,10 +91,13 @@ def infer(pool: Pool, counted: np.ndarray, settings: Settings, tiles: np.ndarray
         events["mismatch_locus"][stray],
     )
     found = kernels.sample_genotypes(family, _prior(sites, relations), CHAINS, _WARMING, _SWEEPS)
-    alleles = found["alleles"].reshape(CHAINS * _SWEEPS, len(sites.start), -1 if len(sites.start) else 1)
-    return Posterior(
-        sites, family, relations["group"], alleles, found["posterior"], found["doubt"], found["need"]
+    # In conversions and among many copies, chains get stuck and placements are missing more often.
+    frail = (relations["borrowed"] != 0) | (np.bincount(relations["group"])[relations["group"]] > _FEW_COPIES)
+    doubt = np.maximum(
+        found["doubt"], _FRAIL_DOUBT * np.logical_or.reduceat(frail, family.allele_bounds[:-1])
     )
+    alleles = found["alleles"].reshape(CHAINS * _SWEEPS, len(sites.start), -1 if len(sites.start) else 1)
+    return Posterior(sites, family, relations["group"], alleles, found["posterior"], doubt, found["need"])
 
 
 def _any_best(pool: Pool) -> np.ndarray:
@@ -163,12 +167,12 @@ def _family(pool: Pool, sites: Sites, costs: np.ndarray, counted: np.ndarray, se
 
 
 def _prior(sites: Sites, relations: NativeColumns) -> Prior:
-    borrowed, following = relations.pop("borrowed") != 0, relations["next"]
+    borrowed, following = relations["borrowed"] != 0, relations["next"]
     locus = np.repeat(sites.start, sites.alleles)
     distance = np.where(following >= 0, locus[following] - locus, 0)
     converted = np.log1p(np.exp(-distance / _TRACT) / _CONVERSION)
     return Prior(
-        **relations,
+        **{name: column for name, column in relations.items() if name != "borrowed"},
         log_odds=np.where(borrowed, np.logaddexp(sites.log_priors, math.log(_CONVERSION)), sites.log_priors),
         with_next=np.where(
             borrowed, converted, genotypes.CLUSTER_GAIN * (distance <= genotypes.CLUSTER_REACH)

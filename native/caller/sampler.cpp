@@ -100,7 +100,14 @@ class Chain {
     const double gain = lanes_.weigh(changes_, heat_);
     // Barker's rule: unlike Metropolis's, it does not swing between equal states on every turn.
     const double chance = 1 / (1 + std::exp(-std::clamp(gain, -200.0, 200.0)));
-    draw(1 << 30) < chance * (1 << 30) ? lanes_.accept() : lanes_.reject();
+    if (draw(1 << 30) >= chance * (1 << 30)) {
+      lanes_.reject();
+      return gain;
+    }
+    lanes_.accept();
+    for (const Change& change : changes_) {  // what was hopeless here may no longer be
+      std::fill_n(&wakes_[family_.allele_bounds[change.site]], family_.alleles(change.site), 0);
+    }
     return gain;
   }
 
