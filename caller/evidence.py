@@ -63,6 +63,8 @@ class Evidence:
     haplotypes: list[Haplotype]  # the first is the reference's
     likelihoods: np.ndarray  # fragments by haplotypes
     observers: Observers
+    # In a family, the chance that each fragment is of this copy. The rest is in all its likelihoods alike.
+    presence: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from genomeio.variants import Variant, normalise
 PHRED = -10 / math.log(10)
 HIGHEST_GQ = 99
 _INFORMATIVE = 3.0  # a fragment counts in AD if it fits one allele so many times better than any other
+_PRESENT = 0.3  # a fragment that is less likely to be of this copy does not count in the annotations
 
 
 @dataclass(frozen=True)
@@ -95,9 +96,12 @@ def _record(
     fits = np.stack(
         [evidence.likelihoods[:, allele_of == a].max(axis=1) for a in range(len(alleles))], axis=1
     )
-    ranked = np.sort(fits, axis=1)
+    presence = evidence.presence
+    ranked = np.sort(fits if presence is None else fits - (1 - presence)[:, None], axis=1)
     supported = np.where(ranked[:, -1] >= _INFORMATIVE * ranked[:, -2], fits.argmax(axis=1), -1)
-    depths = np.bincount(supported + 1, minlength=len(alleles) + 1)[1:].tolist()
+    depths = np.rint(np.bincount(supported + 1, presence, len(alleles) + 1)[1:]).astype(int).tolist()
+    if presence is not None:
+        supported[presence < _PRESENT] = -1
     variant = Variant(
         contig_index=evidence.contig,
         start=start,

@@ -34,7 +34,10 @@ def other_base(base):
 
 
 def substituted(text, *positions):
-    return "".join(other_base(base) if i in positions else base for i, base in enumerate(text))
+    bases = list(text)
+    for at in {at for at in positions if at < len(text)}:
+        bases[at] = other_base(text[at])
+    return "".join(bases)
 
 
 def write_fasta(path, contigs):

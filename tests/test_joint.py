@@ -17,6 +17,7 @@ from helpers import (
 )
 
 import siren_genomics as siren
+from caller.joint import plan
 
 UNIT, FLANK, MIDDLE = 3000, 1500, 1500
 
@@ -46,8 +47,8 @@ CASES = {
         [substituted(dna(UNIT, 8), MIDDLE)] + [dna(UNIT, 8)] * 4,
         [dna(UNIT, 8)] * 5,
     ),
-    "many": ([dna(700, 9)] * 90,) * 3,
-    "unique": ([dna(50_000, 10)], [substituted(dna(50_000, 10), 25_000)], [dna(50_000, 10)]),
+    "many": ([dna(600, 9)] * 60,) * 3,
+    "unique": ([dna(30_000, 10)], [substituted(dna(30_000, 10), 25_000)], [dna(30_000, 10)]),
 }
 
 
@@ -82,7 +83,9 @@ def records(directory, name):
 
 
 def placed(directory, name):
-    return [(r.start, *r.filter, tuple(sorted(r.samples[0]["GT"]))) for r in records(directory, name)]
+    return [
+        (r.start, *r.filter, tuple(sorted(r.samples[0]["GT"], key=str))) for r in records(directory, name)
+    ]
 
 
 def in_copy(number, offset=MIDDLE):
@@ -152,6 +155,19 @@ def test_shards_change_nothing(spark, study, tmp_path):
     )
 
 
+def test_families_cut_into_small_sets_give_the_same_records(spark, study, tmp_path, monkeypatch):
+    monkeypatch.setattr(plan, "_FAMILY_READS", 1500)
+    monkeypatch.setattr(plan, "_SET_READS", 1500)
+    monkeypatch.setattr(plan, "_MOST_READS", 9000)
+    siren.call(spark, study / "index", study / "run", output=tmp_path)
+    assert len(list(tmp_path.glob("repairs.parquet/*.parquet"))) > 8
+    assert "five\t" in "".join(
+        line for line in (tmp_path / "skipped.bed").read_text().splitlines() if "too_many_reads" in line
+    )
+    for name in ("same", "near", "inverted", "converted", "all"):
+        assert placed(tmp_path, name) == placed(study / "run", name)
+
+
 @pytest.fixture(scope="module")
 def unrepaired(spark, study):
     options = siren.Options(bam=True, repair=False)
@@ -173,7 +189,7 @@ def check_repaired(study, before, path, scratch):
     """Every read is there as it was sequenced; htslib finds tags and mate fields as it would write them."""
     after = by_read(path)
     assert after.keys() == before.keys()
-    moved = [key for key, read in after.items() if read.reference_start != before[key].reference_start]
+    moved = {key for key, read in after.items() if read.reference_start != before[key].reference_start}
     assert sum(after[key].is_reverse != before[key].is_reverse for key in moved) > 5
     for key, read in after.items():
         old = before[key]

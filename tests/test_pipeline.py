@@ -125,6 +125,12 @@ def test_an_error_on_an_executor_comes_back_plain(spark, indexed, tmp_path):
     assert str(raised.value) == f"{tmp_path}/r.fq: record 9001 (bad): '7' is not a base"
 
 
+def test_a_long_read_is_refused(spark, indexed, tmp_path):
+    (tmp_path / "r.fq").write_text(fastq_text([("fits", dna(500, 1)), ("long", dna(501, 2))]))
+    with pytest.raises(siren.SirenError, match=r"r\.fq: record 2 \(long\).*500"):
+        siren.align(spark, indexed, tmp_path / "r.fq", output=tmp_path / "out")
+
+
 def test_a_directory_is_reused_only_if_it_is_sirens(spark, indexed, finished, tmp_path):
     (tmp_path / "thesis.txt").write_text("years of work")
     with pytest.raises(siren.SirenError, match="did not write"):

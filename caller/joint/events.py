@@ -1,6 +1,8 @@
 """From samples of all copies' genotypes to records: ordinary ones where the place is sure, else events."""
 
 import math
+import zlib
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -23,6 +25,7 @@ _MOST_DOUBT = 0.04  # that a variant is elsewhere, if it stayed in every sample 
 _EXISTS = 0.9  # that a variant is in some copy, for an event
 _POSSIBLE = 0.015  # that a copy has it, for a record there
 _WEIGHED = 1e-3  # a molecule less likely than this to lie at a site is not among its reads
+Place = tuple[int, int]  # a site and one of its alleles
 
 
 class Summary:
@@ -31,51 +34,51 @@ class Summary:
 
     def calls(self, own: TileSet, joint: np.ndarray) -> list[Call]:
         """Records in the set's core, and events whose first place in the `joint` tiles lies there."""
-        placed: list[int] = []
-        unsure: dict[int, list[tuple[int, int]]] = {}
+        placed, unsure = self._sorted_out()
+        events = []
+        for places in unsure:
+            sites = sorted({site for site, _ in places})
+            if len(sites) == 1:  # no other copy competes: a weak or unsure genotype, as there is anywhere
+                placed.add(sites[0])
+            elif self._copies(places).any(axis=0).mean() >= _EXISTS:
+                each = self._family.start[sites] // TILE
+                if tiles.among(each[tiles.among(each, joint)][:1], own.core).any():
+                    events += self._event(places)
+        ordinary = [call for site in sorted(placed) for call in self._ordinary(site)]
+        found = [call for call in ordinary if tiles.among(np.array(call.locus // TILE), own.core)] + events
+        return sorted(found, key=lambda call: call.locus)
+
+    def _sorted_out(self) -> tuple[set[int], list[list[Place]]]:
+        """The sites whose variants are sure; and for each group of rivals, its other possible places."""
+        placed, unsure = set(), defaultdict(list)
         for site in np.flatnonzero(self._posterior.alleles.any(axis=(0, 2))).tolist():
             lanes = np.sort(self._lanes(site), axis=1)
             likeliest, share = _commonest(lanes)
-            carried = {
-                allele: (lanes == allele).any(axis=1).mean()
-                for allele in set(np.unique(lanes).tolist()) - {0}
-            }
+            carried = (lanes[:, :, None] == np.arange(lanes.max() + 1)).any(axis=1).mean(axis=0)
             settled = set(likeliest.tolist()) - {0}
-            if share < _SURE_GENOTYPE or any(carried[allele] < _SURE_PLACE for allele in settled):
-                settled = set()
-            placed += [site] * bool(settled)
-            for allele in sorted(set(carried) - settled):
-                if carried[allele] >= _POSSIBLE:
-                    group = self._posterior.group[self._family.allele_bounds[site] + allele]
-                    unsure.setdefault(int(group), []).append((site, allele))
-        events = []
-        for places in unsure.values():
-            if len({site for site, _ in places}) == 1:  # only the genotype is in doubt, as it may be anywhere
-                placed += [places[0][0]] * self._exists(places)
-            elif self._exists(places):
-                loci = self._family.start[[site for site, _ in places]] // TILE
-                if tiles.among(loci[tiles.among(loci, joint)][:1], own.core).any():
-                    events += self._event(places)
-        ordinary = [call for site in sorted(set(placed)) for call in self._ordinary(site)]
-        found = [call for call in ordinary if tiles.among(np.array(call.locus // TILE), own.core)] + events
-        return sorted(found, key=lambda call: call.locus)
+            if settled and share >= _SURE_GENOTYPE and carried[list(settled)].min() >= _SURE_PLACE:
+                placed.add(site)
+                carried[list(settled)] = 0
+            for allele in (1 + np.flatnonzero(carried[1:] >= _POSSIBLE)).tolist():
+                unsure[self._posterior.group[self._family.allele_bounds[site] + allele]].append(
+                    (site, allele)
+                )
+        return placed, list(unsure.values())
 
     def _lanes(self, site: int) -> np.ndarray:
         return self._posterior.alleles[:, site, : self._family.lanes[site]]
 
-    def _copies(self, places: list[tuple[int, int]]) -> np.ndarray:
+    def _copies(self, places: list[Place]) -> np.ndarray:
         """By place and sample."""
         return np.array([(self._lanes(site) == allele).sum(axis=1) for site, allele in places])
 
-    def _exists(self, places: list[tuple[int, int]]) -> bool:
-        return bool(self._copies(places).any(axis=0).mean() >= _EXISTS)
-
-    def _evidence(self, site: int) -> tuple[Evidence, np.ndarray]:
-        """What molecules say of one site, given all others; and how likely each is to lie there."""
+    def _evidence(self, site: int) -> Evidence:
+        """What molecules say of one site, given all others."""
         family, posterior = self._family, self._posterior
         rows = np.arange(family.observer_bounds[site], family.observer_bounds[site + 1])
         here = posterior.placements[family.observers[rows]].clip(0, 1)
-        kept = family.counted[family.molecule[family.observers[rows]]] & (here >= min(_WEIGHED, here.max()))
+        counted = family.counted[family.molecule[family.observers[rows]]]
+        kept = counted & (here >= min(_WEIGHED, here[counted].max()))
         fits, here = family.fits_at(site)[kept].astype(float), here[kept, None]
         usual = (
             fits @ np.bincount(self._lanes(site).ravel(), minlength=fits.shape[1]) / self._lanes(site).size
@@ -86,13 +89,14 @@ class Summary:
             posterior.sites.observers[rows[kept]],
         )
         likelihoods = 1 - here + here * fits / usual[:, None]
-        return Evidence(contig, int(family.lanes[site]), stretch, haplotypes, likelihoods, observers), here[
-            :, 0
-        ]
+        return Evidence(
+            contig, int(family.lanes[site]), stretch, haplotypes, likelihoods, observers, here[:, 0]
+        )
 
     def _ordinary(self, site: int) -> Iterator[Call]:
         """The samples give the posterior. What they are too few to show is bounded by the site's own."""
-        evidence, here = self._evidence(site)
+        evidence = self._evidence(site)
+        here = np.asarray(evidence.presence)
         alone = genotypes.infer(evidence.likelihoods, evidence.haplotypes, evidence.stretch, evidence.ploidy)
         lanes = np.sort(self._lanes(site), axis=1)
         sampled = (lanes[:, None] == alone.members).all(axis=2).mean(axis=0)
@@ -113,7 +117,7 @@ class Summary:
                 variant.filters.append("LowQual")
             yield call
 
-    def _event(self, places: list[tuple[int, int]]) -> list[Call]:
+    def _event(self, places: list[Place]) -> list[Call]:
         copies, bounds = self._copies(places), self._family.allele_bounds
         need = max(self._posterior.need[bounds[site] + allele] for site, allele in places)
         absent = (~copies.any(axis=0)).mean()
@@ -127,7 +131,7 @@ class Summary:
             for place, dosages in zip(places, copies, strict=True)
         ]
         first = min(calls, key=lambda call: call.locus).variant
-        name = f"{first.contig_index + 1}_{first.start + 1}_{first.ref[:12]}_{first.alts[0][:12]}"
+        name = f"{first.contig_index + 1}_{first.start + 1}_{_brief(first.ref)}_{_brief(first.alts[0])}"
         for call in calls:
             call.variant.event = name
             call.variant.pooled_allele_count = int(np.bincount(copies.sum(axis=0))[1:].argmax()) + 1
@@ -138,7 +142,7 @@ class Summary:
 
     def _possible(self, site: int, allele: int, dosages: np.ndarray, quality: float) -> Call:
         """A record for one place of an event. Its depths are those of all molecules that may lie there."""
-        evidence, _ = self._evidence(site)
+        evidence = self._evidence(site)
         edits, stretch = evidence.haplotypes[allele], evidence.stretch
         span = max(stretch.start, edits[0].start - 1), min(stretch.end, edits[-1].end + 1)
         locus, (ref, alt) = normalise(
@@ -167,3 +171,7 @@ def _commonest(rows: np.ndarray) -> tuple[np.ndarray, float]:
     keys = rows.astype(np.int64) @ 16 ** np.arange(rows.shape[1])
     _, first, counts = np.unique(keys, return_index=True, return_counts=True)
     return rows[first[counts.argmax()]], counts.max() / len(rows)
+
+
+def _brief(bases: str) -> str:
+    return bases if len(bases) <= 12 else f"{len(bases)}x{zlib.crc32(bases.encode()):08x}"
