@@ -27,15 +27,10 @@ class Recalibration:
         """From counts by read group, quality, covariate, and whether the base is wrong."""
         rate = _rates(by_cycle)[:, :, None]
         cycle, context = rate * _factors(by_cycle, rate), _factors(by_context, rate)
-        cycle[:, : _BANDS[1]] = np.maximum(cycle, _reported()[:, None])[
-            :, : _BANDS[1]
-        ]  # marks, not estimates
-        return cls(
-            *(
-                np.rint(-10 * _EIGHTHS * np.log10(table)).astype(np.int16, order="C")
-                for table in (cycle, context)
-            )
-        )
+        marks = slice(_BANDS[1])  # the lowest qualities mark bases as unusable, and are never raised
+        cycle[:, marks] = np.maximum(cycle[:, marks], _reported()[marks, None])
+        eighths = (np.rint(-10 * _EIGHTHS * np.log10(table)) for table in (cycle, context))
+        return cls(*(table.astype(np.int16, order="C") for table in eighths))
 
     def apply(self, reads: Reads) -> Reads:
         letters = kernels.recalibrate(reads, len(self.by_cycle), self.by_cycle, self.by_context)

@@ -14,11 +14,9 @@ def from_reads(job: Job, reference: Path, reads: list[Path], *, call: bool) -> N
 
         settings = calling.read_settings(job.options, index.reference)
     table = aligning.align_reads(job, index, lane)
-    repairs = (
-        calling.call_variants(job, table, index if job.options.repair else None, settings, reads[0])
-        if call
-        else None
-    )
+    repairs = None
+    if call:
+        repairs = calling.call_variants(job, table, index if job.options.repair else None, settings, reads[0])
     if job.options.bam or job.options.cram:
         from jobs import exporting
 
@@ -32,10 +30,8 @@ def from_alignments(job: Job, reference: Path, alignments: Path, *, export: bool
 
     index = indexing.index_for(job, reference) if job.options.repair else None
     packed = index.reference if index else indexing.reference_for(job, reference)
-    settings, source = (
-        calling.read_settings(job.options, packed),
-        calling.open_alignments(job, alignments, packed),
-    )
+    settings = calling.read_settings(job.options, packed)
+    source = calling.open_alignments(job, alignments, packed)
     if export and isinstance(source, ForeignAlignments):
         source.check_all_contigs()
     repairs = calling.call_variants(job, source, index, settings, alignments)

@@ -5,6 +5,7 @@ from helpers import align_rows, align_table, dna, make_index, pair_of, reverse_c
 
 from aligner import inserts
 from aligner.duplicates import find_duplicates
+from aligner.model import Model
 from genomeio import flags
 
 UNIQUE, REPEAT = dna(6000, 1), dna(1200, 2)
@@ -56,7 +57,7 @@ def test_mapq_follows_the_evidence_between_copies(index):
     assert same["mapq"] == 0
     assert {same["start"], same["alternatives"][0]["start"]} == {2100, 5300}
     assert (one_difference["start"], one_difference["alternatives"][0]["penalty"]) == (2550, 34)
-    assert 30 <= one_difference["mapq"] <= 34
+    assert one_difference["mapq"] == 34 - Model.copy_allowance
     anchored = align_rows(index, [pair_of(SECOND[1850:2250])])
     assert [(row["start"], row["mapq"]) for row in anchored] == [(1850, 60), (2150, 60)]
 

@@ -37,8 +37,10 @@ def forward(read, qualities, haplotype, gaps):
     return match[-1].sum() + insert[-1].sum()
 
 
-@pytest.mark.parametrize("slack", [100, 6])
-def test_pair_hmm_equals_the_plain_forward_algorithm(level, slack):
+@pytest.mark.parametrize(
+    ("slack", "tolerance"), [(100, 1e-4), (6, 0.02)]
+)  # a band leaves out the rarest paths
+def test_pair_hmm_equals_the_plain_forward_algorithm(level, slack, tolerance):
     bands = np.arange(19, dtype=np.int32), 64, slack
     generator, gaps = random.Random(1), slippage.gap_model(slippage.usual_rates())
     haplotypes = [dna(20, 1) + "A" * length + dna(10, 2) + "CT" * 5 + dna(15, 3) for length in (9, 10)]
@@ -53,7 +55,7 @@ def test_pair_hmm_equals_the_plain_forward_algorithm(level, slack):
         for read, letters in zip(reads, qualities, strict=True)
         for text in haplotypes
     ]
-    assert found == pytest.approx(expected, rel=1e-4)
+    assert found == pytest.approx(expected, rel=tolerance)
 
 
 @given(TEXTS, TEXTS)

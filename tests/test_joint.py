@@ -68,7 +68,8 @@ def sequenced(text, draw):
 @pytest.fixture(scope="module")
 def study(spark, tmp_path_factory):
     directory, draw = tmp_path_factory.mktemp("joint"), random.Random(1)
-    fasta = write_fasta(directory / "ref.fa", {name: contig(name, case[0]) for name, case in CASES.items()})
+    contigs = {name: contig(name, case[0]) for name, case in CASES.items()}
+    fasta = write_fasta(directory / "ref.fa", contigs | {"near_alt": NEAR[1]})  # which is no third copy
     donor = [contig(name, pieces) for name, case in CASES.items() for pieces in case[1:]]
     reads = write_pairs(directory, [pair for text in donor for pair in sequenced(text, draw)])
     siren.index(spark, fasta, output=directory / "index")

@@ -219,11 +219,13 @@ def test_the_job_writes_every_file_and_answers_lookups(spark, tmp_path):
         out / "regions.bed"
     ).read_text() == "a\t10\t410\tfamily_0\t3\nb:1\t0\t400\tfamily_0\t3\nc\t0\t300\tfamily_0\t3\n"
     assert pq.read_table(out / "clusters.parquet").num_rows == 803
-    assert (out / "mappability.bedgraph").read_text().splitlines()[1:5] == [
+    # The unit's substrings 1 to 100 hold b's substitution, and c has only those up to 200.
+    assert (out / "mappability.bedgraph").read_text().splitlines()[1:6] == [
         "a\t10\t11\t0.3333",
-        "a\t11\t311\t0.5",
+        "a\t11\t111\t0.5",
+        "a\t111\t211\t0.3333",
+        "a\t211\t311\t0.5",
         "a\t411\t812\t1",
-        "b:1\t0\t300\t0.5",
     ]
     assert (out / "families.txt").read_text() == "3 1 100 1\n3 (10,410) (911,1311) (1311,1611)\n"
     lines = (out / "clusters.txt").read_text().splitlines()

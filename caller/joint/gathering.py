@@ -100,7 +100,7 @@ class Gatherer:
 
     def _place(self, loaded: Loaded, groups: list[np.ndarray]) -> tuple[pa.Table, pa.Table]:
         rows, flag = np.concatenate([group.ravel() for group in groups]), numbers(loaded.table["flag"])
-        reads = as_sequenced(loaded.table, rows, flag[rows] & flags.REVERSE != 0)
+        reads = oriented(loaded.table, rows, flag[rows] & flags.REVERSE != 0)
         found, first_read, first_placement = [], 0, 0
         for group in groups:
             mates = [
@@ -108,23 +108,19 @@ class Gatherer:
                 for mate in range(group.shape[1])
             ]
             columns = self.aligner.place(Fragments(0, loaded.table["name"].take(group[:, 0]), mates))
-            for name, offset in (
-                ("read", first_read),
-                ("molecule", first_read),
-                ("placement", first_placement),
-            ):
-                columns[name] += offset
+            columns["read"] += first_read
+            columns["molecule"] += first_read
+            columns["placement"] += first_placement
             found.append(to_table(columns))
             first_read, first_placement = first_read + group.size, first_placement + len(found[-1])
         whole = (np.arange(len(rows)) < groups[0].size) | (flag[rows] & flags.PAIRED == 0)
         extra = {"duplicate": from_native(loaded.duplicate[rows]), "whole": from_native(whole)}
         kept = {name: loaded.table[name].take(rows) for name in _KEPT}
-        return pa.table(
-            {**kept, **extra, **{name: reads[name] for name in reads.column_names}}
-        ), pa.concat_tables(found)
+        text = {name: reads[name] for name in reads.column_names}
+        return pa.table(kept | extra | text), pa.concat_tables(found)
 
 
-def as_sequenced(table: pa.Table, rows: np.ndarray, turned: np.ndarray) -> pa.Table:
+def oriented(table: pa.Table, rows: np.ndarray, turned: np.ndarray) -> pa.Table:
     """The bases and qualities of some rows, each turned to the other strand if asked."""
     return to_table(
         {

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from aligner.duplicates import end_key, find_duplicates
 from caller.joint import tiles
-from caller.joint.gathering import as_sequenced
+from caller.joint.gathering import oriented
 from caller.joint.tiles import TILE
 from caller.reads import Reads, prepare
 from genomeio import flags
@@ -89,7 +89,7 @@ class Pool:
     def table(self, rows: np.ndarray) -> pa.Table:
         """Some rows as alignments, with their placement's number for the fragment's."""
         placed = self.placed.take(rows)
-        text = as_sequenced(self.reads, self.read[rows], numbers(placed["flag"]) & flags.REVERSE != 0)
+        text = oriented(self.reads, self.read[rows], numbers(placed["flag"]) & flags.REVERSE != 0)
         columns = {name: table[name] for table in (placed, text) for name in table.column_names}
         sure = np.full(len(rows), _SURE_MAPQ, np.int32)
         extra = {"mapq": from_native(sure), "fragment": from_native(self.placement[rows])}

@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from aligner import kernels
 from caller.joint import tiles
-from caller.joint.gathering import as_sequenced
+from caller.joint.gathering import oriented
 from caller.joint.pool import Pool
 from caller.joint.tiles import TILE
 from genomeio import alignments, flags
@@ -104,7 +104,7 @@ def _rows(pool: Pool, rows: np.ndarray, flag: np.ndarray, mapq: np.ndarray) -> p
 def _original(pool: Pool, old: pa.Table, names: pa.Array) -> pa.Array:
     """As SAM's OA tag has it."""
     reverse = numbers(old["flag"]) & flags.REVERSE != 0
-    bases = as_sequenced(old, np.arange(len(old)), reverse)["sequence"]
+    bases = oriented(old, np.arange(len(old)), reverse)["sequence"]
     edits, *_ = kernels.describe_alignments(
         pool.reference, loci_of(old, pool.reference), to_native(old["cigar"]), to_native(bases)
     )

@@ -68,9 +68,8 @@ def find_sites(
     single = Spans.of(reads.locus[own], reads.end[own])
 
     def haplotypes_pooled(loci: np.ndarray) -> np.ndarray:
-        return settings.ploidy.at(loci) * (pooled.depth(loci) / single.holding(loci).clip(1)).clip(
-            1, _MOST_COPIES
-        )
+        copies = pooled.depth(loci) / single.holding(loci).clip(1)
+        return settings.ploidy.at(loci) * copies.clip(1, _MOST_COPIES)
 
     def is_wanted(loci: np.ndarray) -> np.ndarray:
         return tiles.among(loci // TILE, wanted) & (settings.ploidy.at(loci) > 0)
@@ -79,16 +78,12 @@ def find_sites(
     loci, bases, counts = candidates.find_snps(proposed, pooled, haplotypes_pooled, _LEAST_SNP_EVIDENCE)
     kept = is_wanted(loci)
     loci, bases, counts = loci[kept], bases[kept], counts[kept]
-    gaps = [
-        c
-        for c in candidates.find_indels(
-            proposed, pooled, lambda at: haplotypes_pooled(at) / _MORE_FOR_GAPS, reference
-        )
-        if is_wanted(np.array(c.start))
-    ]
-    inside = (
-        Spans.of(*np.array([(c.start, c.end) for c in gaps], np.int64).reshape(-1, 2).T).holding(loci) > 0
+    gaps = candidates.find_indels(
+        proposed, pooled, lambda at: haplotypes_pooled(at) / _MORE_FOR_GAPS, reference
     )
+    gaps = [gap for gap in gaps if is_wanted(np.array(gap.start))]
+    spans = np.array([(gap.start, gap.end) for gap in gaps], np.int64).reshape(-1, 2)
+    inside = Spans.of(*spans.T).holding(loci) > 0
     gaps += [
         Candidate(locus, locus + 1, Edit(locus, locus + 1, chr(base)), count)
         for locus, base, count in zip(

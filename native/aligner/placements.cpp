@@ -23,7 +23,7 @@ class PlacementWriter {
     for (int m = 0; m < fragment.count; ++m) {
       lies_.clear();
       for (const Placement& p : fragment.mates[m].placements) {
-        if (p.cost < fragment.mates[m].unmapped_cost)
+        if (is_eligible(fragment.mates[m], p))
           lies_.push_back({{m ? nullptr : &p, m ? &p : nullptr}, p.cost, 0});
       }
       if (!lies_.empty()) write(search, fragment, first_read, search.unseen(m));
@@ -33,6 +33,11 @@ class PlacementWriter {
   PlacementColumns out;
 
  private:
+  // An ALT contig is another version of a copy, not one more.
+  bool is_eligible(const Mate& mate, const Placement& p) const {
+    return p.cost < mate.unmapped_cost && !model_.is_alt[p.contig];
+  }
+
   // Mates that fit different copies best still count as a pair: gene conversion makes such fragments.
   bool find_pairs(const Search& search, const Fragment& fragment) {
     const auto& [one, other] = fragment.mates;
@@ -41,8 +46,7 @@ class PlacementWriter {
     for (const Placement& a : one.placements) {
       for (const Placement& b : other.placements) {
         const int cost = search.pair_cost(a, b), insert = cost - a.cost - b.cost;
-        if (insert >= model_.pairing.improper || a.cost >= one.unmapped_cost || b.cost >= other.unmapped_cost)
-          continue;
+        if (insert >= model_.pairing.improper || !is_eligible(one, a) || !is_eligible(other, b)) continue;
         lies_.push_back({{&a, &b}, cost, insert});
         least = std::min(least, cost);
       }
