@@ -141,7 +141,8 @@ double Search::weigh(int m) {
       right += weight;
       continue;
     }
-    rivals += weight * weight_of(-std::clamp((least - best_) / 5, 0, model_.copy_allowance));
+    const bool by_bases = !proper_ || least < p.cost + apart;  // it is not worse for parting the mates
+    rivals += weight * weight_of(-std::clamp((least - best_) / 5, 0, model_.copy_allowance * by_bases));
     if (least - best_ <= model_.margin())
       decision.alternatives.push_back({static_cast<int>(i), std::max(0, least - best_)});
   }
