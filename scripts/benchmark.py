@@ -63,6 +63,10 @@ def steps(aligners: list[str], callers: list[str], distances: list[int]) -> Iter
     yield "siren align --bam", f"siren align siren-index {READS} -o siren-bam --bam --cores $CORES"
     if callers:
         yield "siren run", f"siren run siren-index {READS} -o siren-run --cores $CORES"
+        yield (
+            "siren run --no-repair",
+            f"siren run siren-index {READS} -o siren-plain --no-repair --cores $CORES",
+        )
     for aligner in aligners:
         yield from zip((f"{aligner} index", f"{aligner} align"), ALIGNERS[aligner], strict=True)
         if callers:
