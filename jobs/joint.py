@@ -31,6 +31,7 @@ from siren.intervals import Spans
 
 log = logging.getLogger("siren")
 REPAIRS = "repairs.parquet"
+_GROUPS_PER_CORE = 3
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,14 @@ def call_families(
         plan = make_plan(surveys)
     directory = job.results / REPAIRS
     directory.mkdir()
-    task = _SolveSet(source, settings, plan.joint, scratch, directory)
-    results = job.map("call families", task, list(enumerate(plan.sets)))
+    task = _SolveSets(source, settings, plan.joint, scratch, directory)
+    groups = [
+        [(n, plan.sets[n]) for n in group] for group in plan.groups(_GROUPS_PER_CORE * job.session.cores())
+    ]
+    solved = {
+        number: result for found in job.map("call families", task, groups) for number, result in found.items()
+    }
+    results = [solved[number] for number in range(len(plan.sets))]
     with job.step("copy number"):
         depths = Depths.joined([result.depths for result in results])
         model = None if settings.targets else DepthModel.fit([survey.depths for survey in surveys])
@@ -94,7 +101,7 @@ class _SetResult:
 
 
 @dataclass(frozen=True)
-class _SolveSet:
+class _SolveSets:
     source: AlignmentSource
     settings: Settings
     joint: np.ndarray
@@ -107,8 +114,11 @@ class _SolveSet:
     def vacated(self, number: int) -> Path:
         return self.scratch / f"vacated-{number}"
 
-    def __call__(self, unit: tuple[int, TileSet]) -> _SetResult:
-        (number, own), reference = unit, self.source.reference
+    def __call__(self, group: list[tuple[int, TileSet]]) -> dict[int, _SetResult]:
+        return {number: self._solve(number, own) for number, own in group}
+
+    def _solve(self, number: int, own: TileSet) -> _SetResult:
+        reference = self.source.reference
         paths = [_gathered_paths(self.scratch, shard) for shard in own.shards]
         shards = [(map_table(reads), map_table(placements)) for reads, placements in paths]
         solved = solve(

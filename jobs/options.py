@@ -34,7 +34,7 @@ class Options:
     memory: float = 4
     grid: int | None = None
     split_reads: int = 300_000
-    shard_reads: int = 500_000
+    shard_reads: int = 250_000
 
     def __post_init__(self) -> None:
         for name in ("sample", "library"):

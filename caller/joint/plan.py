@@ -1,5 +1,6 @@
 """From the shards' surveys to sets of homologous tiles, each of bounded work. Shards leave no trace in it."""
 
+import heapq
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +33,14 @@ class Plan:
     def joint(self) -> np.ndarray:
         """The tiles that are called jointly."""
         return intervals.distinct(np.zeros(0, np.int64), *(each.core for each in self.sets))
+
+    def groups(self, most: int) -> list[list[int]]:
+        """The sets' numbers in groups of about equal work, the heaviest first."""
+        groups: list[tuple[int, list[int]]] = [(0, []) for _ in self.sets[:most]]
+        for number, each in enumerate(self.sets):
+            reads, members = groups[0]
+            heapq.heapreplace(groups, (reads + each.reads, [*members, number]))
+        return [members for _, members in sorted(groups, reverse=True)]
 
 
 def make_plan(surveys: list[Survey]) -> Plan:

@@ -88,11 +88,13 @@ bool fill_columns(Symbols query, Symbols target, const Scoring& scoring, int eno
     }
     // Insertions that run from one lane into the next, by a prefix scan in place of the lazy loop (Daily
     // 2016).
-    inserting = lane_max(carried_up<T>(shifted<1>(inserting), decay), zero);
-    for (int s = 0; s < segments; ++s) {
-      ending[s] = lane_max(ending[s], inserting);
-      deleting[s] = lane_max(deleting[s], inserting - open);
-      inserting = lane_max(inserting - extend, zero);
+    if (any_lane(inserting > zero)) {  // away from an alignment there are none
+      inserting = lane_max(carried_up<T>(shifted<1>(inserting), decay), zero);
+      for (int s = 0; s < segments; ++s) {
+        ending[s] = lane_max(ending[s], inserting);
+        deleting[s] = lane_max(deleting[s], inserting - open);
+        inserting = lane_max(inserting - extend, zero);
+      }
     }
     const int score = static_cast<int>(highest_lane<T>(highest) - floor);
     best.column_scores.push_back(score);
