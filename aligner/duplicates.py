@@ -6,11 +6,12 @@ two shards that each hold one mate agree about the pair.
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from genomeio import flags
 from genomeio.columns import numbers
 
-COLUMNS = (
+_NUMBERS = (
     "flag",
     "contig_index",
     "five_prime",
@@ -19,15 +20,16 @@ COLUMNS = (
     "quality_sum",
     "fragment",
 )
+COLUMNS = (*_NUMBERS, "name")
 
 
 def find_duplicates(reads: pa.Table, library: np.ndarray | None = None) -> np.ndarray:
     """Whether each row is a duplicate. `library` numbers each row's library; by default there is one.
 
-    Of a set, the fragment with the highest quality sum stays. A read with no mapped mate yields to any pair
-    that has an end at the same place.
+    Of a set, the fragment with the highest quality sum stays; of equals, as in samtools, that whose name
+    sorts first. A read with no mapped mate yields to any pair that has an end at the same place.
     """
-    column = {name: numbers(reads[name]).astype(np.int64) for name in COLUMNS}
+    column = {name: numbers(reads[name]).astype(np.int64) for name in _NUMBERS}
     flag = column["flag"]
     rows = np.flatnonzero(flag & (flags.UNMAPPED | flags.SECONDARY | flags.SUPPLEMENTARY) == 0)
     own = end_key(column["contig_index"], column["five_prime"], flag & flags.REVERSE)
@@ -36,8 +38,9 @@ def find_duplicates(reads: pa.Table, library: np.ndarray | None = None) -> np.nd
     alone = flag & (flags.PAIRED | flags.MATE_UNMAPPED) != flags.PAIRED
     mate = end_key(column["mate_contig_index"], column["mate_five_prime"], flag & flags.MATE_REVERSE)
     mate[alone] = np.iinfo(np.int64).max
-    keys = (column["fragment"], -column["quality_sum"], mate, own, group)
-    rows = rows[np.lexsort([key[rows] for key in keys])]
+    names = pc.rank(reads["name"].take(rows), tiebreaker="dense").to_numpy()
+    keys = (-column["quality_sum"], mate, own, group)
+    rows = rows[np.lexsort([column["fragment"][rows], names, *(key[rows] for key in keys)])]
 
     follows_end = np.append(False, (np.diff(own[rows]) == 0) & (np.diff(group[rows]) == 0))[: len(rows)]
     follows_set = follows_end & (np.append(False, np.diff(mate[rows]) == 0)[: len(rows)] | alone[rows])

@@ -17,7 +17,6 @@ from siren.intervals import Spans
 
 COLUMNS = (
     *duplicates.COLUMNS,
-    "name",
     "start",
     "end",
     "mapq",

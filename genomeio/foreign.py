@@ -190,7 +190,7 @@ def _join_mates(records: NativeColumns) -> None:
     """Give both mates the same view of their pair, as duplicate marking needs.
 
     Near mates are read together, so each takes the other's true end and quality. Distant ones know only
-    their MC tags; they get no quality, so that both choose the same survivor, by the fragment's hash.
+    their MC tags; they get no quality, so that both choose the same survivor, by its name.
     """
     flag, fragment, start = records["flag"], records["fragment"], records["start"]
     paired = (

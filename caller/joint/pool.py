@@ -118,7 +118,9 @@ class Pool:
             name: self.placed[name].take(rows)
             for name in ("flag", "contig_index", "five_prime", "mate_five_prime")
         }
-        columns |= {name: self.reads[name].take(self.read[rows]) for name in ("quality_sum", "fragment")}
+        columns |= {
+            name: self.reads[name].take(self.read[rows]) for name in ("name", "quality_sum", "fragment")
+        }
         table = pa.table({**columns, "mate_contig_index": columns["contig_index"]})
         found = find_duplicates(table, libraries_of(self.reads, self.read_groups)[self.read[rows]])
         duplicate = given & (flag[self.first_row[self.first_placement]] & flags.PAIRED == 0)
