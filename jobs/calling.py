@@ -70,10 +70,9 @@ def read_settings(options: Options, reference: Reference) -> Settings:
     )
 
 
-def learn(job: Job, source: AlignmentSource, settings: Settings) -> Settings:
+def learn(job: Job, source: AlignmentSource, settings: Settings, shards: list[tuple[int, int]]) -> Settings:
     """From a sample that grows until it holds enough reads, as those of a panel lie in few places."""
     known = None if job.options.known_sites is None else local_path(job.options.known_sites)
-    shards = plan_shards(source, job.options.shard_reads, job.session.cores())
     share = learning.WANTED_READS / max(1, source.placed)
     while True:
         spans = learning.sample_spans(source.reference, settings, share)
@@ -103,7 +102,7 @@ def call_variants(
 ) -> Repairs | None:
     """Given the index, it also calls in families, and returns what that repairs."""
     shards, scratch = plan_shards(source, job.options.shard_reads, job.session.cores()), job.folder("calls")
-    settings = learn(job, source, settings)
+    settings = learn(job, source, settings, shards)
     gatherer = Gatherer.of(index, settings.insert_density) if index else None
     results = job.map("call", _CallShard(source, settings, gatherer, scratch), list(enumerate(shards)))
     placed, duplicates = np.sum([counts for counts, _ in results], axis=0).tolist()
