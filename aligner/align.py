@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from aligner import kernels
+from aligner import kernels, partitions
 from aligner.fm_index import FmIndex
 from aligner.index import Index
 from aligner.model import Model
@@ -22,6 +22,7 @@ class Aligner:
     index: Index
     model: Model
     fm_index: FmIndex | None = None  # turns the sensitive tier on
+    partitions: int = 1
 
     def align(self, fragments: Fragments, read_group: str) -> pa.Table:
         """A row for each record, in locus order, with reads that have no place last."""
@@ -41,8 +42,12 @@ class Aligner:
     def _run(self, kernel: Callable[..., Any], fragments: Fragments, *more: int) -> Any:
         mates = [(to_native(mate["sequence"]), to_native(mate["qualities"])) for mate in fragments.mates]
         fm_parts = self.fm_index.parts if self.fm_index else []
+        arguments = fm_parts, self.model, to_native(fragments.names), mates, *more
         try:
-            return kernel(self.index, fm_parts, self.model, to_native(fragments.names), mates, *more)
+            if self.partitions == 1:
+                return kernel(self.index, *arguments)
+            with partitions.candidates(self.index, self.partitions, [bases for bases, _ in mates]) as found:
+                return kernel(found, *arguments)
         except ValueError as error:
             raise InputError(self.index.directory, error) from None
 

@@ -7,15 +7,14 @@ import functools
 import itertools
 import math
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from genomeio.errors import InputError
 from genomeio.fastq import LONGEST_READ
-from genomeio.manifest import Format
-from genomeio.mapped import map_array
+from genomeio.manifest import Files, Format, writing_listed
 from genomeio.reference import MARGIN, Reference
+from genomeio.storage import AnyPath
 
 FORMAT = Format("siren FM-index", 1, "fm-index.json", "make it with `siren index --sensitive`")
 _BUILD_BYTES_PER_BASE = 13  # both strands: the text, its suffix array and its BWT
@@ -35,7 +34,7 @@ class Part:
 class FmIndex:
     """What a task is sent: it maps the files once per worker."""
 
-    directory: Path
+    directory: AnyPath
     checksum: str
 
     @property
@@ -44,27 +43,46 @@ class FmIndex:
 
 
 @functools.lru_cache(maxsize=1)
-def _open_parts(directory: Path, checksum: str) -> list[Part]:
+def _open_parts(directory: AnyPath, checksum: str) -> list[Part]:
     manifest, parts = FORMAT.read(directory), []
     if manifest["reference_checksum"] != checksum:
         raise InputError(directory, f"its FM-index is of another reference; {FORMAT.remedy}")
-    for start, end, primary in manifest["parts"]:
-        blocks, suffixes = paths(directory, start)
-        rows = 2 * (end - start)
-        words = ((rows + 1) // 64 + 1) * 4
+    for start, primary in manifest["parts"]:
+        blocks, suffixes = _paths(directory, start)
         parts.append(
             Part(
                 start,
                 primary,
-                map_array(blocks, np.uint64, words, FORMAT),
-                map_array(suffixes, np.int32, rows, FORMAT),
+                FORMAT.map(blocks, manifest, np.uint64),
+                FORMAT.map(suffixes, manifest, np.int32),
             )
         )
     return parts
 
 
-def paths(directory: Path, start: int) -> tuple[Path, Path]:
+def _paths(directory: AnyPath, start: int) -> tuple[AnyPath, AnyPath]:
     return directory / f"fm-{start}-blocks.bin", directory / f"fm-{start}-suffixes.bin"
+
+
+def write_part(reference: Reference, directory: AnyPath, span: tuple[int, int]) -> tuple[int, int, Files]:
+    part = build_part(reference, *span)
+    files: Files = {}
+    for array, path in zip((part.blocks, part.suffixes), _paths(directory, part.start), strict=True):
+        with writing_listed(path, files) as file:
+            file.write(array.data)
+    return part.start, part.primary, files
+
+
+def finish(reference: Reference, directory: AnyPath, parts: list[tuple[int, int, Files]]) -> FmIndex:
+    """From what `write_part` returned for each span."""
+    files = {name: listed for *_, own in parts for name, listed in own.items()}
+    content = {
+        "reference_checksum": reference.checksum,
+        "parts": [part[:2] for part in parts],
+        "files": files,
+    }
+    FORMAT.write(directory, content)
+    return FmIndex(directory, reference.checksum)
 
 
 def spans(reference: Reference, memory_bytes: int) -> list[tuple[int, int]]:

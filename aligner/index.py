@@ -5,30 +5,29 @@ all runs into a *part*, and the parts are joined end to end. native/aligner/seed
 """
 
 import functools
-import shutil
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from aligner import kernels
 from genomeio.errors import InputError
-from genomeio.manifest import Format
-from genomeio.mapped import map_array
+from genomeio.manifest import Files, Format, map_array, writing_listed
 from genomeio.reference import MARGIN, Reference
+from genomeio.storage import AnyPath, map_side_by_side, writing
 from siren.neighbourhood import read_neighbourhood
 
 FORMAT = Format("siren index", 1, "index.json", "make it with `siren index`")
 PARTITION_BASES = 1 << 23  # a run's entry has 23 bits for the offset in its partition
-_KEY_BITS = 40
-_RUN_PLACE_BITS = 64 - _KEY_BITS
+KEY_BITS = 40
+_RUN_PLACE_BITS = 64 - KEY_BITS
 _PLACE_BITS = 40
 _SEEDS_PER_BUCKET = 8  # at most, on average: one or two cache lines
-_SEEDS_PER_PART = 1 << 23  # about 300 MB while it is merged
+_BASES_PER_PART = 1 << 25  # a quarter of them are seeds: about 300 MB while it is merged
+_MOST_PART_BITS = 16
 
 
 class Index:
-    def __init__(self, directory: Path) -> None:
+    def __init__(self, directory: AnyPath) -> None:
         manifest = FORMAT.read(directory)
         self.directory = directory
         self.reference = Reference(directory)
@@ -36,11 +35,9 @@ class Index:
             raise InputError(
                 directory, f"its seeds are of another reference than its sequence; {FORMAT.remedy}"
             )
-        self.buckets = map_array(
-            directory / "buckets.bin", np.uint64, (1 << manifest["bucket_bits"]) + 1, FORMAT
-        )
-        self.definition, self.neighbourhood = read_neighbourhood(directory)
-        self.entries = map_array(directory / "seeds.bin", np.uint64, manifest["seeds"], FORMAT)
+        self.definition, self.neighbourhood = read_neighbourhood(directory, self.reference)
+        self.files = [FORMAT.local_file(directory / name, manifest) for name in ("buckets.bin", "seeds.bin")]
+        self.buckets, self.entries = (map_array(path, np.uint64) for path in self.files)
 
     def __reduce__(self) -> tuple:
         """A task is sent the path, and maps the files once per worker."""
@@ -48,7 +45,7 @@ class Index:
 
 
 @functools.lru_cache(maxsize=1)
-def _open_index(directory: Path, checksum: str) -> Index:
+def _open_index(directory: AnyPath, checksum: str) -> Index:
     index = Index(directory)
     if index.reference.checksum != checksum:
         raise InputError(directory, "changed while it was being read")
@@ -57,24 +54,18 @@ def _open_index(directory: Path, checksum: str) -> Index:
 
 @dataclass(frozen=True)
 class Run:
-    path: Path
+    path: AnyPath
     start: int  # the partition's first locus
-    seeds: int
+    cuts: np.ndarray  # where each part's seeds begin, and where the last's end
 
 
-@dataclass(frozen=True)
-class Layout:
-    """How hashes are divided among buckets and parts."""
+def bucket_bits(seeds: int) -> int:
+    """A bucket and an entry's 24 bits of hash must together tell the whole hash."""
+    return max(KEY_BITS + _PLACE_BITS - 64, (seeds // _SEEDS_PER_BUCKET).bit_length())
 
-    bucket_bits: int
-    part_bits: int
 
-    @classmethod
-    def of(cls, runs: list[Run], seeds_per_part: int = _SEEDS_PER_PART) -> "Layout":
-        seeds = sum(run.seeds for run in runs)
-        # A bucket and an entry's 24 bits of hash must together tell the whole hash.
-        bucket_bits = max(_KEY_BITS + _PLACE_BITS - 64, (seeds // _SEEDS_PER_BUCKET).bit_length())
-        return cls(bucket_bits, min(bucket_bits, (seeds // seeds_per_part).bit_length()))
+def part_bits(reference: Reference, bases_per_part: int = _BASES_PER_PART) -> int:
+    return min(_MOST_PART_BITS, (reference.bases // bases_per_part).bit_length())
 
 
 def partitions(reference: Reference, bases: int = PARTITION_BASES) -> list[tuple[int, int]]:
@@ -82,42 +73,55 @@ def partitions(reference: Reference, bases: int = PARTITION_BASES) -> list[tuple
     return [(start, min(start + bases, end)) for start in range(MARGIN, end, bases)]
 
 
-def sorted_seeds(reference: Reference, start: int, end: int) -> np.ndarray:
-    seeds = kernels.collect_seeds(reference, start, end)
+def write_run(reference: Reference, bits: int, folder: AnyPath, partition: tuple[int, int]) -> Run:
+    seeds, path = kernels.collect_seeds(reference, *partition), folder / f"run-{partition[0]}"
     seeds.sort()
-    return seeds
+    with writing(path) as file:
+        file.write(seeds.data)
+    firsts = np.array([part << 64 - bits for part in range(1 << bits)], np.uint64)
+    return Run(path, partition[0], np.append(np.searchsorted(seeds, firsts), len(seeds)))
 
 
-def merge_part(runs: list[Run], layout: Layout, part: int) -> tuple[np.ndarray, np.ndarray]:
-    """One range of hashes: its entries, and how many fall in each of its buckets."""
-    first = part << 64 - layout.part_bits
-    last = np.uint64(first + (1 << 64 - layout.part_bits) - 1)
-    hashes, places = [np.zeros(0, np.uint64)], [np.zeros(0, np.uint64)]
-    for run in runs:
-        stored = map_array(run.path, np.uint64, run.seeds, FORMAT)
-        seeds = stored[np.searchsorted(stored, np.uint64(first)) : np.searchsorted(stored, last, "right")]
-        hashes.append(seeds >> _RUN_PLACE_BITS)
-        places.append((seeds & (1 << _RUN_PLACE_BITS) - 1) + (run.start << 1))
-    keys = np.concatenate(hashes)
+def write_part(runs: list[Run], folder: AnyPath, part: int) -> tuple[AnyPath, AnyPath]:
+    """One range of hashes: files of its entries, and of how many fall in each of its buckets."""
+
+    def read(run: Run) -> np.ndarray:
+        with run.path.open("rb", buffering=1 << 12) as file:
+            file.seek(8 * int(run.cuts[part]))
+            return np.frombuffer(file.read(8 * int(run.cuts[part + 1] - run.cuts[part])), np.uint64)
+
+    pieces = map_side_by_side(folder, read, runs)
+    keys = np.concatenate(pieces) >> _RUN_PLACE_BITS
+    places = [
+        (seeds & (1 << _RUN_PLACE_BITS) - 1) + (run.start << 1)
+        for seeds, run in zip(pieces, runs, strict=True)
+    ]
     order = np.argsort(keys, kind="stable")  # runs are in locus order, so each seed's hits are too
-    buckets = 1 << layout.bucket_bits - layout.part_bits
-    sizes = np.bincount(
-        (keys >> _KEY_BITS - layout.bucket_bits).view(np.int64) - part * buckets, minlength=buckets
-    )
-    return (keys << _PLACE_BITS | np.concatenate(places))[order], sizes
+    bits = bucket_bits(sum(int(run.cuts[-1]) for run in runs))
+    buckets = (1 << bits) // (len(runs[0].cuts) - 1)
+    sizes = np.bincount((keys >> KEY_BITS - bits).view(np.int64) - part * buckets, minlength=buckets)
+    paths = folder / f"entries-{part}", folder / f"sizes-{part}"
+    for array, path in zip(
+        ((keys << _PLACE_BITS | np.concatenate(places))[order], sizes), paths, strict=True
+    ):
+        with writing(path) as file:
+            file.write(array.data)
+    return paths
 
 
-def join_parts(reference: Reference, layout: Layout, parts: list[tuple[Path, Path]]) -> Index:
-    """Finish the index in the reference's directory, from each part's files of entries and bucket sizes."""
+def join_parts(reference: Reference, parts: list[tuple[AnyPath, AnyPath]]) -> int:
+    """Finish the index in the reference's directory. Returns the number of seeds."""
     directory, seeds = reference.directory, 0
-    with (directory / "seeds.bin").open("wb") as entries, (directory / "buckets.bin").open("wb") as buckets:
+    files: Files = {}
+    with (
+        writing_listed(directory / "seeds.bin", files) as entries,
+        writing_listed(directory / "buckets.bin", files) as buckets,
+    ):
         buckets.write(bytes(8))
         for entries_path, sizes_path in parts:
-            with entries_path.open("rb") as part:
-                shutil.copyfileobj(part, entries, 1 << 24)
-            ends = seeds + np.cumsum(np.fromfile(sizes_path, np.int64))
-            buckets.write(ends.tobytes())
+            entries.write(entries_path.read_bytes())
+            ends = seeds + np.cumsum(np.frombuffer(sizes_path.read_bytes(), np.int64))
+            buckets.write(ends.data)
             seeds = int(ends[-1])
-    content = {"reference_checksum": reference.checksum, "seeds": seeds, "bucket_bits": layout.bucket_bits}
-    FORMAT.write(directory, content)
-    return Index(directory)
+    FORMAT.write(directory, {"reference_checksum": reference.checksum, "files": files})
+    return seeds

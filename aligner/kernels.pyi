@@ -3,14 +3,19 @@ import numpy as np
 from aligner.fm_index import Part
 from aligner.index import Index
 from aligner.model import Costs, Model
+from aligner.partitions import Candidates
 from genomeio.columns import NativeColumns, NativeStrings
 from genomeio.reference import Reference
 
 def collect_seeds(reference: Reference, start: int, end: int, /) -> np.ndarray: ...
+def hash_seeds(reads: NativeStrings, /) -> np.ndarray: ...
+
+# The entries for some hashes, and how many each has. For over `most` hits, they are a stub that says where.
+def take_hits(index: Index, hashes: np.ndarray, most: int, /) -> tuple[np.ndarray, np.ndarray]: ...
 
 # The alignment table's plain columns, then the lists of alternatives and of other parts.
 def align_batch(
-    index: Index,
+    index: Index | Candidates,
     fm_parts: list[Part],
     model: Model,
     names: NativeStrings,
@@ -19,7 +24,7 @@ def align_batch(
     /,
 ) -> tuple[NativeColumns, NativeColumns, NativeColumns]: ...
 def place_batch(
-    index: Index,
+    index: Index | Candidates,
     fm_parts: list[Part],
     model: Model,
     names: NativeStrings,

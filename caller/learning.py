@@ -1,7 +1,6 @@
 """What is learnt from a sample of the alignments before any call: base qualities, slippage and depth."""
 
 from dataclasses import dataclass, fields, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from genomeio.alignments import loci_of
 from genomeio.columns import NativeColumns
 from genomeio.reference import Reference
 from genomeio.sources import AlignmentSource
+from genomeio.storage import AnyPath
 from siren import intervals
 
 WANTED_READS = 160_000  # tens of thousands of errors
@@ -74,7 +74,7 @@ def sample_spans(reference: Reference, settings: Settings, share: float) -> list
 
 
 def count(
-    source: AlignmentSource, settings: Settings, known_sites: Path | None, start: int, end: int
+    source: AlignmentSource, settings: Settings, known_sites: AnyPath | None, start: int, end: int
 ) -> Counts:
     """From the reads, and the repeats, that start between two loci."""
     reference = source.reference

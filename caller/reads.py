@@ -26,9 +26,8 @@ COLUMNS = (
     "read_group",
 )
 LONGEST_SPAN = 1000  # of an alignment; shards are padded on this assumption
-PADDING = (
-    3 * LONGEST_SPAN
-)  # a window, the neighbours that decide its ends, their reads, and those reads' duplicates
+# A window, the neighbours that decide its ends, their reads, and those reads' duplicates.
+PADDING = 3 * LONGEST_SPAN
 _LEAST_MAPQ = 5
 _UNKNOWN_MAPQ, _ASSUMED_MAPQ = 255, 30
 _UNUSABLE = flags.UNMAPPED | flags.SECONDARY | flags.SUPPLEMENTARY | flags.FAILED_CHECKS

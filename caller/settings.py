@@ -1,7 +1,6 @@
 """What every task of a calling job is told."""
 
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from caller.slippage import GapModel
 from genomeio.bed import read_bed
 from genomeio.errors import InputError
 from genomeio.reference import Reference
+from genomeio.storage import AnyPath
 from siren import intervals
 from siren.intervals import Spans, Steps
 
@@ -40,12 +40,12 @@ class Settings:
         return self.targets.overlapping(starts, ends) > 0
 
 
-def read_targets(path: Path, reference: Reference) -> Spans:
+def read_targets(path: AnyPath, reference: Reference) -> Spans:
     bed = read_bed(path, reference)
     return Spans(*intervals.merge(bed.starts, bed.ends))
 
 
-def read_ploidy(path: Path, reference: Reference, elsewhere: int) -> Steps:
+def read_ploidy(path: AnyPath, reference: Reference, elsewhere: int) -> Steps:
     """From a BED file whose fourth column is the ploidy."""
     bed = read_bed(path, reference)
     allowed = [str(ploidy) for ploidy in range(HIGHEST_PLOIDY + 1)]

@@ -3,16 +3,17 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from genomeio import storage
 from genomeio.columns import numbers
 from genomeio.errors import InputError
 from genomeio.manifest import Format
 from genomeio.reference import Reference
+from genomeio.storage import AnyPath
 
 FORMAT = Format("siren alignments", 1, "_manifest.json", "make them with `siren align`")
 NOWHERE = 1 << 62  # the locus of a read with no place
@@ -77,13 +78,25 @@ class Part:
     groups: list[list[int]]  # each row group's first locus, last locus and rows
 
 
+def cumulative(
+    starts: np.ndarray, ends: np.ndarray, reads: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Loci in order, and the reads before each. Spans may overlap, and are taken as evenly filled."""
+    if not len(starts):
+        return np.array([0, size]), np.zeros(2)
+    edges, density = np.concatenate([starts, ends]), reads / (ends - starts)
+    order = np.argsort(edges)
+    slopes = np.cumsum(np.concatenate([density, -density])[order])
+    return edges[order], np.append(0, np.cumsum(slopes[:-1].clip(0) * np.diff(edges[order])))
+
+
 def loci_of(reads: pa.Table, reference: Reference) -> np.ndarray:
     contig = numbers(reads["contig_index"])
     return np.where(contig < 0, NOWHERE, reference.starts[contig] + numbers(reads["start"]))
 
 
-def write_part(reads: pa.Table, reference: Reference, path: Path) -> list[list[int]]:
-    """Write rows that are in locus order; return `Part.groups`. Reads with no place get their own groups."""
+def write_part(reads: pa.Table, reference: Reference, path: AnyPath) -> Part:
+    """Write rows that are in locus order. Reads with no place get their own groups."""
     loci = loci_of(reads, reference)
     placed = int(np.searchsorted(loci, NOWHERE))
     cuts = [*range(0, placed, _ROW_GROUP), *range(placed, len(reads), _ROW_GROUP), len(reads)]
@@ -94,22 +107,28 @@ def write_part(reads: pa.Table, reference: Reference, path: Path) -> list[list[i
         "write_page_checksum": True,
     }
     groups = []
-    with pq.ParquetWriter(path, SCHEMA, compression="zstd", compression_level=1, **options) as writer:
-        for first, end in itertools.pairwise(cuts):
-            writer.write_table(reads.slice(first, end - first))
-            groups.append([int(loci[first]), int(loci[end - 1]), end - first])
-    return groups
+    with storage.whole_file(path) as partial:
+        with pq.ParquetWriter(partial, SCHEMA, compression="zstd", compression_level=1, **options) as writer:
+            for first, end in itertools.pairwise(cuts):
+                writer.write_table(reads.slice(first, end - first))
+                groups.append([int(loci[first]), int(loci[end - 1]), end - first])
+        size = partial.stat().st_size
+    return Part(path.name, size, groups)
+
+
+def part_name(number: int) -> str:
+    return f"part-{number:05}.parquet"
 
 
 @dataclass(frozen=True)
 class AlignmentTable:
-    directory: Path
+    directory: AnyPath
     reference: Reference
     read_groups: list[ReadGroup]
     parts: list[Part]
 
     @classmethod
-    def open(cls, directory: Path, reference: Reference) -> "AlignmentTable":
+    def open(cls, directory: AnyPath, reference: Reference) -> "AlignmentTable":
         manifest = FORMAT.read(directory)
         if manifest["reference_checksum"] != reference.checksum:
             raise InputError(
@@ -118,8 +137,9 @@ class AlignmentTable:
                 f"those of {reference.source}; give the same reference",
             )
         parts = [Part(**part) for part in manifest["parts"]]
+        sizes = storage.files_under(directory)
         for part in parts:
-            FORMAT.check_size(directory / part.name, part.size)
+            FORMAT.check_size(directory / part.name, sizes.get(part.name), part.size)
         return cls(directory, reference, [ReadGroup(**group) for group in manifest["read_groups"]], parts)
 
     def write_manifest(self) -> None:
@@ -139,36 +159,61 @@ class AlignmentTable:
     def placed(self) -> int:
         return sum(rows for part in self.parts for first, _, rows in part.groups if first != NOWHERE)
 
-    def profile(self) -> tuple[np.ndarray, np.ndarray]:
-        """Loci, and about how many reads start before each: row groups are taken as evenly filled."""
-        groups = np.array([group for part in self.parts for group in part.groups if group[0] != NOWHERE])
-        if not len(groups):
-            return np.array([0, self.reference.size]), np.zeros(2)
-        first, last, rows = groups.T
-        edges = np.concatenate([first, last + 1])
-        order = np.argsort(edges)
-        slopes = np.cumsum(np.concatenate([rows / (last + 1 - first), -rows / (last + 1 - first)])[order])
-        return edges[order], np.append(0, np.cumsum(slopes[:-1].clip(0) * np.diff(edges[order])))
+    @property
+    def is_counted(self) -> bool:
+        return True
+
+    def profile(self, resolution: int) -> tuple[np.ndarray, np.ndarray]:
+        groups = [group for part in self.parts for group in part.groups if group[0] != NOWHERE]
+        first, last, rows = np.array(groups, np.int64).reshape(-1, 3).T
+        return cumulative(first, last + 1, rows, self.reference.size)
 
     def read(self, start: int, end: int, columns: Sequence[str]) -> pa.Table:
         """The rows that start between two loci, in an order that does not depend on the files."""
         names = list(dict.fromkeys([*columns, "contig_index", "start", "fragment", "flag"]))
-        pieces = [SCHEMA.empty_table().select(names)]
-        for part in self.parts:
-            if wanted := [
-                i for i, (first, last, _) in enumerate(part.groups) if first < end and last >= start
-            ]:
-                rows = self.read_row_groups(part, wanted, names)
-                first, stop = np.searchsorted(loci_of(rows, self.reference), [start, end])
-                pieces.append(rows.slice(first, stop - first))
-        reads = pa.concat_tables(pieces)
+
+        def read_part(part: Part) -> pa.Table:
+            wanted = [i for i, (first, last, _) in enumerate(part.groups) if first < end and last >= start]
+            rows = self._read_row_groups(part, wanted, names)
+            first, stop = np.searchsorted(loci_of(rows, self.reference), [start, end])
+            # A copy, if it is a small share: a slice would keep all that was read in memory.
+            return (
+                rows.take(np.arange(first, stop)) if 3 * (stop - first) < 2 * len(rows) else rows[first:stop]
+            )
+
+        near = [p for p in self.parts if any(first < end and last >= start for first, last, _ in p.groups)]
+        pieces = storage.map_side_by_side(self.directory, read_part, near)
+        reads = pa.concat_tables([SCHEMA.empty_table().select(names), *pieces])
         # Parts, and rows of one locus within each, are in the order of the fragments.
         return reads.take(np.argsort(loci_of(reads, self.reference), kind="stable"))
 
-    def read_row_groups(self, part: Part, groups: list[int], columns: Sequence[str]) -> pa.Table:
+    def unplaced_shards(self, reads_per_shard: int) -> list[list[int]]:
+        """The numbers of the parts that have reads with no place, in groups of about a shard's worth."""
+        shards: list[list[int]] = []
+        room = 0
+        for number, part in enumerate(self.parts):
+            if rows := sum(rows for first, _, rows in part.groups if first == NOWHERE):
+                if rows > room:
+                    shards.append([])
+                    room = reads_per_shard
+                shards[-1].append(number)
+                room -= rows
+        return shards
+
+    def read_unplaced(self, parts: list[int]) -> pa.Table:
+        def read_part(number: int) -> pa.Table:
+            part = self.parts[number]
+            groups = [i for i, (first, *_) in enumerate(part.groups) if first == NOWHERE]
+            return self._read_row_groups(part, groups, SCHEMA.names)
+
+        return pa.concat_tables(storage.map_side_by_side(self.directory, read_part, parts)).combine_chunks()
+
+    def _read_row_groups(self, part: Part, groups: list[int], columns: Sequence[str]) -> pa.Table:
         path = self.directory / part.name
         try:
-            with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            with storage.parquet_file(path) as file:
                 return file.read_row_groups(groups, columns, use_threads=False)
+        except FileNotFoundError:
+            raise
         except (OSError, pa.ArrowInvalid) as error:
             raise InputError(path, f"is damaged ({error}); {FORMAT.remedy}") from None

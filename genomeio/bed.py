@@ -1,18 +1,20 @@
 """BED files, as people and spreadsheets save them."""
 
-import codecs
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from genomeio.compression import is_gzip, stream
+from genomeio import text
 from genomeio.errors import InputError
 from genomeio.reference import Reference
+from genomeio.storage import AnyPath
 
-_UTF_16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_COLUMN_NAMES = re.compile(
+    r"(chr(om(osome)?)?|contig|seq_?names?) (chrom_?)?start (chrom_?)?(end|stop)", re.I
+)
+_CSV_ROW = re.compile(r'"?([^,]+?)"?\s*([,;])\s*"?(\w+)"?\s*\2\s*"?(\w+)"?\s*(?:\2\s*"?([^,;"]*).*)?')
 _NUMBER = re.compile(r"[0-9]{1,18}")
 
 
@@ -24,7 +26,7 @@ class Bed:
     lines: list[int]
 
 
-def read_bed(path: Path, reference: Reference) -> Bed:
+def read_bed(path: AnyPath, reference: Reference) -> Bed:
     index_of = {name: index for index, name in enumerate(reference.names)}
     starts, ends, fourth, lines = [], [], [], []
     for number, (name, *fields) in _rows(path, index_of):
@@ -55,15 +57,14 @@ def read_bed(path: Path, reference: Reference) -> Bed:
     return Bed(np.array(starts), np.array(ends), fourth, lines)
 
 
-def _rows(path: Path, contigs: dict[str, int]) -> Iterator[tuple[int, list[str]]]:
-    with path.open("rb") as file:
-        wide = file.read(2) in _UTF_16
-    data = b"".join(stream(path)) if not wide and is_gzip(path) else path.read_bytes()
-    # Only ASCII matters in the columns that are read, so any 8-bit code page will do.
-    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
-        fields = [field.strip('"') for field in line.split()]
-        if any(fields) and (
-            fields[0] in contigs or not (fields[0].startswith("#") or fields[0] in ("track", "browser"))
-        ):
+def _rows(path: AnyPath, contigs: dict[str, int]) -> Iterator[tuple[int, list[str]]]:
+    for number, data in text.lines(path):
+        line = data.decode(errors="replace").strip()  # only ASCII matters here, so any code page will do
+        if "\t" not in line and (row := _CSV_ROW.fullmatch(line)):
+            fields = [row[1], row[3], row[4], (row[5] or "").strip()]
+        else:
+            fields = [field.strip('"') for field in line.split()]
+        if not line.strip('",; \t') or _COLUMN_NAMES.fullmatch(" ".join(fields[:3])):
+            continue
+        if fields[0] in contigs or not (fields[0].startswith("#") or fields[0] in ("track", "browser")):
             yield number, fields

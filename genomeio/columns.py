@@ -1,11 +1,13 @@
 """Arrow arrays to and from the NumPy buffers that kernels take, without copying."""
 
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from genomeio import storage
+from genomeio.storage import AnyPath
 
 NativeStrings = tuple[np.ndarray, np.ndarray]  # int32 offsets, one more than the strings; uint8 text
 NativeColumns = dict[str, Any]  # each value a NumPy array or NativeStrings
@@ -51,9 +53,16 @@ def to_table(columns: NativeColumns) -> pa.Table:
     return pa.Table.from_arrays([from_native(column) for column in columns.values()], list(columns))
 
 
-def map_table(path: Path) -> pa.Table:
-    """An Arrow file, of which only what is used gets read."""
-    return pa.ipc.open_file(pa.memory_map(str(path))).read_all()
+def save_table(table: pa.Table, path: AnyPath) -> None:
+    """As an Arrow file, which `map_table` reads."""
+    with storage.whole_file(path) as partial, pa.ipc.new_file(str(partial), table.schema) as file:
+        file.write_table(table)
+
+
+def map_table(path: AnyPath) -> pa.Table:
+    """From a disk, only what is used gets read."""
+    with storage.local_copy(path) as local:
+        return pa.ipc.open_file(pa.memory_map(str(local))).read_all()
 
 
 def numbers(column: pa.ChunkedArray, missing: int = -1) -> np.ndarray:

@@ -1,159 +1,174 @@
-"""Plain and gzip files, told apart by content, read from the start or from anywhere.
+"""Files as streams, whatever they are compressed with and however their text is encoded. Content decides."""
 
-A gzip stream can be entered at any deflate block, given the 32 kB of text before it. One pass with
-rapidgzip records such seek points; after that each task inflates only its own range, with ISA-L.
-"""
-
-import contextlib
+import bz2
+import codecs
 import io
-import struct
-from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
-from typing import BinaryIO, cast
+import itertools
+import lzma
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, cast
 
-import numpy as np
 from isal import igzip, isal_zlib
 
 from genomeio.errors import InputError
+from genomeio.storage import AnyPath
 
-BYTE_ORDER_MARK = b"\xef\xbb\xbf"
-_GZIP = b"\x1f\x8b"
-_UNREADABLE = {
-    b"BZh": "is compressed with bzip2",
-    b"\xfd7zXZ": "is compressed with xz",
-    b"\x28\xb5\x2f\xfd": "is compressed with zstd",
-    b"PK\x03\x04": "is a zip archive",
-    b"\xff\xfe": "is UTF-16 text",
-    b"\xfe\xff": "is UTF-16 text",
-}
-_DAMAGED = "the gzip data is truncated or damaged; check it with `gzip -t`, and fetch it again"
-_CHUNK = 1 << 20  # small enough to stay in cache from inflating to parsing
+Chunks = Iterator[bytes]
+BYTE_ORDER_MARK = codecs.BOM_UTF8
+CHUNK = 1 << 20  # small enough to stay in cache from inflating to parsing
 InflateError = cast(type[Exception], isal_zlib.error)  # its stub has the wrong type
-_TRAILER = 8  # a gzip member's checksum and length
+BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")  # an empty block
+_HEAD = 1 << 16  # bytes that tell what a stream is
+_DEEPEST = 3  # browsers compress gzip files again
+_COMPRESSIONS = {
+    "gzip": re.compile(rb"\x1f\x8b"),
+    "bzip2": re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)"),
+    "xz": re.compile(rb"\xfd7zXZ"),
+    "zstd": re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),
+}
+_ARCHIVES = {
+    "is a zip archive or a spreadsheet; unpack it, or save it as text": re.compile(rb"PK\x03\x04"),
+    "is a spreadsheet or another Office file; save it as text": re.compile(rb"\xd0\xcf\x11\xe0"),
+    "is a tar archive; unpack it": re.compile(rb".{257}ustar[\0 ]", re.S),
+    "is an SRA archive; convert it with fasterq-dump": re.compile(rb"NCBI\.sra"),
+}
+_WIDE = {  # by a byte-order mark, or by the zeros beside ASCII letters
+    "utf-32-le": re.compile(rb"\xff\xfe\0\0"),
+    "utf-32-be": re.compile(rb"\0\0\xfe\xff"),
+    "utf-16-le": re.compile(rb"\xff\xfe|([\t-~]\0){2}"),
+    "utf-16-be": re.compile(rb"\xfe\xff|(\0[\t-~]){2}"),
+}
+_BGZF_BLOCK = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\0BC\x02\0(..)", re.S)
 
-# The layout of indexed_gzip's seek-point file, which rapidgzip writes. The windows follow the points.
-_SEEK_HEADER = struct.Struct("<7xQQIII")
-_SEEK_POINT = np.dtype([("compressed", "<u8"), ("plain", "<u8"), ("bits", "u1"), ("has_window", "u1")])
+
+def compression_of(head: bytes) -> str | None:
+    return next((name for name, magic in _COMPRESSIONS.items() if magic.match(head)), None)
 
 
-def is_gzip(path: Path) -> bool:
+def damaged(path: AnyPath, compression: str) -> InputError:
+    return InputError(
+        path,
+        f"the {compression} data is truncated or damaged; try `{compression} -t`, and fetch it again",
+    )
+
+
+def raw(path: AnyPath) -> Chunks:
     with path.open("rb") as file:
-        magic = file.read(6)
-    for prefix, cause in _UNREADABLE.items():
-        if magic.startswith(prefix):
-            raise InputError(path, f"{cause}; give it as plain ASCII text or gzip")
-    return magic.startswith(_GZIP)
+        yield from iter(partial(file.read, CHUNK), b"")
 
 
-def stream(path: Path) -> Iterator[bytes]:
-    """The file's text, in chunks."""
-    with igzip.open(path) if is_gzip(path) else path.open("rb") as file:
-        try:
-            while chunk := file.read(_CHUNK):
-                yield chunk
-        except (EOFError, igzip.BadGzipFile, InflateError):
-            raise InputError(path, _DAMAGED) from None
+def peek(chunks: Chunks) -> tuple[bytes, Chunks]:
+    """The first bytes, and the whole stream still."""
+    taken, count = [], 0
+    while count < _HEAD and (chunk := next(chunks, None)) is not None:
+        taken.append(chunk)
+        count += len(chunk)
+    return b"".join(taken)[:_HEAD], itertools.chain(taken, chunks)
 
 
-@dataclass(frozen=True)
-class Seekable:
-    """A file whose text can be read at any offset, once `first_pass` has run to its end."""
+def unpack(path: AnyPath, chunks: Chunks) -> tuple[list[str], bytes, Chunks]:
+    """The compressions that a stream has, the outermost first; and what `peek` gives of what is inside."""
+    layers: list[str] = []
+    head, chunks = peek(chunks)
+    while (compression := compression_of(head)) and len(layers) < _DEEPEST:
+        layers.append(compression)
+        head, chunks = peek(_decompress(path, compression, chunks))
+    for cause, magic in _ARCHIVES.items():
+        if magic.match(head):
+            raise InputError(path, cause)
+    return layers, head, chunks
 
-    path: Path
-    seek_points: Path  # where a gzip file's are kept
 
-    def first_pass(self) -> Iterator[bytes]:
-        if not is_gzip(self.path) or not next(stream(self.path), b""):  # no text needs no seek points
-            yield from stream(self.path)
+def needs_decoding(head: bytes) -> bool:
+    return any(mark.match(head) for mark in _WIDE.values()) or _has_bare_returns(head)
+
+
+def decode(path: AnyPath, head: bytes, chunks: Chunks) -> Chunks:
+    """Text with a byte for each ASCII letter, no byte-order mark, and a newline in each line end."""
+    if encoding := next((name for name, mark in _WIDE.items() if mark.match(head)), None):
+        head, chunks = peek(_from_wide(path, encoding, chunks))
+    skip, bare_returns = len(BYTE_ORDER_MARK) * head.startswith(BYTE_ORDER_MARK), _has_bare_returns(head)
+    for chunk in chunks:
+        text, skip = chunk[skip:], max(0, skip - len(chunk))
+        if text:
+            yield text.replace(b"\r", b"\n") if bare_returns else text
+
+
+def stream(path: AnyPath) -> Chunks:
+    """The file's text. It is opened once, so it may be a pipe."""
+    _, head, chunks = unpack(path, raw(path))
+    return decode(path, head, chunks)
+
+
+def lacks_bgzf_end(tail: bytes) -> bool:
+    """Whether gzip data ends with a BGZF block that is not the end mark: it was cut between two blocks."""
+    return not tail.endswith(BGZF_END) and any(
+        block.start() + int.from_bytes(block[1], "little") + 1 == len(tail)
+        for block in _BGZF_BLOCK.finditer(tail)
+    )
+
+
+def _has_bare_returns(head: bytes) -> bool:
+    return b"\r" in head[:-1] and b"\n" not in head
+
+
+def _from_wide(path: AnyPath, encoding: str, chunks: Chunks) -> Chunks:
+    try:
+        yield from (text.encode() for text in codecs.iterdecode(chunks, encoding))
+    except UnicodeError:
+        raise InputError(path, f"begins as {encoding.upper()} text, but is truncated or damaged") from None
+
+
+def _decompress(path: AnyPath, compression: str, chunks: Chunks) -> Chunks:
+    try:
+        if compression in ("bzip2", "xz"):
+            yield from _members(
+                bz2.BZ2Decompressor if compression == "bzip2" else lzma.LZMADecompressor, chunks
+            )
             return
-        import rapidgzip  # only the driver pays for this import
+        source = _AsFile(chunks)
+        if compression == "gzip":
+            file = igzip.open(io.BufferedReader(source))
+        else:
+            import pyarrow as pa
 
-        try:
-            with rapidgzip.RapidgzipFile(str(self.path), parallelization=1) as file:
-                while chunk := file.read(_CHUNK):
-                    yield chunk
-                with self.seek_points.open("wb") as points:
-                    file.export_index(points)
-                self._check_end(file.tell())
-        except (ValueError, RuntimeError, EOFError, InflateError):
-            raise InputError(self.path, _DAMAGED) from None
-
-    def _check_end(self, length: int) -> None:
-        """rapidgzip can take a cut in the last deflate block for the end, so inflate that again."""
-        point, window = self._point_before(length - 1)
-        with self.path.open("rb") as file:
-            rest = sum(map(len, _inflate_from(file, int(point["compressed"]), int(point["bits"]), window)))
-        if int(point["plain"]) + rest != length:
+            file = pa.CompressedInputStream(pa.PythonFile(source, "r"), "zstd")
+        yield from iter(partial(file.read, CHUNK), b"")
+        if lacks_bgzf_end(source.tail):
             raise EOFError
+    except (EOFError, OSError, InflateError, lzma.LZMAError):
+        raise damaged(path, compression) from None
 
-    def read(self, start: int, end: int) -> np.ndarray:
-        text = np.empty(end - start, np.uint8)
-        if start == end:
-            return text
-        with self.path.open("rb") as file:
-            if is_gzip(self.path):
-                filled = self._inflate_into(text, file, start)
-            else:
-                file.seek(start)
-                filled = file.readinto(text.data)
-        if filled != len(text):
-            raise InputError(self.path, "changed while it was being read")
-        return text
 
-    def _inflate_into(self, text: np.ndarray, file: BinaryIO, start: int) -> int:
-        point, window = self._point_before(start)
-        skip, filled = start - int(point["plain"]), 0
-        with contextlib.suppress(InflateError, EOFError):  # the caller sees that text is missing
-            for chunk in _inflate_from(file, int(point["compressed"]), int(point["bits"]), window):
-                piece = np.frombuffer(chunk, np.uint8)[skip : skip + len(text) - filled]
-                text[filled : filled + len(piece)] = piece
-                skip, filled = max(0, skip - len(chunk)), filled + len(piece)
-                if filled == len(text):
+def _members(new_decompressor: Callable[[], Any], chunks: Chunks) -> Chunks:
+    """`bz2.open` and `lzma.open` would take a damaged second member for the file's end."""
+    member = new_decompressor()
+    for data in chunks:
+        while data or not (member.eof or member.needs_input):
+            if member.eof:
+                if not (data := data.lstrip(b"\0")):
                     break
-        return filled
-
-    def _point_before(self, offset: int) -> tuple[np.void, bytes]:
-        with self.seek_points.open("rb") as file:
-            *_, window_size, count = _SEEK_HEADER.unpack(file.read(_SEEK_HEADER.size))
-            points = np.frombuffer(file.read(count * _SEEK_POINT.itemsize), _SEEK_POINT)
-            chosen = int(np.searchsorted(points["plain"], offset, "right")) - 1
-            file.seek(np.count_nonzero(points["has_window"][:chosen]) * window_size, io.SEEK_CUR)
-            return points[chosen], file.read(window_size) if points[chosen]["has_window"] else b""
-
-
-def _inflate_from(file: BinaryIO, byte: int, spare_bits: int, window: bytes) -> Iterator[bytes]:
-    """Text from the deflate block that starts `spare_bits` before `byte`, through later gzip members."""
-    file.seek(byte - (spare_bits > 0))
-    data = _aligning_prefix(file.read(1)[0], 8 - spare_bits) if spare_bits else b""
-    inflater = isal_zlib.decompressobj(-15, zdict=window) if window else isal_zlib.decompressobj(-15)
-    unread_trailer = _TRAILER  # the first member is entered as bare deflate, which stops before it
-    whole = False
-    while data := data + file.read(max(0, (1 << 16) - len(data))):
-        yield inflater.decompress(data)
-        data, whole = b"", inflater.eof
-        if whole:
-            data = inflater.unused_data + file.read(unread_trailer)
-            data, whole = data[unread_trailer:], len(data) >= unread_trailer
-            inflater, unread_trailer = isal_zlib.decompressobj(31), 0
-    if not whole:
+                member = new_decompressor()
+            yield member.decompress(data, CHUNK)
+            data = member.unused_data if member.eof else b""
+    if not member.eof:
         raise EOFError
 
 
-def _aligning_prefix(first_byte: int, foreign_bits: int) -> bytes:
-    """`first_byte` with its low bits replaced by the end of some empty deflate blocks (RFC 1951).
+class _AsFile(io.RawIOBase):
+    def __init__(self, chunks: Chunks) -> None:
+        self._chunks, self._rest = filter(None, chunks), memoryview(b"")
+        self.tail = b""  # as much as a BGZF block may take
 
-    Inflaters start at a whole byte, and shifting the stream would misalign its stored blocks.
-    """
-    fields: list[tuple[int, int]] = []  # value and width
-    if foreign_bits % 2:  # a block of 95 bits, whose own Huffman code has just byte 0 and the end mark
-        fields += [(0b100, 3), (0, 5), (1, 5), (15, 4)]
-        fields += [(int(slot in (2, 17)), 3) for slot in range(19)]  # lengths are "many zeros" or "one"
-        fields += [(0, 1), (1, 1), (138 - 11, 7), (1, 1), (117 - 11, 7), (0, 3), (1, 1)]
-    while sum(width for _, width in fields) % 8 != foreign_bits:
-        fields.append((0b010, 10))  # a block with the fixed code
-    fields.append((first_byte >> foreign_bits, 8 - foreign_bits))
-    bits = length = 0
-    for value, width in fields:
-        bits, length = bits | value << length, length + width
-    return bits.to_bytes(length // 8, "little")
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if not self._rest:
+            chunk = next(self._chunks, b"")
+            self._rest, self.tail = memoryview(chunk), (self.tail + chunk[-_HEAD:])[-_HEAD:]
+        count = min(len(buffer), len(self._rest))
+        buffer[:count], self._rest = self._rest[:count], self._rest[count:]
+        return count

@@ -1,7 +1,6 @@
 """The errors that users are expected to meet. Each message names the file, the record and the remedy."""
 
 import os
-from pathlib import Path
 
 PathLike = str | os.PathLike[str]
 
@@ -17,28 +16,17 @@ class UsageError(SirenError):
 class InputError(SirenError):
     """A fault in one file."""
 
-    def __init__(self, path: PathLike, cause: object) -> None:
+    def __init__(self, path: object, cause: object) -> None:
         super().__init__(path, cause)
 
     def __str__(self) -> str:
         return f"{self.args[0]}: {self.args[1]}"
 
 
-def local_path(path: PathLike) -> Path:
-    """The absolute path, which means the same to the driver and to executors."""
-    if "://" in str(path):
-        raise UsageError("URIs are not supported: give a path that the driver and all executors can reach")
-    return Path(path).absolute()
-
-
-def readable_file(path: PathLike) -> Path:
-    found = local_path(path)
-    if not found.exists():
-        raise InputError(path, "no such file")
-    if found.is_dir():
-        raise InputError(path, "is a directory, not a file")
-    if not found.is_file():
-        raise InputError(path, "is a pipe or a device; save its contents to a file first")
-    if not os.access(found, os.R_OK):
-        raise InputError(path, "permission to read it is denied")
-    return found
+def describe(error: BaseException) -> str:
+    """The message for one of these, or for an error of the system."""
+    if isinstance(error, MemoryError):
+        return "memory ran out; lower --split-reads, --shard-reads or --memory, or use fewer cores"
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{os.fsdecode(error.filename)}: {error.strerror}"
+    return str(error)

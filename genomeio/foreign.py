@@ -1,8 +1,8 @@
 """Another aligner's SAM, BAM or CRAM, read through htslib into the columns of the alignment table."""
 
+import contextlib
 import struct
-import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,17 +11,18 @@ import numpy as np
 import pyarrow as pa
 import pysam
 
-from genomeio import _native, bam, flags
-from genomeio.alignments import ReadGroup
+from genomeio import _native, bam, cache, compression, density, flags, htslib, storage
+from genomeio.alignments import ReadGroup, cumulative
 from genomeio.columns import NativeColumns, to_table
-from genomeio.compression import InflateError, stream
+from genomeio.compression import BYTE_ORDER_MARK, InflateError
 from genomeio.errors import InputError
 from genomeio.htslib import samtools
-from genomeio.reference import Reference
+from genomeio.reference import Reference, local_fasta
+from genomeio.storage import AnyPath
 
 _ASSUMED_QUALITY = 20  # for reads stored without qualities
 _MATE_REACH = 1000  # mates that start this near each other are always read together
-_CRAM_BYTES_PER_READ = 20  # few CRAM files are denser; a .crai index holds no counts
+_INDEXES = (".bai", ".csi", ".crai")
 
 
 @dataclass(frozen=True)
@@ -32,67 +33,104 @@ class Header:
     is_indexed: bool
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: AnyPath, local: Path) -> Header:
     """The checks that need no reference."""
     pysam.set_verbosity(0)
     try:
-        with pysam.AlignmentFile(str(path), check_sq=False) as file:
+        with pysam.AlignmentFile(str(local), check_sq=False) as file:
+            if not (file.is_sam or file.is_bam or file.is_cram):
+                raise ValueError(f"it is {file.description}")
             header = file.header.to_dict()
             is_cram, is_indexed = file.is_cram, not file.is_sam and file.has_index()
     except (OSError, ValueError, AssertionError, KeyError, NotImplementedError) as error:
         raise InputError(path, f"is not whole SAM, BAM or CRAM ({error})") from None
-    if not header.get("SQ"):
-        raise InputError(path, "has no @SQ header lines; give aligned reads, with their header")
     groups = [ReadGroup(str(g.get("ID", "")), g.get("SM", ""), g.get("LB", "")) for g in header.get("RG", [])]
     if len(samples := sorted({group.sample for group in groups if group.sample})) > 1:
         raise InputError(
             path, f"holds several samples ({', '.join(samples[:5])}); part them with `samtools split`"
         )
-    return Header(header["SQ"], groups, is_cram, is_indexed and not _index_is_stale(path))
+    for group in groups:
+        if not f"{group.id}{group.sample}{group.library}".isprintable():
+            raise InputError(path, f"read group {group.id!r} has a control character in its ID, SM or LB")
+    return Header(header.get("SQ", []), groups, is_cram, is_indexed)
 
 
-def _index_is_stale(path: Path) -> bool:
-    names = [
-        name
-        for suffix in (".bai", ".csi", ".crai")
-        for name in (Path(f"{path}{suffix}"), path.with_suffix(suffix))
-    ]
-    return any(name.exists() and name.stat().st_mtime < path.stat().st_mtime for name in names)
+def check_start(path: AnyPath) -> None:
+    """Refuse at once what is not alignments, if that takes no copy."""
+    if isinstance(path, Path) and _is_for_htslib(path):
+        _aligned_header(path, path)
+
+
+def _aligned_header(path: AnyPath, local: Path) -> Header:
+    if not (header := read_header(path, local)).contigs:
+        raise InputError(
+            path, "has no @SQ header lines; give aligned reads with their header, or use `siren run`"
+        )
+    return header
+
+
+def _is_for_htslib(path: AnyPath) -> bool:
+    if storage.is_pipe(path):
+        return False
+    layers, head, _ = compression.unpack(path, compression.raw(path))
+    return layers in ([], ["gzip"]) and not (head.startswith(BYTE_ORDER_MARK) or _is_recoded_sam(head))
+
+
+def _is_recoded_sam(head: bytes) -> bool:
+    return not head.startswith((b"BAM", b"CRAM")) and compression.needs_decoding(head)
+
+
+def _indexes_of(path: AnyPath) -> list[AnyPath]:
+    stems = (path.name, path.name.removesuffix(path.suffix))
+    return [path.parent / f"{stem}{suffix}" for stem in stems for suffix in _INDEXES]
+
+
+def _local(path: AnyPath) -> Path:
+    return cache.fetched(path, _indexes_of(path))
+
+
+def _has_stale_index(path: AnyPath) -> bool:
+    """In an object store, times tell only the order of uploads."""
+    return isinstance(path, Path) and any(
+        index.exists() and index.stat().st_mtime_ns < path.stat().st_mtime_ns for index in _indexes_of(path)
+    )
 
 
 @dataclass(frozen=True)
 class ForeignAlignments:
-    given: Path
-    path: Path  # sorted and indexed: the given file, or a copy in the work directory
+    given: AnyPath
+    path: AnyPath  # sorted and indexed: the given file, or a copy in the work directory
     reference: Reference
     read_groups: list[ReadGroup]
     contig_of: np.ndarray  # the reference's index for each of the file's contigs, then -1
-    options: tuple[str, ...]  # for samtools, to decode the file
+    cram_reference: AnyPath | None
 
     @classmethod
-    def open(cls, path: Path, reference: Reference, work: Path, threads: int) -> "ForeignAlignments":
-        header = read_header(path)
-        contig_of = _match_contigs(path, header, reference)
-        options: tuple[str, ...] = ()
-        if header.is_cram:
-            reference.write_fasta(work / "reference.fa")
-            options = ("--reference", str(work / "reference.fa"))
-        usable = path
-        if not header.is_indexed:
-            usable = work / "sorted.bam"
-            sorting = [
-                "-l",
-                "1",
-                "-@",
-                str(threads),
-                "-T",
-                str(work / "sorting"),
-                "--write-index",
-                "-o",
-                str(usable),
-            ]
-            samtools(path, "sort", *sorting, *options, str(path))
-        return cls(path, usable, reference, header.read_groups, contig_of, options)
+    def open(cls, path: AnyPath, reference: Reference, work: AnyPath, threads: int) -> "ForeignAlignments":
+        with storage.scratch_folder() as folder:
+            if usable := _is_for_htslib(path):
+                local = _local(path)
+            else:
+                _, head, chunks = compression.unpack(path, compression.raw(path))
+                binary = head.startswith((b"BAM", b"CRAM"))
+                htslib.save(
+                    chunks if binary else compression.decode(path, head, chunks), local := Path(folder, "in")
+                )
+            header = _aligned_header(path, local)
+            contig_of, fasta = _match_contigs(path, header, reference), None
+            if header.is_cram:
+                reference.write_fasta(fasta := work / "reference.fa")
+            if usable and header.is_indexed and not _has_stale_index(path):
+                return cls(path, path, reference, header.read_groups, contig_of, fasta)
+            with (
+                storage.whole_file(work / "sorted.bam.csi") as index,
+                storage.whole_file(work / "sorted.bam") as copy,
+            ):
+                options = ["--no-PG", "-l", "1", "-@", str(threads), "-T", str(copy.with_suffix(""))]
+                options += ["--reference", str(local_fasta(fasta))] if fasta else []
+                samtools(path, "sort", *options, "-o", str(copy), str(local))
+                samtools(path, "index", "-c", "-@", str(threads), "-o", str(index), str(copy))
+        return cls(path, work / "sorted.bam", reference, header.read_groups, contig_of, None)
 
     def check_all_contigs(self) -> None:
         """Repair may move a read to any contig of the reference."""
@@ -103,26 +141,34 @@ class ForeignAlignments:
             )
 
     def file(self) -> pysam.AlignmentFile:
-        return pysam.AlignmentFile(
-            str(self.path), reference_filename=self.options[1] if self.options else None
-        )
+        pysam.set_verbosity(0)
+        fasta = str(local_fasta(self.cram_reference)) if self.cram_reference else None
+        return pysam.AlignmentFile(str(_local(self.path)), reference_filename=fasta)
 
     @property
     def placed(self) -> int:
-        return int(self.profile()[1][-1])
+        if not self.is_counted:
+            return int(self.profile(1)[1][-1])
+        with self._blaming(), self.file() as file:
+            return sum(contig.total for contig in file.get_index_statistics())
 
-    def profile(self) -> tuple[np.ndarray, np.ndarray]:
-        """Reads are taken to be spread evenly over each contig."""
-        reference, reads = self.reference, np.zeros(len(self.reference.contigs))
-        with pysam.AlignmentFile(str(self.path)) as file:
+    @property
+    def is_counted(self) -> bool:
+        return self.cram_reference is None
+
+    def profile(self, resolution: int) -> tuple[np.ndarray, np.ndarray]:
+        with self._blaming(), self.file() as file:
             if file.is_cram:
-                reads += reference.lengths / reference.bases * self.path.stat().st_size / _CRAM_BYTES_PER_READ
+                index = next(
+                    index
+                    for index in _indexes_of(_local(self.path))
+                    if index.suffix == ".crai" and index.exists()
+                )
+                contig, *spans = density.of_cram(index)
             else:
-                reads[self.contig_of[:-1]] = [contig.total for contig in file.get_index_statistics()]
-        after = np.cumsum(reads)
-        return np.stack([reference.starts, reference.ends], 1).ravel(), np.stack(
-            [after - reads, after], 1
-        ).ravel()
+                contig, *spans = density.of_bam(file, resolution)
+        offset = self.reference.starts[self.contig_of[contig]]
+        return cumulative(offset + spans[0], offset + spans[1], spans[2], self.reference.size)
 
     def read(self, start: int, end: int, columns: Sequence[str]) -> pa.Table:
         records = self._decode(start - _MATE_REACH, end + _MATE_REACH)
@@ -143,41 +189,47 @@ class ForeignAlignments:
             for r in self.reference.regions(start, end)
             if r.contig in present
         ]
-        try:
-            with tempfile.TemporaryDirectory(prefix="siren-") as scratch:
-                copy = Path(scratch, "reads.bam")
-                data = (
-                    self._from_cram(regions, copy)
-                    if self.path == self.given and self.options
-                    else bam.read_records(self.path, regions, copy)
-                )
+        with self._blaming(), storage.scratch_folder() as scratch:
+            copy = Path(scratch, "reads.bam")
+            if self.cram_reference:
+                data = self._from_cram(regions, local_fasta(self.cram_reference), copy)
+            else:
+                data = bam.read_records(_local(self.path), regions, copy)
             return _native.decode_bam(np.frombuffer(data, np.uint8), _ASSUMED_QUALITY)
+
+    @contextlib.contextmanager
+    def _blaming(self) -> Iterator[None]:
+        try:
+            yield
+        except FileNotFoundError:
+            raise
         except (ValueError, OSError, struct.error, InflateError) as error:
             raise InputError(self.given, f"is damaged, or its index is of another file ({error})") from None
 
-    def _from_cram(self, regions: list[tuple[str, int, int]], copy: Path) -> bytes:
+    def _from_cram(self, regions: list[tuple[str, int, int]], fasta: Path, copy: Path) -> bytes:
         bed = copy.with_suffix(".bed")
         bed.write_text("".join(f"{name}\t{start}\t{end}\n" for name, start, end in regions))
         selection = ["--region-file", str(bed)] if regions else ["--header-only"]
-        samtools(
-            self.given, "view", "-u", "--no-PG", *self.options, *selection, "-o", str(copy), str(self.path)
-        )
-        return b"".join(stream(copy))
+        options = ["-u", "--no-PG", "--reference", str(fasta), *selection]
+        samtools(self.given, "view", *options, "-o", str(copy), str(_local(self.path)))
+        return b"".join(compression.unpack(copy, compression.raw(copy))[2])
 
 
-def _match_contigs(path: Path, header: Header, reference: Reference) -> np.ndarray:
+def _match_contigs(path: AnyPath, header: Header, reference: Reference) -> np.ndarray:
     index_of = {name: index for index, name in enumerate(reference.names)}
     advice = f"give the reference that the reads were aligned to, not {reference.source}"
+    if len({line.get("SN") for line in header.contigs}) < len(header.contigs):
+        raise InputError(path, "has two @SQ lines with one name")
     for line in header.contigs:
-        name = line["SN"]
+        name = line.get("SN")
         if name not in index_of:
             known = ", ".join(reference.names[:3])
             raise InputError(path, f"contig {name!r} is not in the reference, which begins {known}; {advice}")
         contig = reference.contigs[index_of[name]]
-        if line["LN"] != contig.length:
+        if line.get("LN") != contig.length:
             raise InputError(
                 path,
-                f"contig {name!r} has {line['LN']} bases, but the reference's has {contig.length}; {advice}",
+                f"contig {name!r} has {line.get('LN')} bases, the reference's {contig.length}; {advice}",
             )
         if line.get("M5", contig.md5).lower() != contig.md5:
             raise InputError(

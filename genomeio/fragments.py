@@ -1,16 +1,12 @@
 """A lane's reads as fragments: single reads, or mates from two files or from one interleaved file."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from genomeio import fastq
-from genomeio.compression import Seekable
-from genomeio.errors import InputError, PathLike, SirenError, readable_file
+from genomeio.errors import InputError, SirenError
 from genomeio.fastq import Fastq, FastqRange
 
 _PROBE = 1000  # records whose names decide whether one file is interleaved
@@ -74,8 +70,8 @@ class Lane:
         return sum(file.records for file in self.files)
 
     @property
-    def mean_length(self) -> float:
-        return sum(file.bases for file in self.files) / max(1, self.reads)
+    def bases(self) -> int:
+        return sum(file.bases for file in self.files)
 
     def split(self, start: int, end: int) -> Split:
         step = 1 + self.interleaved
@@ -84,21 +80,7 @@ class Lane:
         )
 
 
-def check_files(first: PathLike, second: PathLike | None) -> list[Path]:
-    """The checks that take no time."""
-    paths = [readable_file(path) for path in (first, second) if path is not None]
-    if len(paths) == 2 and paths[0].samefile(paths[1]):
-        raise InputError(first, "is given as both R1 and R2; give an interleaved file only once")
-    for path in paths:
-        fastq.check_start(path)
-    return paths
-
-
-def scan_lane(paths: list[Path], work: Path, quality_offset: int | None = None) -> Lane:
-    """The first pass over a lane's files, side by side."""
-    sources = [Seekable(path, work / f"seek-points-{number}") for number, path in enumerate(paths)]
-    with ThreadPoolExecutor(len(sources)) as pool:
-        files = tuple(pool.map(lambda source: fastq.scan(source, quality_offset), sources))
+def lane_of(files: tuple[Fastq, ...]) -> Lane:
     lane = Lane(files, len(files) == 1 and _is_interleaved(files[0]))
     if lane.paired and lane.reads != 2 * lane.fragments:
         raise _missing_mate(lane)
@@ -111,8 +93,12 @@ def _missing_mate(lane: Lane) -> SirenError:
     longer = max(lane.files, key=lambda file: file.records)
     record = lane.fragments * (1 + lane.interleaved)
     name = longer.range(record, record + 1).read()["name"][0].as_py()
-    shorter = min(lane.files, key=lambda file: file.records).file.path
-    return InputError(longer.file.path, f"record {record + 1} ({name}) has no mate: {shorter} ends before it")
+    shorter = min(lane.files, key=lambda file: file.records)
+    last = shorter.range(max(0, record - 1), record).read()["name"].to_pylist()
+    ending = f"ends with {last[0]!r}" if last else "is empty"
+    return InputError(
+        longer.file.path, f"record {record + 1} ({name}) has no mate: {shorter.file.path} {ending}"
+    )
 
 
 def _is_interleaved(file: Fastq) -> bool:
@@ -143,6 +129,6 @@ def _pair_names(first: pa.ChunkedArray, second: pa.ChunkedArray) -> tuple[pa.Chu
     marks = pc.binary_join_element_wise(
         *(pc.utf8_slice_codeunits(names, -2) for names in (first, second)), ""
     )
-    marked = pc.is_in(marks, pa.array([f"{separator}1{separator}2" for separator in "/._-:"]))
+    marked = pc.is_in(marks, pa.array([*(f"{separator}1{separator}2" for separator in "/._-:"), "/1/3"]))
     marked = pc.and_(marked, pc.and_(pc.equal(*stems), pc.not_equal(stems[0], "")))
     return pc.if_else(same, first, stems[0]), pc.or_(same, marked).to_numpy()

@@ -1,24 +1,56 @@
 """htslib's whole-file operations, which pysam runs within this process."""
 
+import os
+import shutil
+import threading
+from collections.abc import Iterable
 from pathlib import Path
 
 import pysam
 import pysam.samtools
 import pysam.utils
 
+from genomeio import compression
+from genomeio.compression import BGZF_END, Chunks
 from genomeio.errors import InputError
+from genomeio.storage import AnyPath
 
 # Beyond this, BAI and TBI indexes cannot address a contig, and CSI is used.
 LONGEST_FOR_CLASSIC_INDEX = 2**29 - 1
+_ONE_AT_A_TIME = threading.Lock()  # samtools has global state
+
+os.environ.setdefault("REF_PATH", os.devnull)  # or older htslib asks a server for a CRAM's reference
 
 
-def samtools(subject: Path, command: str, *arguments: str) -> None:
+def samtools(subject: object, command: str, *arguments: str) -> None:
     """Run a command that writes to a file. A failure is reported as a fault of `subject`."""
-    previous = pysam.set_verbosity(2)  # htslib's warnings say which line it could not read
-    try:
-        getattr(pysam.samtools, command)(*arguments, catch_stdout=False)
-    except pysam.utils.SamtoolsError as error:
-        lines = str(error.value).partition("stderr=")[2].strip().splitlines()
-        raise InputError(subject, f"samtools {command} failed: {'; '.join(lines[-3:])}") from None
-    finally:
-        pysam.set_verbosity(previous)
+    with _ONE_AT_A_TIME:
+        previous = pysam.set_verbosity(2)  # htslib's warnings say which line it could not read
+        try:
+            getattr(pysam.samtools, command)(*arguments, catch_stdout=False)
+        except pysam.utils.SamtoolsError as error:
+            lines = str(error.value).partition("stderr=")[2].strip().splitlines()
+            raise InputError(subject, f"samtools {command} failed: {'; '.join(lines[-3:])[:600]}") from None
+        except UnicodeError:  # in what it printed
+            raise InputError(subject, f"samtools {command} met a record that is not text") from None
+        finally:
+            pysam.set_verbosity(previous)
+
+
+def save(unpacked: Chunks, path: Path) -> None:
+    """SAM, BAM or CRAM that came through `compression.unpack`, as a file that htslib reads."""
+    head, chunks = compression.peek(unpacked)
+    with path.open("wb") if head.startswith(b"CRAM") else pysam.BGZFile(str(path), "wb", None) as file:
+        for chunk in chunks:
+            file.write(chunk)
+
+
+def join_bgzf(pieces: Iterable[tuple[AnyPath, int]], path: Path) -> None:
+    """Concatenate BGZF files, each from a block's offset on."""
+    with path.open("wb") as joined:
+        for piece, offset in pieces:
+            with piece.open("rb") as file:
+                file.seek(offset)
+                shutil.copyfileobj(file, joined, 1 << 22)
+            joined.seek(-len(BGZF_END), os.SEEK_CUR)
+        joined.write(BGZF_END)

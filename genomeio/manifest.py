@@ -1,11 +1,47 @@
 """The JSON file that ends a stage: what it stored, and in which format. No manifest, no data."""
 
+import contextlib
+import hashlib
 import json
+import mmap
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
+import numpy as np
+import numpy.typing as npt
+
+from genomeio import cache, storage
 from genomeio.errors import InputError
+from genomeio.storage import AnyPath
+
+Manifest = dict[str, Any]
+Files = dict[str, dict[str, Any]]  # a manifest's "files": by name, the size and digests of each mapped one
+_END_BYTES = 1 << 16
+
+
+@contextlib.contextmanager
+def writing_listed(path: AnyPath, files: Files) -> Iterator[BinaryIO]:
+    """Write a file that will be mapped, and describe it in `files`."""
+    with storage.whole_file(path) as partial:
+        with partial.open("wb") as file:
+            yield file
+        with partial.open("rb") as written:
+            whole = hashlib.file_digest(written, "sha256").hexdigest()
+        files[path.name] = {"size": partial.stat().st_size, "sha256": whole, "ends": digest_of_ends(partial)}
+
+
+def digest_of_ends(path: AnyPath) -> str:
+    """Tells one file from another without reading it all."""
+    with path.open("rb", buffering=_END_BYTES) as file:
+        head = file.read(_END_BYTES)
+        file.seek(max(len(head), file.seek(0, 2) - _END_BYTES))
+        return hashlib.sha256(head + file.read(_END_BYTES)).hexdigest()[:16]
+
+
+def _digest(content: Manifest) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
@@ -15,19 +51,20 @@ class Format:
     file_name: str
     remedy: str  # how to make such data anew
 
-    def write(self, directory: Path, content: dict[str, Any]) -> None:
+    def write(self, directory: AnyPath, content: Manifest) -> None:
         manifest = {"format": self.name, "format_version": self.version, **content}
-        (directory / self.file_name).write_text(json.dumps(manifest) + "\n")
+        text = json.dumps({**manifest, "digest": _digest(manifest)}) + "\n"
+        storage.write_bytes(directory / self.file_name, text.encode())
 
-    def is_in(self, directory: Path) -> bool:
+    def is_in(self, directory: AnyPath) -> bool:
         return (directory / self.file_name).is_file()
 
-    def read(self, directory: Path) -> dict[str, Any]:
+    def read(self, directory: AnyPath) -> Manifest:
         path = directory / self.file_name
         if not path.is_file():
             raise InputError(directory, f"holds no finished {self.name} (no {self.file_name}); {self.remedy}")
         try:
-            manifest: dict[str, Any] = json.loads(path.read_bytes())
+            manifest: Manifest = json.loads(path.read_bytes())
             name, version = manifest["format"], manifest["format_version"]
         except (ValueError, KeyError, TypeError):
             raise InputError(path, f"is damaged; {self.remedy}") from None
@@ -38,10 +75,36 @@ class Format:
                 path,
                 f"has format version {version}, and this Siren reads version {self.version}; upgrade Siren",
             )
+        if manifest.pop("digest", None) != _digest(manifest):
+            raise InputError(path, f"is damaged, or was edited; {self.remedy}")
         return manifest
 
-    def check_size(self, path: Path, size: int) -> None:
-        if not path.is_file():
+    def check_size(self, path: AnyPath, found: int | None, written: int) -> None:
+        if found is None:
             raise InputError(path, f"is missing; {self.remedy}")
-        if (found := path.stat().st_size) != size:
-            raise InputError(path, f"has {found} bytes where {size} were written; {self.remedy}")
+        if found != written:
+            raise InputError(path, f"has {found} bytes where {written} were written; {self.remedy}")
+
+    def local_file(self, path: AnyPath, manifest: Manifest) -> Path:
+        """One of the manifest's files, checked. A remote one is fetched, and then checked in full."""
+        listed = manifest["files"][path.name]
+        local = cache.verified(path, listed["size"], listed["sha256"])
+        self.check_size(path, local.stat().st_size if local.is_file() else None, listed["size"])
+        if digest_of_ends(local) != listed["ends"]:
+            raise InputError(local, f"is damaged, or is of another {self.name}; {self.remedy}")
+        return local
+
+    def map(self, path: AnyPath, manifest: Manifest, dtype: npt.DTypeLike) -> np.ndarray:
+        return map_array(self.local_file(path, manifest), dtype)
+
+
+def map_array(path: Path, dtype: npt.DTypeLike) -> np.ndarray:
+    """All workers on a machine share one copy."""
+    if not path.stat().st_size:
+        return np.zeros(0, dtype)
+    with path.open("rb") as file:
+        memory = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    # Look-ups are random, so large pages save most misses in address translation. Not all systems have them.
+    with contextlib.suppress(AttributeError, OSError):
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(memory, dtype)

@@ -15,11 +15,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from genomeio import _native, fasta
+from genomeio import _native, cache, fasta, storage
 from genomeio.errors import InputError
-from genomeio.manifest import Format
-from genomeio.mapped import map_array
+from genomeio.manifest import Files, Format, writing_listed
 from genomeio.region import Region
+from genomeio.storage import AnyPath
 
 log = logging.getLogger("siren")
 
@@ -37,7 +37,7 @@ class Contig:
 
 
 class Reference:
-    def __init__(self, directory: Path) -> None:
+    def __init__(self, directory: AnyPath) -> None:
         manifest = FORMAT.read(directory)
         self.directory = directory
         self.source: str = manifest["source"]
@@ -51,13 +51,17 @@ class Reference:
         self.is_alt = _alt_contigs(self.names)
         self.bases = int(self.lengths.sum())
         self.size = int(bounds[-1]) + MARGIN
-        self.words = map_array(directory / "reference.bin", np.uint64, self.size // _WORD * 3, FORMAT)
+        self.words = FORMAT.map(directory / "reference.bin", manifest, np.uint64)
         # The letters other than A, C, G, T and N, each as locus << 8 | letter, in order.
-        self._ambiguous = map_array(directory / "ambiguous.bin", np.int64, manifest["ambiguous"], FORMAT)
+        self._ambiguous = FORMAT.map(directory / "ambiguous.bin", manifest, np.int64)
 
     def __reduce__(self) -> tuple:
         """A task is sent the path, and maps the files once per worker."""
         return _open_reference, (self.directory, self.checksum)
+
+    @property
+    def uri(self) -> str:
+        return storage.as_uri(self.source)
 
     def contig_at(self, loci: np.ndarray | int) -> np.ndarray:
         return np.searchsorted(self.starts, loci, "right") - 1
@@ -91,23 +95,28 @@ class Reference:
         """The bases between two loci, with N for any that is not A, C, G or T."""
         return _native.decode_reference(self, start, end)
 
-    def write_fasta(self, path: Path) -> None:
+    def write_fasta(self, path: AnyPath) -> None:
         """Write the reference back, with a .fai index; CRAM needs it in this form."""
         width, step = 64, 1 << 22
-        with path.open("wb") as text, Path(f"{path}.fai").open("w") as index:
+        with storage.writing(path) as text, storage.writing(path.parent / f"{path.name}.fai") as index:
             for contig, start, end in zip(
                 self.contigs, self.starts.tolist(), self.ends.tolist(), strict=True
             ):
                 text.write(f">{contig.name}\n".encode())
-                index.write(f"{contig.name}\t{contig.length}\t{text.tell()}\t{width}\t{width + 1}\n")
+                index.write(f"{contig.name}\t{contig.length}\t{text.tell()}\t{width}\t{width + 1}\n".encode())
                 for at in range(start, end, step):
                     letters = self.letters(at, min(at + step, end))
                     line_ends = np.append(np.arange(width, len(letters), width), len(letters))
                     text.write(np.insert(letters, line_ends, ord("\n")).tobytes())
 
 
+def local_fasta(path: AnyPath) -> Path:
+    """What `Reference.write_fasta` wrote, where htslib can open it."""
+    return cache.fetched(path, [path.parent / f"{path.name}.fai"])
+
+
 @functools.lru_cache(maxsize=2)
-def _open_reference(directory: Path, checksum: str) -> Reference:
+def _open_reference(directory: AnyPath, checksum: str) -> Reference:
     reference = Reference(directory)
     if reference.checksum != checksum:
         raise InputError(directory, "changed while it was being read")
@@ -126,10 +135,14 @@ def _padded(length: np.ndarray) -> np.ndarray:
     return (length + 2 * _WORD - 1) // _WORD * _WORD
 
 
-def pack_reference(source: Path, directory: Path) -> Reference:
+def pack_reference(source: AnyPath, directory: AnyPath) -> Reference:
     """Pack a FASTA file into `directory`, in one pass."""
-    contigs = []
-    with (directory / "reference.bin").open("wb") as words, (directory / "ambiguous.bin").open("wb") as codes:
+    contigs, empty = [], []
+    files: Files = {}
+    with (
+        writing_listed(directory / "reference.bin", files) as words,
+        writing_listed(directory / "ambiguous.bin", files) as codes,
+    ):
         packer = _Packer(words, codes)
         packer.add(b"N" * MARGIN)
         for name, group in itertools.groupby(fasta.pieces(source), key=lambda piece: piece[0]):
@@ -139,16 +152,16 @@ def pack_reference(source: Path, directory: Path) -> Reference:
             if contig.length:
                 contigs.append([contig.name, contig.length, contig.md5])
             else:
-                log.warning("%s: contig %r is empty, and is left out", source, name)
+                empty.append(name)
         packer.add(b"N" * MARGIN)
         packer.flush()
-        ambiguous = codes.tell() // 8
     if not contigs:
         raise InputError(source, "holds no sequence")
+    if empty:
+        others = f", with {len(empty) - 1} others" * (len(empty) > 1)
+        log.warning("%s: contig %r is empty, and is left out%s", source, empty[0], others)
     checksum = hashlib.sha256("".join(f"{name}\t{md5}\n" for name, _, md5 in contigs).encode()).hexdigest()
-    FORMAT.write(
-        directory, {"source": str(source), "checksum": checksum, "ambiguous": ambiguous, "contigs": contigs}
-    )
+    FORMAT.write(directory, {"source": str(source), "checksum": checksum, "files": files, "contigs": contigs})
     return Reference(directory)
 
 

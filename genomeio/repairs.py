@@ -4,7 +4,6 @@ import heapq
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from genomeio.alignments import AlignmentTable, loci_of
 from genomeio.columns import map_table, numbers
 from genomeio.foreign import ForeignAlignments
 from genomeio.region import Region
+from genomeio.storage import AnyPath
 
 _NOT_PRIMARY = flags.SECONDARY | flags.SUPPLEMENTARY
 _GAP = 2000  # old records this near each other are fetched together
@@ -27,10 +27,11 @@ _STRANDED_TAGS = ("OQ", "U2", "BQ")  # a letter for each base along the referenc
 @dataclass(frozen=True)
 class Repairs:
     table: AlignmentTable
-    vacated: list[Path]  # Arrow files of the replaced reads' locus, fragment and name, in locus order
+    # Arrow files of the replaced reads' locus, fragment and name, in order; and each one's range.
+    vacated: list[tuple[AnyPath, int, int]]
 
     def replaced(self, start: int, end: int) -> Iterator[pa.Table]:
-        for table in map(map_table, self.vacated):
+        for table in (map_table(path) for path, first, last in self.vacated if first < end and last >= start):
             first, last = np.searchsorted(numbers(table["locus"]), [start, end])
             yield table.slice(first, last - first)
 

@@ -1,15 +1,20 @@
 """The alignment table as BAM or CRAM: shards are encoded apart, then joined and indexed."""
 
+import contextlib
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
+import pysam
 
+from genomeio import storage
 from genomeio.alignments import ReadGroup
 from genomeio.columns import write_lines
-from genomeio.htslib import LONGEST_FOR_CLASSIC_INDEX, samtools
+from genomeio.htslib import LONGEST_FOR_CLASSIC_INDEX, join_bgzf, samtools
 from genomeio.reference import Reference
+from genomeio.storage import AnyPath
 
 _BATCH = 50_000  # rows made into text at a time
 
@@ -21,8 +26,7 @@ def printable(text: str) -> str:
 
 def header(reference: Reference, read_groups: list[ReadGroup], version: str, command: str) -> str:
     lines = ["@HD\tVN:1.6\tSO:coordinate"]
-    source = Path(reference.source).as_uri()
-    lines += [f"@SQ\tSN:{c.name}\tLN:{c.length}\tM5:{c.md5}\tUR:{source}" for c in reference.contigs]
+    lines += [f"@SQ\tSN:{c.name}\tLN:{c.length}\tM5:{c.md5}\tUR:{reference.uri}" for c in reference.contigs]
     lines += [f"@RG\tID:{g.id}\tSM:{g.sample}\tLB:{g.library}\tPL:ILLUMINA" for g in read_groups]
     return with_program("\n".join(lines), version, command)
 
@@ -38,31 +42,45 @@ def with_program(header_text: str, version: str, command: str) -> str:
     return "\n".join([*filter(None, header_text.split("\n")), line, ""])
 
 
-def write_shard(reads: pa.Table, header_text: str, path: Path, cram_reference: Path | None) -> None:
+@dataclass(frozen=True)
+class Shard:
+    path: AnyPath
+    header_bytes: int  # of a BAM file; htslib begins a new block after the header
+
+    @classmethod
+    def of(cls, path: AnyPath, written: Path) -> "Shard":
+        if path.suffix == ".cram":
+            return cls(path, 0)
+        with pysam.AlignmentFile(str(written), check_sq=False) as file:
+            assert file.tell() & 0xFFFF == 0
+            return cls(path, file.tell() >> 16)
+
+
+def write_shard(reads: pa.Table, header_text: str, path: AnyPath, cram_reference: Path | None) -> Shard:
     """Write rows of the alignment table as a BAM file, or as CRAM if given the reference's FASTA."""
-    text = Path(f"{path}.sam")
-    with text.open("wb") as file:
-        file.write(header_text.encode())
-        for batch in reads.to_batches(_BATCH):
-            write_lines(file, _fields(batch))
-    # CRAM 3.1 is not read by the htsjdk in Picard and GATK releases still in use.
-    encoding = (
-        ["-O", "cram,version=3.0", "-T", str(cram_reference)] if cram_reference else ["-O", "bam,level=4"]
-    )
-    samtools(path, "view", "--no-PG", *encoding, "-o", str(path), str(text))
-    text.unlink()
+    with storage.scratch_folder() as folder, storage.whole_file(path) as partial:
+        with (text := Path(folder, "reads.sam")).open("wb") as file:
+            file.write(header_text.encode())
+            for batch in reads.to_batches(_BATCH):
+                write_lines(file, _fields(batch))
+        # CRAM 3.1 is not read by the htsjdk in Picard and GATK releases still in use.
+        encoding = (
+            ["-O", "cram,version=3.0", "-T", str(cram_reference)] if cram_reference else ["-O", "bam,level=4"]
+        )
+        samtools(path, "view", "--no-PG", *encoding, "-o", str(partial), str(text))
+        return Shard.of(path, partial)
 
 
-def join_shards(shards: list[Path], path: Path, reference: Reference) -> list[Path]:
-    """Concatenate and index; return the file and its index."""
-    listing = Path(f"{path}.shards")
-    listing.write_text("".join(f"{shard}\n" for shard in shards))
-    samtools(path, "cat", "--no-PG", "-b", str(listing), "-o", str(path))
-    listing.unlink()
-    long_contig = reference.lengths.max() > LONGEST_FOR_CLASSIC_INDEX
-    suffix = ".crai" if path.suffix == ".cram" else ".csi" if long_contig else ".bai"
-    samtools(path, "index", "-@", "2", *(["-c"] if suffix == ".csi" else []), str(path))
-    return [path, Path(f"{path}{suffix}")]
+def join_shards(shards: list[Shard], path: Path, reference: Reference, threads: int) -> None:
+    """Concatenate and index."""
+    with storage.whole_file(path) as partial, contextlib.ExitStack() as stack:
+        if path.suffix == ".cram":
+            copies = [str(stack.enter_context(storage.local_copy(shard.path))) for shard in shards]
+            samtools(path, "cat", "--no-PG", "-o", str(partial), *copies)
+        else:
+            join_bgzf([(shard.path, shard.header_bytes * bool(n)) for n, shard in enumerate(shards)], partial)
+    csi = path.suffix == ".bam" and reference.lengths.max() > LONGEST_FOR_CLASSIC_INDEX
+    samtools(path, "index", "-@", str(threads), *["-c"] * bool(csi), str(path))
 
 
 def _fields(reads: pa.RecordBatch) -> pa.RecordBatch:

@@ -2,26 +2,28 @@
 
 import contextlib
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pysam
 
+from genomeio import cache
 from genomeio.errors import InputError
 from genomeio.reference import Reference
+from genomeio.storage import AnyPath
 
 
 @contextlib.contextmanager
-def _opened(path: Path) -> Iterator[pysam.VariantFile]:
+def _opened(path: AnyPath) -> Iterator[pysam.VariantFile]:
     pysam.set_verbosity(0)
+    local = cache.fetched(path, [path.parent / f"{path.name}{suffix}" for suffix in (".tbi", ".csi")])
     try:
-        with pysam.VariantFile(str(path), drop_samples=True) as file:
+        with pysam.VariantFile(str(local), drop_samples=True) as file:
             yield file
     except (OSError, ValueError, NotImplementedError) as error:
         raise InputError(path, f"is not whole VCF or BCF ({error}); compress VCF with bgzip") from None
 
 
-def check_sites(path: Path, reference: Reference) -> None:
+def check_sites(path: AnyPath, reference: Reference) -> None:
     with _opened(path) as file:
         first = next(file, None)
         if first is not None and first.contig not in reference.names:
@@ -31,7 +33,7 @@ def check_sites(path: Path, reference: Reference) -> None:
             )
 
 
-def read_sites(path: Path, reference: Reference, start: int, end: int) -> tuple[np.ndarray, np.ndarray]:
+def read_sites(path: AnyPath, reference: Reference, start: int, end: int) -> tuple[np.ndarray, np.ndarray]:
     """The first locus and the length of each record between two loci. With no index, all are read."""
     regions = {reference.names[region.contig]: region for region in reference.regions(start, end)}
     with _opened(path) as file:

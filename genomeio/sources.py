@@ -13,6 +13,7 @@ from genomeio.columns import numbers
 from genomeio.reference import Reference
 
 _WORTH_SHARING = 5000  # reads for each core
+_STEPS_PER_SHARD = 8
 
 
 class AlignmentSource(Protocol):
@@ -26,8 +27,12 @@ class AlignmentSource(Protocol):
     def placed(self) -> int:
         """About how many records have a place; the number does not depend on how they are stored."""
 
-    def profile(self) -> tuple[np.ndarray, np.ndarray]:
-        """Loci in order, and about how many reads start before each."""
+    @property
+    def is_counted(self) -> bool:
+        """Whether that number is exact."""
+
+    def profile(self, resolution: int) -> tuple[np.ndarray, np.ndarray]:
+        """Loci in order, at most about so many reads apart, and about how many reads start before each."""
 
     def read(self, start: int, end: int, columns: Sequence[str]) -> pa.Table:
         """The rows that start between two loci, in locus order, with columns of the alignment table."""
@@ -50,7 +55,7 @@ def plan_shards(source: AlignmentSource, reads_per_shard: int, multiple: int) ->
 
     Where there are enough reads to share out, their number is a multiple of `multiple`, the cores.
     """
-    loci, before = source.profile()
+    loci, before = source.profile(max(1, reads_per_shard // _STEPS_PER_SHARD))
     count = max(1, int(np.ceil(before[-1] / reads_per_shard)))
     if before[-1] >= _WORTH_SHARING * multiple:
         count = -(-count // multiple) * multiple

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from genomeio import storage
 from genomeio.manifest import Format
 from genomeio.reference import Reference
+from genomeio.storage import AnyPath
 
 FORMAT = Format("siren variants", 1, "_manifest.json", "make them with `siren call`")
 
@@ -92,13 +93,14 @@ SCHEMA = pa.schema(
 )
 
 
-def write_part(variants: list[Variant], reference: Reference, sample: str, path: Path) -> None:
+def write_part(variants: list[Variant], reference: Reference, sample: str, path: AnyPath) -> None:
     columns = {
         "contig": [reference.names[v.contig_index] for v in variants],
         "sample": [sample] * len(variants),
     }
     columns |= {name: [getattr(v, name) for v in variants] for name in SCHEMA.names if name not in columns}
-    pq.write_table(pa.table(columns, SCHEMA), path, compression="zstd", write_page_checksum=True)
+    with storage.whole_file(path) as partial:
+        pq.write_table(pa.table(columns, SCHEMA), partial, compression="zstd", write_page_checksum=True)
 
 
 def normalise(reference: Reference, contig: int, start: int, alleles: Sequence[str]) -> tuple[int, list[str]]:

@@ -5,12 +5,14 @@ from pathlib import Path
 
 import pysam
 
-from genomeio.htslib import LONGEST_FOR_CLASSIC_INDEX
+from genomeio import storage
+from genomeio.errors import InputError
+from genomeio.htslib import LONGEST_FOR_CLASSIC_INDEX, join_bgzf
 from genomeio.reference import Reference
 from genomeio.sam import printable
+from genomeio.storage import AnyPath
 from genomeio.variants import ANY_OTHER, Block, Variant
 
-_END_OF_FILE = 28  # bytes of the empty block that ends a BGZF file
 _FILTERS = {
     "PASS": "All filters passed",
     "LowQual": "The site may well not vary",
@@ -62,7 +64,7 @@ _GVCF_HEADER = [
 
 def header(reference: Reference, sample: str, version: str, command: str, *, gvcf: bool = False) -> str:
     lines = ["##fileformat=VCFv4.2", f"##source=siren {version}", f"##sirenCommand={printable(command)}"]
-    lines.append(f"##reference={Path(reference.source).as_uri()}")
+    lines.append(f"##reference={reference.uri}")
     lines += [f"##contig=<ID={c.name},length={c.length},md5={c.md5}>" for c in reference.contigs]
     lines += [f'##FILTER=<ID={name},Description="{text}">' for name, text in _FILTERS.items()]
     for column, keys in (("INFO", _INFO), ("FORMAT", _FORMATS)):
@@ -75,28 +77,26 @@ def header(reference: Reference, sample: str, version: str, command: str, *, gvc
     return "\n".join(lines) + "\n"
 
 
-def write_shard(records: Sequence[Variant | Block], reference: Reference, path: Path) -> None:
+def write_shard(records: Sequence[Variant | Block], reference: Reference, path: AnyPath) -> None:
     lines = (_block_line(r, reference) if isinstance(r, Block) else _line(r, reference) for r in records)
-    _write_bgzf("".join(lines), path)
+    write_piece("".join(lines), path)
 
 
-def join_shards(header_text: str, shards: list[Path], path: Path, reference: Reference) -> list[Path]:
-    """Concatenate and index; return the file and its index."""
-    _write_bgzf(header_text, path)
-    head = path.read_bytes()
-    with path.open("wb") as file:
-        file.write(head[:-_END_OF_FILE])
-        for shard in shards:
-            file.write(shard.read_bytes()[:-_END_OF_FILE])
-        file.write(head[-_END_OF_FILE:])
-    csi = bool(reference.lengths.max() > LONGEST_FOR_CLASSIC_INDEX)
-    pysam.tabix_index(str(path), preset="vcf", csi=csi, force=True)
-    return [path, Path(f"{path}.{'csi' if csi else 'tbi'}")]
-
-
-def _write_bgzf(text: str, path: Path) -> None:
-    with pysam.BGZFile(str(path), "wb", None) as file:
+def write_piece(text: str, path: AnyPath) -> None:
+    with storage.whole_file(path) as partial, pysam.BGZFile(str(partial), "wb", None) as file:
         file.write(text.encode())
+
+
+def join_shards(header_text: str, shards: Sequence[AnyPath], path: Path, reference: Reference) -> None:
+    """Concatenate and index."""
+    with storage.scratch_folder() as folder, storage.whole_file(path) as partial:
+        write_piece(header_text, head := Path(folder, "header"))
+        join_bgzf([(piece, 0) for piece in (head, *shards)], partial)
+    csi = bool(reference.lengths.max() > LONGEST_FOR_CLASSIC_INDEX)
+    try:
+        pysam.tabix_index(str(path), preset="vcf", csi=csi, force=True)
+    except OSError as error:
+        raise InputError(path, f"cannot be indexed: {error}") from None
 
 
 def _line(variant: Variant, reference: Reference) -> str:

@@ -1,12 +1,10 @@
 """The stages of `siren align`, up to the alignment table."""
 
-import itertools
 import logging
-import re
-from collections import Counter
-from dataclasses import dataclass
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -18,112 +16,94 @@ from genomeio import alignments, flags
 from genomeio.alignments import AlignmentTable, Part, ReadGroup
 from genomeio.columns import numbers
 from genomeio.errors import SirenError
-from genomeio.fragments import Lane, Split, scan_lane
-from jobs import indexing
+from genomeio.fragments import Split
+from genomeio.sources import plan_shards
+from genomeio.storage import AnyPath
+from jobs import indexing, reading
 from jobs.job import Job
-from jobs.tasks import whole_file
+from jobs.reading import GroupedLane
 
 log = logging.getLogger("siren")
 TABLE = "alignments.parquet"
-_WORTH_SHARING = 5000  # reads for each core
 _FEW_MAPPED = 0.5
+# A shard reads a whole row group of each file that spans it. Beyond so many, merging first costs less.
+_MOST_OVERLAPPING = 100
 
 
-def sample_name(path: Path) -> str:
-    """A file's name without its endings and its mate number, in letters that are safe in any header."""
-    stem = re.sub(r"(\.(gz|bgz|fq|fastq|txt|sam|bam|cram))+$", "", path.name, flags=re.I)
-    return re.sub(r"[^\w.+-]", "_", re.sub(r"[._]R?1(_001)?$", "", stem), flags=re.ASCII) or "sample"
-
-
-def scan_reads(job: Job, paths: list[Path]) -> Lane:
-    with job.step("scan reads"):
-        lane = scan_lane(paths, job.folder("reads"), job.options.phred)
-    for file in lane.files:
-        if file.quality_offset == 64 and not job.options.phred:
-            log.warning(
-                "%s: qualities look like Phred+64, and are converted; --phred 33 overrides", file.file.path
-            )
-    if lane.interleaved:
-        log.info("%s: read as interleaved pairs", paths[0])
-    return lane
-
-
-def align_reads(job: Job, index: Index, lane: Lane) -> AlignmentTable:
-    sample = job.options.sample or sample_name(lane.files[0].file.path)
-    group = ReadGroup(sample, sample, job.options.library or sample)
-    directory = job.results / TABLE
-    directory.mkdir()
-    sensitive = job.options.sensitive
+def align_reads(job: Job, index: Index, lanes: list[GroupedLane]) -> AlignmentTable:
+    reads, sensitive = sum(each.lane.reads for each in lanes), job.options.sensitive
     if sensitive is None:
-        sensitive = 0 < lane.mean_length < SHORT_READ
+        sensitive = 0 < sum(each.lane.bases for each in lanes) < SHORT_READ * reads
     job.summary["sensitive"] = sensitive
-    model = _learn_model(job, index, lane)
-    task = _AlignSplit(
-        Aligner(index, model, indexing.fm_index_for(job, index) if sensitive else None), group.id, directory
-    )
-    results = job.map(
-        "align", task, list(enumerate(_splits(lane, job.options.split_reads, job.session.cores())))
-    )
+    flat = Model.of(inserts.flat_density(), index.reference.bases)
+    aligner = Aligner(index, flat, partitions=indexing.partitions_for(job, index))
+    models = _learn_models(job, aligner, lanes)
+    aligner = replace(aligner, fm_index=indexing.fm_index_for(job, index) if sensitive else None)
+    units = reading.splits(lanes, job.options.split_reads, job.cores)
+    merging, published = len(units) > _MOST_OVERLAPPING, job.folder(f"results/{TABLE}")
+    directory = job.folder("aligned") if merging else published
+    results = job.map("align", _AlignSplit(aligner, models, directory), list(enumerate(units)))
     counts: Counter[str] = Counter()
     for _, found in results:
         counts.update(found)
-    if counts["reads"] != lane.reads:
-        raise SirenError(f"{lane.reads} reads went in, but {counts['reads']} came out; did the files change?")
+    check_count("align", reads, counts["reads"])
     job.counts |= counts
-    if not lane.reads:
+    if not reads:
         log.warning("there are no reads")
-    elif counts["mapped_reads"] < _FEW_MAPPED * lane.reads:
-        log.warning(
-            "only %d of %d reads align; is this the right reference?", counts["mapped_reads"], lane.reads
-        )
-    table = AlignmentTable(directory, index.reference, [group], [part for part, _ in results])
+    elif counts["mapped_reads"] < _FEW_MAPPED * reads:
+        log.warning("only %d of %d reads align; is this the right reference?", counts["mapped_reads"], reads)
+    groups = list(dict.fromkeys(each.group for each in lanes))
+    table = AlignmentTable(directory, index.reference, groups, [part for part, _ in results])
+    if merging:
+        table = _merge(job, table, published)
     table.write_manifest()
     return table
 
 
-def _splits(lane: Lane, reads_per_split: int, cores: int) -> list[Split]:
-    """Equal splits, in a number that leaves no core idle at the end. There is always one."""
-    count = max(1, -(-lane.reads // reads_per_split))
-    if lane.reads >= _WORTH_SHARING * cores:
-        count = -(-count // cores) * cores
-    cuts = [lane.fragments * split // count for split in range(count + 1)]
-    return [lane.split(start, end) for start, end in itertools.pairwise(cuts)]
+def check_count(stage: str, went_in: int, came_out: int) -> None:
+    if went_in != came_out:
+        raise SirenError(
+            f"{went_in} records went into '{stage}', but {came_out} came out; did a file change?"
+        )
 
 
-def _learn_model(job: Job, index: Index, lane: Lane) -> Model:
-    model = Model.of(inserts.flat_density(), index.reference.bases)
-    if not lane.paired:
-        return model
-    samples = [lane.split(start, end) for start, end in inserts.sample_ranges(lane.fragments)]
-    shares = min(len(samples), job.session.cores())
-    counts = np.sum(
-        job.map(
-            "learn insert sizes",
-            partial(_count_inserts, Aligner(index, model)),
-            [samples[i::shares] for i in range(shares)],
-        ),
-        axis=0,
+def _learn_models(job: Job, aligner: Aligner, lanes: list[GroupedLane]) -> dict[str, Model]:
+    """One for each library that has pairs."""
+    samples = [
+        (each.group.library, each.lane.split(*span))
+        for each in lanes
+        if each.lane.paired
+        for span in inserts.sample_ranges(each.lane.fragments)
+    ]
+    shares = min(len(samples), job.cores)
+    found = job.map(
+        "learn insert sizes", partial(_count_inserts, aligner), [samples[i::shares] for i in range(shares)]
     )
-    job.summary["insert_size"] = inserts.describe(counts)
-    return Model.of(inserts.density(counts), index.reference.bases)
+    sizes: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(inserts.LONGEST_INSERT + 1, np.int64))
+    for library, counts in (entry for entries in found for entry in entries):
+        sizes[library] += counts
+    job.summary["insert_sizes"] = {library: inserts.describe(sizes[library]) for library in sorted(sizes)}
+    bases = aligner.index.reference.bases
+    return {library: Model.of(inserts.density(counts), bases) for library, counts in sizes.items()}
 
 
-def _count_inserts(aligner: Aligner, splits: list[Split]) -> np.ndarray:
-    return np.sum([inserts.count_sizes(aligner.align(split.read(), "")) for split in splits], axis=0)
+def _count_inserts(aligner: Aligner, samples: list[tuple[str, Split]]) -> list[tuple[str, np.ndarray]]:
+    return [(library, inserts.count_sizes(aligner.align(split.read(), ""))) for library, split in samples]
 
 
 @dataclass(frozen=True)
 class _AlignSplit:
     aligner: Aligner
-    read_group: str
-    directory: Path
+    models: dict[str, Model]
+    directory: AnyPath
 
-    def __call__(self, unit: tuple[int, Split]) -> tuple[Part, dict[str, int]]:
-        number, split = unit
-        reads = self.aligner.align(split.read(), self.read_group)
-        path = self.directory / f"part-{number:05}.parquet"
-        with whole_file(path) as partial_path:
-            groups = alignments.write_part(reads, self.aligner.index.reference, partial_path)
+    def __call__(self, unit: tuple[int, tuple[Split, ReadGroup, int]]) -> tuple[Part, dict[str, int]]:
+        number, (split, group, before) = unit
+        aligner = replace(self.aligner, model=self.models.get(group.library, self.aligner.model))
+        reads = aligner.align(replace(split.read(), first=before + split.first), group.id)
+        part = alignments.write_part(
+            reads, aligner.index.reference, self.directory / alignments.part_name(number)
+        )
         flag = numbers(reads["flag"])
         primary = flag & flags.SUPPLEMENTARY == 0
         kinds = {
@@ -132,6 +112,40 @@ class _AlignSplit:
             "properly_paired_reads": primary & (flag & flags.PROPER_PAIR != 0),
             "reads_with_mapq_20": primary & (numbers(reads["mapq"]) >= 20),
         }
-        return Part(path.name, path.stat().st_size, groups), {
-            kind: int(rows.sum()) for kind, rows in kinds.items()
-        }
+        return part, {kind: int(rows.sum()) for kind, rows in kinds.items()}
+
+
+def _merge(job: Job, table: AlignmentTable, directory: AnyPath) -> AlignmentTable:
+    """Make each √n consecutive files into as many that do not overlap. Then only √n span any locus."""
+    fan_in = math.isqrt(len(table.parts) - 1) + 1
+    units: list[tuple[int, tuple[int, int] | list[int]]] = []
+    for first in range(0, len(table.parts), fan_in):
+        run = replace(table, parts=table.parts[first : first + fan_in])
+        shards: list[tuple[int, int] | list[int]] = [
+            *plan_shards(run, job.options.split_reads, 1),
+            *run.unplaced_shards(job.options.split_reads),
+        ]
+        units += [(first, shard) for shard in shards]
+    parts = job.map(
+        "merge alignments", partial(_merge_shard, table, fan_in, directory), list(enumerate(units))
+    )
+    merged = replace(table, directory=directory, parts=parts)
+    check_count("merge alignments", table.rows, merged.rows)
+    return merged
+
+
+def _merge_shard(
+    table: AlignmentTable,
+    fan_in: int,
+    directory: AnyPath,
+    unit: tuple[int, tuple[int, tuple[int, int] | list[int]]],
+) -> Part:
+    number, (first, shard) = unit
+    run = replace(table, parts=table.parts[first : first + fan_in])
+    names = alignments.SCHEMA.names
+    reads = (
+        run.read(*shard, names).cast(alignments.SCHEMA)
+        if isinstance(shard, tuple)
+        else run.read_unplaced(shard)
+    )
+    return alignments.write_part(reads, table.reference, directory / alignments.part_name(number))

@@ -23,14 +23,21 @@ def index(
 def align(
     spark: SparkSession,
     reference: PathLike,
-    reads1: PathLike,
+    reads1: PathLike | None = None,
     reads2: PathLike | None = None,
     *,
     output: PathLike,
+    samplesheet: PathLike | None = None,
     options: Options | None = None,
 ) -> dict[str, Any]:
     """Align reads to a FASTA file or an index, as `siren align` does."""
-    return pipelines.align(GivenSession(spark), reference, (reads1, reads2), output, options or Options())
+    return pipelines.align(
+        GivenSession(spark),
+        reference,
+        pipelines.Reads(reads1, reads2, samplesheet),
+        output,
+        options or Options(),
+    )
 
 
 def call(
@@ -60,11 +67,18 @@ def repair(
 def run(
     spark: SparkSession,
     reference: PathLike,
-    reads1: PathLike,
+    reads1: PathLike | None = None,
     reads2: PathLike | None = None,
     *,
     output: PathLike,
+    samplesheet: PathLike | None = None,
     options: Options | None = None,
 ) -> dict[str, Any]:
     """Align reads and call variants, as `siren run` does."""
-    return pipelines.run(GivenSession(spark), reference, (reads1, reads2), output, options or Options())
+    return pipelines.run(
+        GivenSession(spark),
+        reference,
+        pipelines.Reads(reads1, reads2, samplesheet),
+        output,
+        options or Options(),
+    )

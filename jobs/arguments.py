@@ -1,22 +1,35 @@
 """The arguments and options that commands share. An option is named as its field in `Options`."""
 
+import re
 from typing import Annotated
 
 from typer import Argument, Option
 
 _READS, _CALLS, _SIMILAR, _SPARK = "Reads and alignments", "Calls", "Similarity", "Spark"
 
-Reference = Annotated[
-    str, Argument(metavar="REF", help="FASTA (plain or gzip), or a directory from `siren index`.")
-]
+
+def _gigabytes(text: str) -> float:
+    size = re.fullmatch(r"(.*?)\s*(?:([KMGT])i?B?)?", text, re.I | re.S)
+    assert size
+    return float(size[1]) * 1024.0 ** ("KMGT".index((size[2] or "G").upper()) - 2)
+
+
+Reference = Annotated[str, Argument(metavar="REF", help="FASTA, or a directory from `siren index`.")]
 Reads1 = Annotated[
-    str,
+    str | None,
     Argument(
-        metavar="R1", help="FASTQ (plain, gzip or BGZF): first mates, single reads, or interleaved pairs."
+        metavar="[R1]",
+        help="First mates, single reads or interleaved pairs, as FASTQ or FASTA; or unaligned BAM or CRAM.",
     ),
 ]
-Reads2 = Annotated[str | None, Argument(metavar="[R2]", help="FASTQ of the second mates.")]
-Fasta = Annotated[str, Argument(metavar="FASTA", help="The reference, plain or gzip.")]
+Samplesheet = Annotated[
+    str | None,
+    Option(
+        metavar="CSV", help="In place of R1 and R2: sample, lane, fastq_1, fastq_2; perhaps library and sex."
+    ),
+]
+Reads2 = Annotated[str | None, Argument(metavar="[R2]", help="The second mates.")]
+Fasta = Annotated[str, Argument(metavar="FASTA", help="The reference.")]
 Alignments = Annotated[
     str, Argument(metavar="ALIGNMENTS", help="A directory from `siren align`, or SAM, BAM or CRAM.")
 ]
@@ -31,8 +44,10 @@ Library = Annotated[
     Option(metavar="NAME", help="The library's name. Default: the sample's.", rich_help_panel=_READS),
 ]
 Phred = Annotated[
-    int | None,
-    Option(metavar="33|64", help="The encoding of qualities. Default: detected.", rich_help_panel=_READS),
+    str | None,
+    Option(
+        metavar="33|64|solexa", help="The encoding of qualities. Default: detected.", rich_help_panel=_READS
+    ),
 ]
 Sensitive = Annotated[
     bool | None,
@@ -57,6 +72,10 @@ MarkDuplicates = Annotated[bool, Option(help="Turn this off for amplicons.", ric
 
 Ploidy = Annotated[
     int, Option(metavar="N", help="Copies of the genome in the sample.", rich_help_panel=_CALLS)
+]
+Sex = Annotated[
+    str | None,
+    Option(metavar="XX|XY", help="Sets the ploidy of X and Y, unless a BED does.", rich_help_panel=_CALLS),
 ]
 PloidyBed = Annotated[
     str | None,
@@ -131,6 +150,15 @@ Memory = Annotated[
         rich_help_panel=_SPARK,
     ),
 ]
+MaxIndexMemory = Annotated[
+    float | None,
+    Option(
+        metavar="GB",
+        parser=_gigabytes,
+        help="A larger seed index is searched in partitions. Takes a unit too, as in 500M.",
+        rich_help_panel=_SPARK,
+    ),
+]
 Grid = Annotated[
     int | None,
     Option(metavar="N", help="Ranges on a side of its grid. Default: from --memory.", rich_help_panel=_SPARK),
@@ -139,7 +167,12 @@ Cores = Annotated[
     int | None, Option(metavar="N", help="Cores in local mode. Default: all.", rich_help_panel=_SPARK)
 ]
 Master = Annotated[
-    str | None, Option(metavar="URL", help="A Spark master. Default: local mode.", rich_help_panel=_SPARK)
+    str | None,
+    Option(
+        metavar="URL",
+        help="A Spark master, or sc:// for Spark Connect. Default: local mode.",
+        rich_help_panel=_SPARK,
+    ),
 ]
 Conf = Annotated[
     list[str] | None,
@@ -155,7 +188,12 @@ ShardReads = Annotated[
     int, Option(metavar="N", help="About how many reads one task calls or encodes.", rich_help_panel=_SPARK)
 ]
 
-_BOTH = {"sample": Sample, "mark_duplicates": MarkDuplicates, "shard_reads": ShardReads}
+_BOTH = {
+    "sample": Sample,
+    "mark_duplicates": MarkDuplicates,
+    "shard_reads": ShardReads,
+    "max_index_memory": MaxIndexMemory,
+}
 ALIGNING = {
     **_BOTH,
     "library": Library,
@@ -169,6 +207,7 @@ ALIGNING = {
 REPAIRING = {
     **_BOTH,
     "ploidy": Ploidy,
+    "sex": Sex,
     "ploidy_bed": PloidyBed,
     "regions": Regions,
     "known_sites": KnownSites,

@@ -5,7 +5,6 @@ import logging
 import operator
 from collections import Counter
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -14,20 +13,23 @@ from caller import learning, merging
 from caller.joint.gathering import Gatherer, Survey
 from caller.reads import PADDING
 from caller.settings import Settings, even_ploidy, read_ploidy, read_targets
+from caller.sex import ploidy_by_sex
 from caller.shard import ShardCalls, call_shard, load_shard, wanted_calls
-from genomeio import alignments, foreign, sites, variants, vcf
+from genomeio import alignments, foreign, sites, storage, variants, vcf
 from genomeio.alignments import AlignmentTable
-from genomeio.errors import PathLike, local_path, readable_file
+from genomeio.errors import PathLike
 from genomeio.foreign import ForeignAlignments
 from genomeio.reference import Reference
 from genomeio.repairs import Repairs
 from genomeio.sources import AlignmentSource, plan_shards
+from genomeio.storage import AnyPath
 from genomeio.variants import Variant
-from jobs import aligning, joint
+from jobs import aligning, indexing, joint, reading
 from jobs.job import Job
 from jobs.joint import JointCalls
 from jobs.options import Options
-from jobs.tasks import load_object, save_object, whole_file
+from jobs.session import available_cores
+from jobs.tasks import load_object, save_object
 from jobs.version import VERSION
 
 log = logging.getLogger("siren")
@@ -37,33 +39,38 @@ _GROWTH = 8
 _MANY_DUPLICATES = 0.5
 
 
-def check_alignments(path: PathLike) -> Path:
+def check_alignments(path: PathLike) -> AnyPath:
     """`siren align`'s directory, its table, or a SAM, BAM or CRAM file, with the checks that take no time."""
-    found = local_path(path)
+    found = storage.locate(path)
     if not found.is_dir():
-        foreign.read_header(readable_file(path))
+        foreign.check_start(storage.readable_file(path, or_pipe=True))
         return found
     table = found / aligning.TABLE if (found / aligning.TABLE).is_dir() else found
     alignments.FORMAT.read(table)
     return table
 
 
-def open_alignments(job: Job, path: Path, reference: Reference) -> AlignmentSource:
+def open_alignments(job: Job, path: AnyPath, reference: Reference) -> AlignmentSource:
     if path.is_dir():
         return AlignmentTable.open(path, reference)
-    with job.step("open alignments"):
-        return ForeignAlignments.open(path, reference, job.folder("alignments"), job.session.cores())
+    scratch = job.folder("alignments")
+    return job.once(
+        "open alignments", lambda: ForeignAlignments.open(path, reference, scratch, available_cores())
+    )
 
 
 def read_settings(options: Options, reference: Reference) -> Settings:
     """What the options say, before anything is learnt. A fault in their files shows before any alignment."""
     if options.known_sites is not None:
-        sites.check_sites(local_path(options.known_sites), reference)
+        sites.check_sites(storage.locate(options.known_sites), reference)
+    ploidy = even_ploidy(options.ploidy)
+    if options.ploidy_bed is not None:
+        ploidy = read_ploidy(storage.locate(options.ploidy_bed), reference, options.ploidy)
+    elif options.sex:
+        ploidy = ploidy_by_sex(reference, options.sex, options.ploidy)
     return Settings(
-        ploidy=even_ploidy(options.ploidy)
-        if options.ploidy_bed is None
-        else read_ploidy(local_path(options.ploidy_bed), reference, options.ploidy),
-        targets=None if options.regions is None else read_targets(local_path(options.regions), reference),
+        ploidy=ploidy,
+        targets=None if options.regions is None else read_targets(storage.locate(options.regions), reference),
         mark_duplicates=options.mark_duplicates,
         gvcf=options.gvcf,
         sources=tuple(options.haplotypes.split(",")),
@@ -72,12 +79,12 @@ def read_settings(options: Options, reference: Reference) -> Settings:
 
 def learn(job: Job, source: AlignmentSource, settings: Settings, shards: list[tuple[int, int]]) -> Settings:
     """From a sample that grows until it holds enough reads, as those of a panel lie in few places."""
-    known = None if job.options.known_sites is None else local_path(job.options.known_sites)
+    known = None if job.options.known_sites is None else storage.locate(job.options.known_sites)
     share = learning.WANTED_READS / max(1, source.placed)
     while True:
         spans = learning.sample_spans(source.reference, settings, share)
         pieces = [(max(a, c), min(b, d)) for a, b in spans for c, d in shards if max(a, c) < min(b, d)]
-        tasks = min(len(pieces), job.session.cores())
+        tasks = min(len(pieces), job.cores)
         found = job.map(
             "learn errors",
             functools.partial(_count, source, settings, known),
@@ -92,20 +99,24 @@ def learn(job: Job, source: AlignmentSource, settings: Settings, shards: list[tu
 
 
 def _count(
-    source: AlignmentSource, settings: Settings, known: Path | None, spans: list[tuple[int, int]]
+    source: AlignmentSource, settings: Settings, known: AnyPath | None, spans: list[tuple[int, int]]
 ) -> learning.Counts:
     return functools.reduce(operator.add, (learning.count(source, settings, known, *span) for span in spans))
 
 
 def call_variants(
-    job: Job, source: AlignmentSource, index: Index | None, settings: Settings, fallback_name: Path
+    job: Job, source: AlignmentSource, index: Index | None, settings: Settings, fallback_name: AnyPath
 ) -> Repairs | None:
     """Given the index, it also calls in families, and returns what that repairs."""
-    shards, scratch = plan_shards(source, job.options.shard_reads, job.session.cores()), job.folder("calls")
+    shards, scratch = plan_shards(source, job.options.shard_reads, job.cores), job.folder("calls")
     settings = learn(job, source, settings, shards)
-    gatherer = Gatherer.of(index, settings.insert_density) if index else None
+    gatherer = (
+        Gatherer.of(index, settings.insert_density, indexing.partitions_for(job, index)) if index else None
+    )
     results = job.map("call", _CallShard(source, settings, gatherer, scratch), list(enumerate(shards)))
     placed, duplicates = np.sum([counts for counts, _ in results], axis=0).tolist()
+    if source.is_counted:
+        aligning.check_count("call", source.placed, placed)
     job.counts["duplicate_reads"] = duplicates
     if not placed:
         log.warning("no read is aligned, so the VCF has only its header")
@@ -118,16 +129,17 @@ def call_variants(
     surveys = [survey for _, survey in results if survey]
     families = joint.call_families(job, index, source, settings, surveys, scratch) if index else None
     named = next((group.sample for group in source.read_groups if group.sample), None)
-    sample = job.options.sample or named or aligning.sample_name(fallback_name)
+    sample = job.options.sample or named or reading.sample_name(fallback_name)
     _write_variants(
-        job, _WriteShard(source.reference, sample, settings, families, scratch, job.results / TABLE), shards
+        job,
+        _WriteShard(source.reference, sample, settings, families, scratch, job.folder(f"results/{TABLE}")),
+        shards,
     )
     return families.repairs if families else None
 
 
 def _write_variants(job: Job, task: "_WriteShard", shards: list[tuple[int, int]]) -> None:
     reference, counts = task.reference, Counter[str]()
-    task.table.mkdir()
     for found in job.map("write records", task, list(enumerate(shards))):
         counts.update(found)
     job.counts |= counts
@@ -138,7 +150,7 @@ def _write_variants(job: Job, task: "_WriteShard", shards: list[tuple[int, int]]
         for name in [VCF, GVCF][: 1 + task.settings.gvcf]:
             header = vcf.header(reference, task.sample, VERSION, job.command_line, gvcf=name == GVCF)
             pieces = [task.piece(number, name) for number in range(len(shards))]
-            vcf.join_shards(header, pieces, job.results / name, reference)
+            vcf.join_shards(header, pieces, job.driver_results / name, reference)
 
 
 @dataclass(frozen=True)
@@ -146,7 +158,7 @@ class _CallShard:
     source: AlignmentSource
     settings: Settings
     gatherer: Gatherer | None
-    scratch: Path
+    scratch: AnyPath
 
     def __call__(self, unit: tuple[int, tuple[int, int]]) -> tuple[tuple[int, int], Survey | None]:
         """The numbers of records and of duplicates, and what it gathered."""
@@ -166,13 +178,13 @@ class _WriteShard:
     sample: str
     settings: Settings
     families: JointCalls | None
-    scratch: Path
-    table: Path
+    scratch: AnyPath
+    table: AnyPath
 
-    def part(self, number: int) -> Path:
-        return self.table / f"part-{number:05}.parquet"
+    def part(self, number: int) -> AnyPath:
+        return self.table / alignments.part_name(number)
 
-    def piece(self, number: int, name: str) -> Path:
+    def piece(self, number: int, name: str) -> AnyPath:
         return self.scratch / f"{number}-{name}"
 
     def __call__(self, unit: tuple[int, tuple[int, int]]) -> dict[str, int]:
@@ -185,17 +197,11 @@ class _WriteShard:
                 calls, [c for c in near if start <= c.locus < end], self.families.tiles, self.settings
             )
         found = [call.variant for call in calls]
-        with whole_file(self.part(number)) as path:
-            variants.write_part(found, self.reference, self.sample, path)
-        with whole_file(self.piece(number, VCF)) as path:
-            vcf.write_shard(found, self.reference, path)
+        variants.write_part(found, self.reference, self.sample, self.part(number))
+        vcf.write_shard(found, self.reference, self.piece(number, VCF))
         if self.settings.gvcf:
-            with whole_file(self.piece(number, GVCF)) as path:
-                vcf.write_shard(
-                    merging.genomic(calls, own.blocks, wanted_calls(near, self.settings)),
-                    self.reference,
-                    path,
-                )
+            records = merging.genomic(calls, own.blocks, wanted_calls(near, self.settings))
+            vcf.write_shard(records, self.reference, self.piece(number, GVCF))
         return _tally(found)
 
 

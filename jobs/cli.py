@@ -9,11 +9,12 @@ from typing import Annotated, Any
 
 import typer
 
-from genomeio.errors import SirenError, UsageError, local_path
+from genomeio import storage
+from genomeio.errors import SirenError, UsageError, describe
 from jobs import arguments as arg
 from jobs import console, pipelines
-from jobs.job import Summary
 from jobs.options import Options
+from jobs.output import Summary
 from jobs.session import OwnSession, Session
 from jobs.version import VERSION
 
@@ -82,18 +83,20 @@ def _siren(
     arg.ALIGNING | arg.CALLING,
     "siren run ref.fa r1.fq.gz r2.fq.gz -o out",
     "siren run ref.siren reads.fq.gz -o out --bam --ploidy 1",
+    "siren run s3://refs/grch38.siren --samplesheet samples.csv -o s3://results/batch7",
 )
 def run(
     session: Session,
     options: Options,
     reference: arg.Reference,
-    r1: arg.Reads1,
+    r1: arg.Reads1 = None,
     r2: arg.Reads2 = None,
     *,
     output: arg.Output,
+    samplesheet: arg.Samplesheet = None,
 ) -> Summary:
     """Align reads and call variants."""
-    return pipelines.run(session, reference, (r1, r2), output, options)
+    return pipelines.run(session, reference, pipelines.Reads(r1, r2, samplesheet), output, options)
 
 
 @_job({"sensitive": arg.WithFmIndex, **arg.INDEXING}, "siren index ref.fa.gz -o ref.siren")
@@ -107,13 +110,14 @@ def align(
     session: Session,
     options: Options,
     reference: arg.Reference,
-    r1: arg.Reads1,
+    r1: arg.Reads1 = None,
     r2: arg.Reads2 = None,
     *,
     output: arg.Output,
+    samplesheet: arg.Samplesheet = None,
 ) -> Summary:
     """Align reads, into Parquet and optionally BAM or CRAM."""
-    return pipelines.align(session, reference, (r1, r2), output, options)
+    return pipelines.align(session, reference, pipelines.Reads(r1, r2, samplesheet), output, options)
 
 
 @_job(arg.CALLING, "siren call ref.siren aligned -o calls", "siren call ref.fa sample.bam -o calls")
@@ -159,7 +163,7 @@ def regions(
     if lookup is not None:
         from siren.lookup import other_copies
 
-        console.show_copies(*other_copies(local_path(output or reference), lookup))
+        console.show_copies(*other_copies(storage.locate(output or reference), lookup))
         return None
     if output is None:
         raise UsageError("give -o DIR, or --lookup")
@@ -174,9 +178,9 @@ def demo(session: Session, options: Options, *, output: arg.Output, seed: arg.Se
 
 def main() -> None:
     console.show_log()
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that scratch data is removed
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that leases are given up
     try:
         app(prog_name="siren")
-    except (SirenError, OSError) as error:
-        console.show_error(error)
+    except (SirenError, OSError, MemoryError) as error:
+        console.show_error(describe(error))
         sys.exit(2 if isinstance(error, UsageError) else 1)

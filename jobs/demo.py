@@ -7,13 +7,14 @@ import numpy as np
 
 from evaluation import compare, simulate
 from genomeio.reference import pack_reference
-from jobs import calling, flow
+from genomeio.samplesheet import LaneFiles, Sample
+from jobs import calling, flow, indexing
 from jobs.job import Job
 
 
 def run_demo(job: Job, seed: int) -> None:
-    inputs = job.results / "inputs"
-    inputs.mkdir()
+    inputs = job.driver_results / "inputs"
+    inputs.mkdir(exist_ok=True)
     fasta, truth = inputs / "reference.fa.gz", inputs / "truth.vcf"
     reads = [inputs / f"donor_{mate}.fq.gz" for mate in (1, 2)]
     with job.step("simulate"):
@@ -23,5 +24,7 @@ def run_demo(job: Job, seed: int) -> None:
         donor = simulate.draw_donor(reference, random)
         simulate.write_truth(donor, reference, truth)
         simulate.write_reads(simulate.haplotypes_of(donor, reference), simulate.Library(), random, reads)
-    flow.from_reads(job, fasta, reads, call=True)
-    job.summary["comparison"] = compare.compare(reference, truth, job.results / calling.VCF)
+    flow.from_reads(
+        job, lambda: indexing.index_for(job, fasta), Sample(None, (LaneFiles(tuple(reads)),)), call=True
+    )
+    job.summary["comparison"] = compare.compare(reference, truth, job.driver_results / calling.VCF)

@@ -2,7 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -10,16 +10,18 @@ import pysam
 
 from aligner.duplicates import find_duplicates
 from caller.reads import LONGEST_SPAN
-from genomeio import alignments, flags, sam
-from genomeio.alignments import NOWHERE, AlignmentTable, Part, loci_of
+from genomeio import alignments, flags, sam, storage
+from genomeio.alignments import AlignmentTable, loci_of
 from genomeio.columns import numbers
-from genomeio.errors import SirenError
 from genomeio.foreign import ForeignAlignments
+from genomeio.reference import Reference, local_fasta
 from genomeio.region import Region
 from genomeio.repairs import Repairs
 from genomeio.sources import libraries_of, plan_shards
+from genomeio.storage import AnyPath
+from jobs.aligning import check_count
 from jobs.job import Job
-from jobs.tasks import whole_file
+from jobs.session import available_cores
 from jobs.version import VERSION
 
 
@@ -29,37 +31,27 @@ def export_alignments(job: Job, table: AlignmentTable, repairs: Repairs | None) 
         scratch, fasta = job.folder(suffix), None
         if suffix == "cram":
             fasta = scratch / "reference.fa"
-            table.reference.write_fasta(fasta)
+            job.once("write FASTA", partial(table.reference.write_fasta, fasta))
         header = sam.header(table.reference, table.read_groups, VERSION, job.command_line)
-        shards: list[tuple[int, int] | list[Part]] = [
-            *plan_shards(table, job.options.shard_reads, job.session.cores())
-        ]
-        shards += _unplaced(table, job.options.shard_reads)
+        shards: list[tuple[int, int] | list[int]] = [*plan_shards(table, job.options.shard_reads, job.cores)]
+        shards += table.unplaced_shards(job.options.shard_reads)
         paths = [scratch / f"{number}.{suffix}" for number in range(len(shards))]
-        counts = job.map(
+        results = job.map(
             f"encode {suffix.upper()}",
             _Encode(table, repairs, header, fasta, job.options.mark_duplicates),
             list(zip(paths, shards, strict=True)),
         )
-        rows, job.counts["duplicate_reads"] = np.sum(counts, axis=0).tolist()
-        if rows != table.rows:
-            raise SirenError(f"{table.directory} has {table.rows} records, but {rows} were encoded")
-        with job.step(f"join {suffix.upper()}"):
-            sam.join_shards(paths, job.results / f"alignments.{suffix}", table.reference)
+        job.counts["duplicate_reads"] = sum(duplicates for *_, duplicates in results)
+        _join(job, [result[:2] for result in results], table.rows, table.reference)
 
 
-def _unplaced(table: AlignmentTable, reads_per_shard: int) -> list[list[Part]]:
-    """The parts that have reads with no place, in groups of about a shard's worth of those."""
-    shards: list[list[Part]] = []
-    room = 0
-    for part in table.parts:
-        if rows := sum(rows for first, _, rows in part.groups if first == NOWHERE):
-            if rows > room:
-                shards.append([])
-                room = reads_per_shard
-            shards[-1].append(part)
-            room -= rows
-    return shards
+def _join(job: Job, encoded: list[tuple[sam.Shard, int]], given: int | None, reference: Reference) -> None:
+    shards, suffix = [shard for shard, _ in encoded], encoded[0][0].path.suffix
+    job.counts["records"] = sum(records for _, records in encoded)
+    if given is not None:
+        check_count(f"encode {suffix[1:].upper()}", given, job.counts["records"])
+    with job.step(f"join {suffix[1:].upper()}"):
+        sam.join_shards(shards, job.driver_results / f"alignments{suffix}", reference, available_cores())
 
 
 @dataclass(frozen=True)
@@ -67,18 +59,17 @@ class _Encode:
     table: AlignmentTable
     repairs: Repairs | None
     header: str
-    cram_reference: Path | None
+    cram_reference: AnyPath | None
     mark_duplicates: bool
 
-    def __call__(self, unit: tuple[Path, tuple[int, int] | list[Part]]) -> tuple[int, int]:
-        """The numbers of records and of duplicates."""
+    def __call__(self, unit: tuple[AnyPath, tuple[int, int] | list[int]]) -> tuple[sam.Shard, int, int]:
+        """The file, and the numbers of its records and of its duplicates."""
         path, shard = unit
-        reads = (
-            self._marked(*shard) if isinstance(shard, tuple) else pa.concat_tables(map(self._unplaced, shard))
+        reads = self._marked(*shard) if isinstance(shard, tuple) else self.table.read_unplaced(shard)
+        written = sam.write_shard(
+            reads, self.header, path, local_fasta(self.cram_reference) if self.cram_reference else None
         )
-        with whole_file(path) as partial_path:
-            sam.write_shard(reads, self.header, partial_path, self.cram_reference)
-        return len(reads), int(np.count_nonzero(numbers(reads["flag"]) & flags.DUPLICATE))
+        return written, len(reads), int(np.count_nonzero(numbers(reads["flag"]) & flags.DUPLICATE))
 
     def _marked(self, start: int, end: int) -> pa.Table:
         reads = self.table.read(start - LONGEST_SPAN, end + LONGEST_SPAN, alignments.SCHEMA.names)
@@ -89,10 +80,6 @@ class _Encode:
         first, last = np.searchsorted(loci_of(reads, self.table.reference), [start, end])
         return reads.drop_columns("flag").append_column("flag", flag).slice(first, last - first)
 
-    def _unplaced(self, part: Part) -> pa.Table:
-        groups = [number for number, (first, *_) in enumerate(part.groups) if first == NOWHERE]
-        return self.table.read_row_groups(part, groups, alignments.SCHEMA.names)
-
 
 def export_repaired(job: Job, source: ForeignAlignments, repairs: Repairs) -> None:
     """Every record of the file, in its own order of contigs."""
@@ -100,7 +87,7 @@ def export_repaired(job: Job, source: ForeignAlignments, repairs: Repairs) -> No
         {contig: number for number, contig in enumerate(source.contig_of.tolist())},
         job.folder("bam"),
     )
-    shards = plan_shards(source, job.options.shard_reads, job.session.cores())
+    shards = plan_shards(source, job.options.shard_reads, job.cores)
     pieces = sorted(
         (order[r.contig], r, number)
         for number, span in enumerate(shards)
@@ -111,15 +98,13 @@ def export_repaired(job: Job, source: ForeignAlignments, repairs: Repairs) -> No
     with source.file() as file:
         header = sam.with_program(str(file.header), VERSION, job.command_line)
         given = None if file.is_cram else file.mapped + file.unmapped
-    job.counts["records"] = sum(
-        job.map(
-            "encode BAM", _Rewrite(source, repairs, header), list(zip(paths, [*units, None], strict=True))
-        )
+    task = _Rewrite(source, repairs, header)
+    _join(
+        job,
+        job.map("encode BAM", task, list(zip(paths, [*units, None], strict=True))),
+        given,
+        source.reference,
     )
-    if given not in (None, job.counts["records"]):
-        raise SirenError(f"{source.given} has {given} records, but {job.counts['records']} were written")
-    with job.step("join BAM"):
-        sam.join_shards(paths, job.results / "alignments.bam", source.reference)
 
 
 @dataclass(frozen=True)
@@ -128,21 +113,18 @@ class _Rewrite:
     repairs: Repairs
     header: str
 
-    def __call__(self, unit: tuple[Path, list[Region] | None]) -> int:
-        """Some regions, or the reads with no place. Returns the number of records."""
+    def __call__(self, unit: tuple[AnyPath, list[Region] | None]) -> tuple[sam.Shard, int]:
+        """Some regions, or the reads with no place. Returns the file and the number of its records."""
         (path, regions), count = unit, 0
         header = pysam.AlignmentHeader.from_text(self.header)
-        with (
-            self.source.file() as file,
-            whole_file(path) as partial,
-            pysam.AlignmentFile(str(partial), "wb", header=header, format_options=["level=4"]) as out,
-        ):
-            pieces = (
-                [file.fetch("*")]
-                if regions is None
-                else (self.repairs.apply_to_file(self.source, file, r) for r in regions)
-            )
-            for record in itertools.chain.from_iterable(pieces):
-                out.write(record)
-                count += 1
-        return count
+        with self.source.file() as file, storage.whole_file(path) as written:
+            with pysam.AlignmentFile(str(written), "wb", header=header, format_options=["level=4"]) as out:
+                for region in [None] if regions is None else regions:
+                    for record in (
+                        self.repairs.apply_to_file(self.source, file, region)
+                        if region is not None
+                        else file.fetch("*")
+                    ):
+                        out.write(record)
+                        count += 1
+            return sam.Shard.of(path, written), count

@@ -2,49 +2,61 @@
 
 import logging
 from functools import partial
-from pathlib import Path
 
-from aligner import fm_index
+from aligner import fm_index, partitions
 from aligner import index as seed_index
 from aligner.fm_index import FmIndex
-from aligner.index import Index, Layout, Run
-from genomeio import fasta
-from genomeio.errors import PathLike, local_path, readable_file
+from aligner.index import Index
+from genomeio import fasta, storage
+from genomeio.errors import PathLike
 from genomeio.reference import Reference, pack_reference
+from genomeio.storage import AnyPath
 from jobs import similarity
 from jobs.job import Job
-from jobs.tasks import write_array
 from siren.definition import Definition
 
 log = logging.getLogger("siren")
 
 
-def check_reference(path: PathLike) -> Path:
+def check_reference(given: PathLike) -> AnyPath:
     """A FASTA file or an index directory, with the checks that take no time."""
-    if local_path(path).is_dir():
-        return Index(local_path(path)).directory
-    fasta.check_start(readable_file(path))
-    return local_path(path)
+    if (path := storage.locate(given)).is_dir():
+        seed_index.FORMAT.read(path)
+    elif not storage.is_pipe(storage.readable_file(given, or_pipe=True)):
+        fasta.check_start(path)
+    return path
 
 
-def reference_for(job: Job, path: Path) -> Reference:
-    return Reference(path) if path.is_dir() else _pack(job, path, job.folder("index"))
+def reference_for(job: Job, path: AnyPath) -> Reference:
+    return Reference(path) if path.is_dir() else pack(job, path, job.folder("index"))
 
 
-def index_for(job: Job, path: Path) -> Index:
-    return Index(path) if path.is_dir() else build_index(job, path, job.folder("index"))
+def index_for(job: Job, path: AnyPath) -> Index:
+    return index_of(job, reference_for(job, path), path)
 
 
-def build_index(job: Job, source: Path, directory: Path) -> Index:
-    reference, scratch = _pack(job, source, directory), job.folder("seeds")
-    runs = job.map("collect seeds", partial(_write_run, reference, scratch), seed_index.partitions(reference))
-    layout = Layout.of(runs)
-    parts = job.map("sort seeds", partial(_write_part, runs, layout, scratch), range(1 << layout.part_bits))
+def index_of(job: Job, reference: Reference, path: AnyPath) -> Index:
+    """For what `reference_for` gave."""
+    if not path.is_dir():
+        build_index(job, reference)
+    return Index(reference.directory)
+
+
+def partitions_for(job: Job, index: Index) -> int:
+    budget = job.options.max_index_memory
+    job.summary["index_partitions"] = count = partitions.count(index, budget and budget * 2**30)
+    return count
+
+
+def build_index(job: Job, reference: Reference) -> None:
+    """In the reference's directory."""
+    directory, scratch = reference.directory, job.folder("seeds")
+    bits = seed_index.part_bits(reference)
+    collect = partial(seed_index.write_run, reference, bits, scratch)
+    runs = job.map("collect seeds", collect, seed_index.partitions(reference))
+    parts = job.map("sort seeds", partial(seed_index.write_part, runs, scratch), range(1 << bits))
     job.summary["similar"] = similarity.find_similar(job, reference, Definition(), directory, for_users=False)
-    with job.step("write index"):
-        index = seed_index.join_parts(reference, layout, parts)
-    job.counts["seeds"] = len(index.entries)
-    return index
+    job.counts["seeds"] = job.once("write index", partial(seed_index.join_parts, reference, parts))
 
 
 def fm_index_for(job: Job, index: Index) -> FmIndex:
@@ -55,35 +67,13 @@ def fm_index_for(job: Job, index: Index) -> FmIndex:
     return build_fm_index(job, index.reference, job.folder("fm-index"))
 
 
-def build_fm_index(job: Job, reference: Reference, directory: Path) -> FmIndex:
+def build_fm_index(job: Job, reference: Reference, directory: AnyPath) -> FmIndex:
     spans = fm_index.spans(reference, int(job.options.memory * 2**30))
-    parts = job.map("build FM-index", partial(_write_fm_part, reference, directory), spans)
-    fm_index.FORMAT.write(directory, {"reference_checksum": reference.checksum, "parts": parts})
-    return FmIndex(directory, reference.checksum)
+    parts = job.map("build FM-index", partial(fm_index.write_part, reference, directory), spans)
+    return fm_index.finish(reference, directory, parts)
 
 
-def _write_fm_part(reference: Reference, directory: Path, span: tuple[int, int]) -> tuple[int, int, int]:
-    part = fm_index.build_part(reference, *span)
-    for array, path in zip((part.blocks, part.suffixes), fm_index.paths(directory, part.start), strict=True):
-        write_array(array, path)
-    return *span, part.primary
-
-
-def _pack(job: Job, source: Path, directory: Path) -> Reference:
-    with job.step("pack reference"):
-        reference = pack_reference(source, directory)
+def pack(job: Job, source: AnyPath, directory: AnyPath) -> Reference:
+    reference = job.once("pack reference", partial(pack_reference, source, directory))
     job.counts |= {"contigs": len(reference.contigs), "reference_bases": reference.bases}
     return reference
-
-
-def _write_run(reference: Reference, scratch: Path, partition: tuple[int, int]) -> Run:
-    seeds, path = seed_index.sorted_seeds(reference, *partition), scratch / f"run-{partition[0]}"
-    write_array(seeds, path)
-    return Run(path, partition[0], len(seeds))
-
-
-def _write_part(runs: list[Run], layout: Layout, scratch: Path, part: int) -> tuple[Path, Path]:
-    paths = scratch / f"entries-{part}", scratch / f"sizes-{part}"
-    for array, path in zip(seed_index.merge_part(runs, layout, part), paths, strict=True):
-        write_array(array, path)
-    return paths

@@ -5,40 +5,81 @@ import logging
 import os
 import pickle
 import shlex
-import shutil
-import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict
-from pathlib import Path
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, dataclass
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
-from genomeio import simd
-from genomeio.errors import PathLike, SirenError, local_path
-from jobs import output, progress
+from genomeio import simd, storage
+from genomeio.errors import PathLike, SirenError, describe
+from genomeio.storage import AnyPath
+from jobs import output, progress, restart
 from jobs.options import Options
+from jobs.output import Summary
+from jobs.restart import Records
 from jobs.session import Session, first_line
 from jobs.version import VERSION
 
 log = logging.getLogger("siren")
-Summary = dict[str, Any]
 Unit = TypeVar("Unit")
 Result = TypeVar("Result")
 _SPARK_LOG = "spark.log"
 
 
+@dataclass(frozen=True)
+class Request:
+    """What a job is asked to do. The same request on the same files is the same job."""
+
+    command: str
+    inputs: Sequence[AnyPath]
+    output: PathLike | AnyPath
+    options: Options
+    details: object = None  # whatever else decides the results
+
+    @property
+    def command_line(self) -> str:
+        """For headers. It is not the process's own, which may hold Spark's settings and so secrets."""
+        return shlex.join(["siren", self.command, *map(str, self.inputs), *self.options.as_arguments()])
+
+    @property
+    def fingerprint(self) -> str:
+        chosen = asdict(self.options) | {
+            "max_index_memory": None
+        }  # so that it can be lowered after a failure
+        return restart.fingerprint(
+            [self.command, chosen, self.details], [*self.inputs, *self.options.files()]
+        )
+
+
 class Job:
-    def __init__(self, session: Session, place: output.Output, options: Options) -> None:
-        self.session, self.options = session, options
-        self.work, self.results, self._directory = place.work, place.results, place.directory
-        self.command_line = shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]])
+    """Stages must come in the same order, with the same units, whenever the job is run."""
+
+    def __init__(self, session: Session, place: output.Output, request: Request) -> None:
+        self.session, self.options, self.command_line = session, request.options, request.command_line
+        self.directory, self.work = place.directory, place.work
+        self.results, self.driver_results = place.results, place.driver_results
         self.counts: dict[str, Any] = {}
         self.summary: Summary = {}  # further top-level keys
         self.seconds: dict[str, float] = {}
+        self.warnings: list[str] = []
+        self.skipped_tasks = 0
+        self._check_held, self._stages = place.check_held, 0
+        self._left_before = storage.files_under(self.work)  # by an earlier run of this job
 
-    def folder(self, name: str) -> Path:
-        """A new folder for scratch data."""
-        (self.work / name).mkdir()
+    @cached_property
+    def cores(self) -> int:
+        """For cutting work into tasks. They are those of the job's first run, so that its tasks still fit."""
+        records = Records(self.work, "cores")
+        records.folder.mkdir(exist_ok=True)
+        return records.finished(1, self._left_before).get(0) or pickle.loads(
+            records.run(0, self.session.cores)
+        )
+
+    def folder(self, name: str) -> AnyPath:
+        """A folder for scratch data; or, under results/, for those."""
+        (self.work / name).mkdir(exist_ok=True)
         return self.work / name
 
     @contextlib.contextmanager
@@ -50,80 +91,126 @@ class Job:
         self.seconds[name] = round(self.seconds.get(name, 0) + time.monotonic() - began, 2)
         log.info("%s: done in %.1f s", name, time.monotonic() - began)
 
-    def map(self, name: str, work: Callable[[Unit], Result], units: Sequence[Unit]) -> list[Result]:
-        """A Spark job with a task for each unit. Bulk data goes through files; results must be small."""
+    def once(self, name: str, work: Callable[[], Result]) -> Result:
+        """A stage of one task, on the driver."""
+        return self.map(name, lambda _: work(), [None], on_driver=True)[0]
+
+    def map(
+        self, name: str, work: Callable[[Unit], Result], units: Sequence[Unit], *, on_driver: bool = False
+    ) -> list[Result]:
+        """A task for each unit that is not yet finished. Bulk data goes through files; results are small."""
+        self._check_held()
+        self._stages += 1
+        records = Records(self.work, f"stage-{self._stages}")
+        results = records.finished(len(units), self._left_before)
+        if results:
+            log.info("%s: %d of %d tasks were finished before", name, len(results), len(units))
+            self.skipped_tasks += len(results)
+        if waiting := {number: unit for number, unit in enumerate(units) if number not in results}:
+            records.folder.mkdir(exist_ok=True)
+            found = (self._on_driver if on_driver else self._on_spark)(name, work, waiting, records)
+            results |= {number: pickle.loads(result) for number, result in found}
+        return [results[number] for number in range(len(units))]
+
+    def _on_driver(
+        self, name: str, work: Callable[[Any], object], units: dict[int, Any], records: Records
+    ) -> list[tuple[int, bytes]]:
+        def run(number: int) -> tuple[int, bytes]:
+            return number, records.run(number, partial(work, units[number]))
+
+        with self.step(name):
+            if len(units) == 1:  # in this thread, where Ctrl-C ends it
+                return list(map(run, units))
+            with ThreadPoolExecutor(max(1, self.cores // 2)) as pool:
+                return list(pool.map(run, units))
+
+    def _on_spark(
+        self, name: str, work: Callable[[Any], object], units: dict[int, Any], records: Records
+    ) -> list[tuple[int, bytes]]:
         from jobs import tasks
 
         if "start Spark" not in self.seconds:
             with self.step("start Spark"):
                 self.session.get()
-        if not units:
-            return []
-        stage = tasks.Stage(
-            work, list(units), self.folder(f"finished-{len(list(self.work.glob('finished-*')))}")
-        )
-        with self.step(name, len(units), lambda: sum(1 for _ in stage.finished.iterdir())):
+        pickled = [(number, pickle.dumps(unit)) for number, unit in units.items()]
+        stage, before = tasks.Stage(pickle.dumps(work), pickled, records), records.count()
+        with self.step(name, len(units), lambda: records.count() - before):
             try:
                 numbered = self.session.get().range(len(units), numPartitions=len(units))
-                rows = numbered.mapInArrow(stage, tasks.RESULT_SCHEMA).collect()
+                return [
+                    (row.unit, row.result)
+                    for row in numbered.mapInArrow(stage, tasks.RESULT_SCHEMA).collect()
+                ]
             except Exception as failure:
-                raise tasks.expected_error(failure) or self._unexpected(name, failure) from failure
-        results = {row.unit: pickle.loads(row.result) for row in rows}
-        return [results[unit] for unit in range(len(units))]
+                raise SirenError(self._explain(name, failure, tasks.expected_error(failure))) from failure
 
-    def _unexpected(self, stage: str, failure: Exception) -> SirenError:
-        kept = self._directory / _SPARK_LOG
-        if (self.work / _SPARK_LOG).exists():
-            shutil.copyfile(self.work / _SPARK_LOG, kept)
-        with kept.open("a") as file:
-            print(failure, file=file)
-        return SirenError(f"the stage '{stage}' failed: {first_line(failure)}\n{kept} has the details")
+    def _explain(self, stage: str, failure: Exception, expected: str | None) -> str:
+        if expected is None:
+            message = f"the stage '{stage}' failed: {self.session.redact(first_line(failure))}"
+            with contextlib.suppress(SirenError, OSError):
+                details = self.session.redact(f"{self.session.log()}{failure}\n")
+                storage.write_bytes(self.directory / _SPARK_LOG, details.encode(errors="replace"))
+                message += f"\n{self.directory / _SPARK_LOG} has the details"
+            return message
+        if expected.startswith("/") and "no such file" in expected.lower() and not self.session.is_local:
+            return (
+                f"{expected}\nExecutors must reach every path: use a shared disk, or s3://, gs:// or hdfs://"
+            )
+        return expected
 
 
 class _Warnings(logging.Handler):
-    def __init__(self) -> None:
+    def __init__(self, messages: list[str]) -> None:
         super().__init__(logging.WARNING)
-        self.messages: list[str] = []
+        self.messages = messages
 
     def emit(self, record: logging.LogRecord) -> None:
         self.messages.append(record.getMessage())
 
 
-def execute(
-    name: str,
-    session: Session,
-    directory: PathLike,
-    options: Options,
-    inputs: list[Path],
-    body: Callable[[Job], object],
-) -> Summary:
-    """Run `body` in a claimed directory, and publish what it leaves in `job.results`."""
-    began, warnings, level = time.monotonic(), _Warnings(), simd.level()
+def execute(session: Session, request: Request, body: Callable[[Job], object]) -> Summary:
+    """Run `body` in a claimed directory, and publish what it leaves in the job's results."""
+    simd.level()
     session.check()
-    with output.claim(local_path(directory)) as place:
-        (place.directory / _SPARK_LOG).unlink(missing_ok=True)
-        job = Job(session, place, options)
-        session.start(job.work / _SPARK_LOG)
-        log.addHandler(warnings)
-        try:
-            body(job)
-        finally:
-            log.removeHandler(warnings)
-        summary = {
-            "format": "siren summary",
-            "format_version": 1,
-            "version": VERSION,
-            "command": name,
-            "inputs": [str(path) for path in inputs],
-            "options": {
-                name: str(value) if isinstance(value, os.PathLike) else value
-                for name, value in asdict(options).items()
-            },
-            "vector_level": level,
-            **job.summary,
-            "counts": job.counts,
-            "warnings": warnings.messages,
-            "seconds": {**job.seconds, "total": round(time.monotonic() - began, 2)},
-        }
-        place.publish(summary, inputs)
+    try:
+        with output.claim(storage.locate(request.output), request.fingerprint) as place:
+            if summary := place.finished():
+                log.info("%s has this job's results already", place.directory)
+            else:
+                summary = _run(session, request, place, body)
+                place.publish(summary, request.inputs)
+            place.clear()
+    except OSError as error:
+        raise SirenError(describe(error)) from error
     return summary
+
+
+def _run(session: Session, request: Request, place: output.Output, body: Callable[[Job], object]) -> Summary:
+    began = time.monotonic()
+    session.start()
+    storage.remove(place.directory / _SPARK_LOG)
+    if place.begin():
+        log.info("the inputs or options are not those of the unfinished job there, so this one starts anew")
+    job = Job(session, place, request)
+    log.addHandler(warnings := _Warnings(job.warnings))
+    try:
+        body(job)
+    finally:
+        log.removeHandler(warnings)
+    return {
+        "format": "siren summary",
+        "format_version": 1,
+        "version": VERSION,
+        "command": request.command,
+        "inputs": [str(path) for path in request.inputs],
+        "options": {
+            name: str(value) if isinstance(value, os.PathLike) else value
+            for name, value in asdict(request.options).items()
+        },
+        "vector_level": simd.level(),
+        **job.summary,
+        "counts": job.counts,
+        "warnings": job.warnings,
+        "tasks_finished_before": job.skipped_tasks,
+        "seconds": {**job.seconds, "total": round(time.monotonic() - began, 2)},
+    }

@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -18,20 +17,22 @@ from caller.joint.tiles import TILE
 from caller.merging import JointTiles
 from caller.records import Call
 from caller.settings import Settings
-from genomeio import alignments
+from genomeio import alignments, storage
 from genomeio.alignments import AlignmentTable, Part
-from genomeio.columns import from_native, map_table, write_lines
+from genomeio.columns import from_native, map_table, numbers, save_table, write_lines
 from genomeio.reference import Reference
 from genomeio.repairs import Repairs
 from genomeio.sources import AlignmentSource
+from genomeio.storage import AnyPath
 from jobs.job import Job
-from jobs.tasks import load_object, save_object, save_table, whole_file
+from jobs.tasks import load_object, save_object
 from siren import intervals, tables
 from siren.intervals import Spans
 
 log = logging.getLogger("siren")
 REPAIRS = "repairs.parquet"
 _GROUPS_PER_CORE = 3
+_GROUP_READS = 2_000_000  # placed reads; a lost task then costs about a minute
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class JointCalls:
     """Where the stage left its results."""
 
     tiles: JointTiles
-    files: list[tuple[Path, np.ndarray]]  # of calls, with the tiles that they lie in
+    files: list[tuple[AnyPath, np.ndarray]]  # of calls, with the tiles that they lie in
     repairs: Repairs
 
     def between(self, start: int, end: int) -> list[Call]:
@@ -49,7 +50,7 @@ class JointCalls:
         return [call for path in wanted for call in load_object(path) if start <= call.locus < end]
 
 
-def keep_gathered(gathered: Gathered, scratch: Path, shard: int) -> Survey:
+def keep_gathered(gathered: Gathered, scratch: AnyPath, shard: int) -> Survey:
     for table, path in zip(
         (gathered.reads, gathered.placements), _gathered_paths(scratch, shard), strict=True
     ):
@@ -57,21 +58,24 @@ def keep_gathered(gathered: Gathered, scratch: Path, shard: int) -> Survey:
     return gathered.survey
 
 
-def _gathered_paths(scratch: Path, shard: int) -> tuple[Path, Path]:
+def _gathered_paths(scratch: AnyPath, shard: int) -> tuple[AnyPath, AnyPath]:
     return scratch / f"reads-{shard}", scratch / f"placements-{shard}"
 
 
 def call_families(
-    job: Job, index: Index, source: AlignmentSource, settings: Settings, surveys: list[Survey], scratch: Path
+    job: Job,
+    index: Index,
+    source: AlignmentSource,
+    settings: Settings,
+    surveys: list[Survey],
+    scratch: AnyPath,
 ) -> JointCalls:
     with job.step("plan families"):
         plan = make_plan(surveys)
-    directory = job.results / REPAIRS
-    directory.mkdir()
+    directory = job.folder(f"results/{REPAIRS}")
     task = _SolveSets(source, settings, plan.joint, scratch, directory)
-    groups = [
-        [(n, plan.sets[n]) for n in group] for group in plan.groups(_GROUPS_PER_CORE * job.session.cores())
-    ]
+    count = max(_GROUPS_PER_CORE * job.cores, sum(each.reads for each in plan.sets) // _GROUP_READS)
+    groups = [[(n, plan.sets[n]) for n in group] for group in plan.groups(count)]
     solved = {
         number: result for found in job.map("call families", task, groups) for number, result in found.items()
     }
@@ -89,7 +93,9 @@ def call_families(
     return JointCalls(
         JointTiles(plan.joint, tiles.with_neighbours(changed)),
         [(task.calls(number), result.call_tiles) for number, result in enumerate(results)],
-        Repairs(table, [task.vacated(number) for number in range(len(results))]),
+        Repairs(
+            table, [(task.vacated(n), *result.vacated) for n, result in enumerate(results) if result.vacated]
+        ),
     )
 
 
@@ -98,6 +104,7 @@ class _SetResult:
     depths: Depths
     call_tiles: np.ndarray
     part: Part
+    vacated: tuple[int, int] | None  # the first and last loci that reads left
 
 
 @dataclass(frozen=True)
@@ -105,13 +112,13 @@ class _SolveSets:
     source: AlignmentSource
     settings: Settings
     joint: np.ndarray
-    scratch: Path
-    directory: Path
+    scratch: AnyPath
+    directory: AnyPath
 
-    def calls(self, number: int) -> Path:
+    def calls(self, number: int) -> AnyPath:
         return self.scratch / f"joint-calls-{number}"
 
-    def vacated(self, number: int) -> Path:
+    def vacated(self, number: int) -> AnyPath:
         return self.scratch / f"vacated-{number}"
 
     def __call__(self, group: list[tuple[int, TileSet]]) -> dict[int, _SetResult]:
@@ -126,11 +133,14 @@ class _SolveSets:
         )
         save_object(solved.calls, self.calls(number))
         save_table(solved.vacated, self.vacated(number))
-        path = self.directory / f"part-{number:05}.parquet"
-        with whole_file(path) as partial:
-            groups = alignments.write_part(solved.repaired, reference, partial)
+        part = alignments.write_part(
+            solved.repaired, reference, self.directory / alignments.part_name(number)
+        )
         call_tiles = np.unique(np.array([call.locus // TILE for call in solved.calls], np.int64))
-        return _SetResult(solved.depths, call_tiles, Part(path.name, path.stat().st_size, groups))
+        left = numbers(solved.vacated["locus"])
+        return _SetResult(
+            solved.depths, call_tiles, part, (int(left[0]), int(left[-1])) if len(left) else None
+        )
 
 
 def _write_copy_number(
@@ -155,7 +165,7 @@ def _write_copy_number(
     }
     columns["standard_error"] = columns["standard_error"].cast(pa.string()).fill_null("NA")
     table = pa.table({**place, **columns, "source": np.where(measured, "depth", "assumed")})
-    with (job.results / "copy_number.tsv").open("wb") as file:
+    with storage.writing(job.results / "copy_number.tsv") as file:
         file.write(("#" + "\t".join(table.column_names) + "\n").encode())
         write_lines(file, table)
     changes = copy_number.find_changes(depths, expected, dispersion, settings.ploidy.at(depths.tiles * TILE))
@@ -166,13 +176,12 @@ def _write_copy_number(
     return depths.tiles[changes != 0]
 
 
-def _write_bed(path: Path, reference: Reference, kinds: dict[str, np.ndarray]) -> None:
+def _write_bed(path: AnyPath, reference: Reference, kinds: dict[str, np.ndarray]) -> None:
     rows = [
         (region, name)
         for name, each in kinds.items()
         for start, end in zip(*intervals.merge(each * TILE, (each + 1) * TILE), strict=True)
         for region in reference.regions(int(start), int(end))
     ]
-    path.write_text(
-        "".join(f"{reference.names[r.contig]}\t{r.start}\t{r.end}\t{name}\n" for r, name in sorted(rows))
-    )
+    lines = (f"{reference.names[r.contig]}\t{r.start}\t{r.end}\t{name}\n" for r, name in sorted(rows))
+    storage.write_bytes(path, "".join(lines).encode())

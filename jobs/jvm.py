@@ -15,6 +15,7 @@ import time
 import uuid
 from pathlib import Path
 
+from genomeio.cache import cache_directory
 from genomeio.errors import SirenError
 
 _OLDEST = 17
@@ -49,13 +50,12 @@ def installed_spark() -> Path:
 
 
 def class_archive() -> Path | None:
-    """Where this Java's and Spark's archive belongs. SIREN_CACHE moves it, or, if empty, forbids it."""
-    default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "siren")  # noqa: PTH111
-    if not (cache := os.environ.get("SIREN_CACHE", str(default))):
+    """Where this Java's and Spark's archive belongs."""
+    if not (cache := cache_directory()):
         return None
     java, jars = find_java().resolve(), Path(os.environ.get("SPARK_HOME") or installed_spark(), "jars")
     identity = [(str(path), path.stat().st_mtime_ns) for path in (java, jars) if path.exists()]
-    return Path(cache).absolute() / f"classes-{hashlib.sha256(repr(identity).encode()).hexdigest()[:16]}.jsa"
+    return cache / f"classes-{hashlib.sha256(repr(identity).encode()).hexdigest()[:16]}.jsa"
 
 
 def option(name: str, path: Path) -> str:

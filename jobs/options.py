@@ -1,9 +1,12 @@
 """The options of all jobs, checked when they are made."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from caller.choices import DEFAULT_SOURCES, HIGHEST_PLOIDY, SOURCES
+from genomeio import storage
 from genomeio.errors import PathLike, UsageError
+from genomeio.storage import AnyPath
+from genomeio.text import is_name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -12,12 +15,13 @@ class Options:
 
     sample: str | None = None
     library: str | None = None
-    phred: int | None = None
+    phred: int | str | None = None
     sensitive: bool | None = None
     bam: bool = False
     cram: bool = False
     mark_duplicates: bool = True
     ploidy: int = 2
+    sex: str | None = None
     ploidy_bed: PathLike | None = None
     regions: PathLike | None = None
     known_sites: PathLike | None = None
@@ -32,6 +36,7 @@ class Options:
     thesis_formats: bool = False
     # These share out the work, and never change a result.
     memory: float = 4
+    max_index_memory: float | None = None
     grid: int | None = None
     split_reads: int = 300_000
     shard_reads: int = 250_000
@@ -39,12 +44,16 @@ class Options:
     def __post_init__(self) -> None:
         for name in ("sample", "library"):
             text = getattr(self, name)
-            if text is not None and not (text and text == text.strip() and text.isprintable()):
+            if text is not None and not is_name(text):
                 raise UsageError(
-                    f"--{name} must be printable text with no tab, and no space at its ends: {text!r}"
+                    f"--{name} must be 1 to 200 printable letters, with no tab or outer space: {text!r}"
                 )
-        if self.phred not in (None, 33, 64):
-            raise UsageError(f"--phred must be 33 or 64, not {self.phred}")
+        if self.phred is not None and str(self.phred) not in ("33", "64", "solexa"):
+            raise UsageError(f"--phred must be 33, 64 or solexa, not {self.phred}")
+        if self.sex not in (None, "XX", "XY"):
+            raise UsageError(f"--sex must be XX or XY, not {self.sex!r}")
+        if self.max_index_memory is not None and not self.max_index_memory > 0:
+            raise UsageError(f"--max-index-memory must be above 0, not {self.max_index_memory}")
         if not 1 <= self.ploidy <= HIGHEST_PLOIDY:
             raise UsageError(f"--ploidy must be 1 to {HIGHEST_PLOIDY}, not {self.ploidy}")
         if not set(self.haplotypes.split(",")) <= set(SOURCES):
@@ -54,7 +63,25 @@ class Options:
         if self.grid is not None and not 1 <= self.grid <= 300:
             raise UsageError(f"--grid must be 1 to 300, not {self.grid}")
         for name in ("split_reads", "shard_reads"):
-            if not 2 <= getattr(self, name) <= 3_000_000:  # a column of 500-base reads must stay under 2 GB
+            if not 2 <= getattr(self, name) <= 3_000_000:  # a column of 600-base reads must stay under 2 GB
                 raise UsageError(
                     f"--{name.replace('_', '-')} must be 2 to 3000000, not {getattr(self, name)}"
                 )
+
+    def files(self) -> list[AnyPath]:
+        """Those that options name. It raises if one cannot be read."""
+        named = ((self.ploidy_bed, True), (self.regions, True), (self.known_sites, False))
+        return [
+            storage.readable_file(path, or_pipe=read_once) for path, read_once in named if path is not None
+        ]
+
+    def as_arguments(self) -> list[str]:
+        """The options that are not the defaults, as the command takes them."""
+        arguments = []
+        for field in fields(self):
+            flag, value = field.name.replace("_", "-"), getattr(self, field.name)
+            if value is False and field.default is not False:
+                arguments.append("--fast" if flag == "sensitive" else f"--no-{flag}")
+            elif value != field.default:
+                arguments += [f"--{flag}"] if value is True else [f"--{flag}", str(value)]
+        return arguments

@@ -3,15 +3,35 @@
 A pipeline imports its stages itself, so that a command loads only what it runs.
 """
 
-from dataclasses import replace
-from functools import partial
+import functools
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+from urllib.parse import quote
 
-from genomeio.errors import PathLike, UsageError, readable_file
-from jobs.job import Job, Summary, execute
+from genomeio import storage
+from genomeio.errors import InputError, PathLike, UsageError
+from genomeio.storage import AnyPath
+from jobs.job import Job, Request, execute
 from jobs.options import Options
+from jobs.output import Summary
 from jobs.session import Session
 
-Reads = tuple[PathLike, PathLike | None]
+if TYPE_CHECKING:
+    from aligner.index import Index
+    from genomeio.samplesheet import Sample
+
+log = logging.getLogger("siren")
+
+
+@dataclass(frozen=True)
+class Reads:
+    """One lane's files, or a sample sheet."""
+
+    first: PathLike | None = None
+    second: PathLike | None = None
+    samplesheet: PathLike | None = None
 
 
 def index(session: Session, fasta: PathLike, output: PathLike, options: Options) -> Summary:
@@ -22,11 +42,11 @@ def index(session: Session, fasta: PathLike, output: PathLike, options: Options)
         raise UsageError(f"{fasta} is an index already; give a FASTA file")
 
     def body(job: Job) -> None:
-        built = indexing.build_index(job, source, job.results)
+        indexing.build_index(job, built := indexing.pack(job, source, job.results))
         if options.sensitive:
-            indexing.build_fm_index(job, built.reference, job.results)
+            indexing.build_fm_index(job, built, job.results)
 
-    return execute("index", session, output, options, [source], body)
+    return execute(session, Request("index", [source], output, options), body)
 
 
 def align(session: Session, reference: PathLike, reads: Reads, output: PathLike, options: Options) -> Summary:
@@ -67,30 +87,81 @@ def regions(session: Session, reference: PathLike, output: PathLike, options: Op
             name: value for name, value in found.items() if isinstance(value, int) and name != "grid"
         }
 
-    return execute("regions", session, output, options, [source], body)
+    return execute(session, Request("regions", [source], output, options), body)
 
 
 def demo(session: Session, output: PathLike, options: Options, seed: int) -> Summary:
     from jobs import demo
 
-    return execute("demo", session, output, options, [], lambda job: demo.run_demo(job, seed))
+    return execute(session, Request("demo", [], output, options, seed), lambda job: demo.run_demo(job, seed))
 
 
 def _from_reads(
     name: str, session: Session, reference: PathLike, reads: Reads, output: PathLike, options: Options
 ) -> Summary:
-    from genomeio import fragments
-    from jobs import indexing
+    from jobs import flow, indexing
 
-    source, paths = indexing.check_reference(reference), fragments.check_files(*reads)
-    _check_files(options)
+    source, samples = indexing.check_reference(reference), _samples(reads, options)
+    options.files()
 
-    def body(job: Job) -> None:
-        from jobs import flow
+    def for_sample(
+        sample: "Sample", directory: PathLike | AnyPath, get_index: "Callable[[Job], Index]"
+    ) -> Summary:
+        own = replace(options, sample=sample.name or options.sample, sex=sample.sex or options.sex)
+        request = Request(name, [source, *_files([sample])], directory, own, repr(sample))
+        return execute(
+            session,
+            request,
+            lambda job: flow.from_reads(job, lambda: get_index(job), sample, call=name == "run"),
+        )
 
-        flow.from_reads(job, source, paths, call=name == "run")
+    if len(samples) == 1:
+        return for_sample(samples[0], output, lambda job: indexing.index_for(job, source))
 
-    return execute(name, session, output, options, [source, *paths], body)
+    def for_all(job: Job) -> None:
+        shared = functools.cache(lambda: indexing.index_for(job, source))
+        job.summary["samples"] = {}
+        for sample, folder in zip(samples, _folders(samples), strict=True):
+            log.info("sample %s", sample.name)
+            counts = for_sample(sample, job.directory / folder, lambda _: shared())["counts"]
+            job.summary["samples"][sample.name] = {"directory": folder, "counts": counts}
+        job.counts["samples"] = len(samples)
+
+    return execute(session, Request(name, [source, *_files(samples)], output, options), for_all)
+
+
+def _samples(reads: Reads, options: Options) -> list["Sample"]:
+    from genomeio import read_files, samplesheet
+
+    if reads.first is not None and reads.samplesheet is None:
+        return [
+            samplesheet.Sample(
+                None, (samplesheet.LaneFiles(read_files.check_files(reads.first, reads.second)),)
+            )
+        ]
+    if reads.samplesheet is None or reads.first is not None or reads.second is not None:
+        raise UsageError("give either files of reads or --samplesheet")
+    if options.sample:
+        raise UsageError("--sample does not go with --samplesheet, which names the samples")
+    return samplesheet.read_sheet(storage.readable_file(reads.samplesheet, or_pipe=True))
+
+
+def _files(samples: Sequence["Sample"]) -> list[AnyPath]:
+    return [path for sample in samples for lane in sample.lanes for path in lane.paths]
+
+
+def _folders(samples: Sequence["Sample"]) -> list[str]:
+    """Each sample's name, percent-encoded where it could be taken for another path."""
+    folders: dict[str, str] = {}
+    for name in (sample.name or "" for sample in samples):
+        folder = "".join(c if c.isalnum() or c in " ._+-" else quote(c, safe="") for c in name)
+        if folder[0] in "._" or folder.lower().endswith((".json", ".log", ".html", ".parquet", ".")):
+            folder = folder.replace(".", "%2E").replace("_", "%5F")
+        if len(folder.encode()) > 255 or folders.setdefault(folder.casefold(), folder) != folder:
+            raise InputError(
+                f"sample {name!r}", "is too long for a folder, or differs from another only in case"
+            )
+    return list(folders.values())
 
 
 def _from_alignments(
@@ -99,12 +170,8 @@ def _from_alignments(
     from jobs import calling, flow, indexing
 
     source, aligned = indexing.check_reference(reference), calling.check_alignments(alignments)
-    _check_files(options)
-    body = partial(flow.from_alignments, reference=source, alignments=aligned, export=name == "repair")
-    return execute(name, session, output, options, [source, aligned], body)
-
-
-def _check_files(options: Options) -> None:
-    for path in (options.ploidy_bed, options.regions, options.known_sites):
-        if path is not None:
-            readable_file(path)
+    options.files()
+    body = functools.partial(
+        flow.from_alignments, reference=source, alignments=aligned, export=name == "repair"
+    )
+    return execute(session, Request(name, [source, aligned], output, options), body)

@@ -6,8 +6,10 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 
+from genomeio.errors import SirenError
+
 log = logging.getLogger("siren")
-_BAR_SECONDS, _LINE_SECONDS = 0.2, 30
+_BAR_SECONDS, _LINE_SECONDS = 1, 30
 
 
 @contextlib.contextmanager
@@ -20,21 +22,22 @@ def watch(stage: str, total: int | None, done: Callable[[], int]) -> Iterator[No
 
             bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True))
             task = bar.add_task(stage, total=total)
-            stack.enter_context(_repeating(_BAR_SECONDS, lambda: bar.update(task, completed=done())))
+            stack.enter_context(repeating(_BAR_SECONDS, lambda: bar.update(task, completed=done())))
         elif total:
             stack.enter_context(
-                _repeating(_LINE_SECONDS, lambda: log.info("%s: %d of %d tasks", stage, done(), total))
+                repeating(_LINE_SECONDS, lambda: log.info("%s: %d of %d tasks", stage, done(), total))
             )
         yield
 
 
 @contextlib.contextmanager
-def _repeating(seconds: float, action: Callable[[], None]) -> Iterator[None]:
+def repeating(seconds: float, action: Callable[[], None]) -> Iterator[None]:
     stopped = threading.Event()
 
     def repeat() -> None:
         while not stopped.wait(seconds):
-            action()
+            with contextlib.suppress(SirenError, OSError):  # the job itself will meet a failing store
+                action()
 
     thread = threading.Thread(target=repeat, daemon=True)
     thread.start()

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+import importlib.util
 import logging
 import os
 import re
 import sys
+import tempfile
 import threading
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import IO, TYPE_CHECKING, Any, Protocol
 
 from genomeio.errors import SirenError, UsageError
 from jobs import jvm
@@ -22,42 +24,67 @@ if TYPE_CHECKING:
 log = logging.getLogger("siren")
 _JAVA_OPTIONS = "spark.driver.extraJavaOptions"
 _LOCAL = re.compile(r"local(\[.*\])?")
+_CONNECT = "sc://"
+_ATTEMPTS = 3  # of a task in local mode, where Spark's own default is one
+_SECRET = re.compile(r"secret|password|token|credential|access.?key|account.?key|private.?key", re.I)
+_SHORTEST_SECRET = 8  # replacing a shorter one would garble messages
 _HERE = Path(__file__).parent
 _PROFILES = _HERE / "profiles" if (_HERE / "profiles").is_dir() else _HERE.parent / "conf"  # in a checkout
 
 
 class Session(Protocol):
+    @property
+    def is_local(self) -> bool:
+        """Whether tasks are known to run on the driver's machine."""
+
     def check(self) -> None:
         """Refuse at once if Spark cannot start."""
 
-    def start(self, log_file: Path) -> None:
+    def start(self) -> None:
         """Begin to get ready, without waiting."""
 
     def get(self) -> SparkSession: ...
 
     def cores(self) -> int: ...
 
+    def log(self) -> str:
+        """What Spark has printed, if that was kept from the user."""
+
+    def redact(self, text: str) -> str:
+        """The text without the secrets of the environment and of Spark's settings."""
+
 
 @dataclass(frozen=True)
 class GivenSession:
     spark: SparkSession
 
+    @property
+    def is_local(self) -> bool:
+        return hasattr(self.spark, "_jsc") and bool(_LOCAL.fullmatch(self.spark.sparkContext.master or ""))
+
     def check(self) -> None:
         pass
 
-    def start(self, log_file: Path) -> None:
+    def start(self) -> None:
         pass
 
     def get(self) -> SparkSession:
         return self.spark
 
     def cores(self) -> int:
-        from pyspark.errors import PySparkException
+        if hasattr(self.spark, "_jsc"):  # executors may not all have registered yet
+            context = self.spark.sparkContext
+            return max(context.defaultParallelism, int(context.getConf().get("spark.cores.max", "0")))
+        # Spark Connect has no context, but a range has a partition for each core.
+        return self.spark.range(10_000).selectExpr("max(spark_partition_id())").collect()[0][0] + 1
 
-        try:
-            return self.spark.sparkContext.defaultParallelism
-        except PySparkException:  # Spark Connect has no context
-            return int(self.spark.conf.get("spark.default.parallelism", "1") or 1)
+    def log(self) -> str:
+        return ""
+
+    def redact(self, text: str) -> str:
+        with contextlib.suppress(Exception):  # the session may be gone
+            return _without_secrets(text, self.spark.conf.getAll)
+        return _without_secrets(text, {})
 
 
 @dataclass
@@ -67,7 +94,7 @@ class OwnSession:
     local_cores: int | None
     settings: dict[str, str]
     _spark: Future[SparkSession] = field(default_factory=Future)
-    _started: bool = False
+    _log: IO[bytes] | None = None  # there is one from the start on
     _class_list: Path | None = None  # where the JVM notes what it loads, for the cache
 
     @classmethod
@@ -76,10 +103,10 @@ class OwnSession:
     ) -> OwnSession:
         if cores is not None and cores < 1:
             raise UsageError(f"--cores must be at least 1, not {cores}")
-        if malformed := [setting for setting in conf if not re.match(r"[^=\s]+=", setting)]:
-            raise UsageError(f"--conf takes KEY=VALUE, not {malformed[0]!r}")
+        if not all(re.match(r"[^=\s]+=", setting) for setting in conf):
+            raise UsageError("--conf takes KEY=VALUE")
         settings = (_profile(profile) if profile else {}) | dict(setting.split("=", 1) for setting in conf)
-        if master:
+        if master := master or (None if cores else os.environ.get("SPARK_REMOTE")):
             settings["spark.master"] = master
         if cores is not None and ("spark.master" in settings or _is_submitted()):
             raise UsageError(
@@ -88,23 +115,43 @@ class OwnSession:
         if _is_submitted():
             return cls(None, settings)
         if "spark.master" not in settings:
-            cores = cores or _available_cores()
-            settings["spark.master"] = f"local[{cores}]"
+            if profile not in (None, "local"):
+                raise UsageError(f"the profile {profile!r} needs --master")
+            cores = cores or available_cores()
+            settings["spark.master"] = f"local[{cores},{_ATTEMPTS}]"
         is_local = _LOCAL.fullmatch(settings["spark.master"])
         return cls(cores, (_profile("local") if is_local else {}) | settings)
 
     @property
-    def _is_local(self) -> bool:
+    def is_local(self) -> bool:
         return not _is_submitted() and bool(_LOCAL.fullmatch(self.settings["spark.master"]))
 
+    @property
+    def _is_connect(self) -> bool:
+        return self.settings.get("spark.master", "").startswith(_CONNECT)
+
     def check(self) -> None:
-        if not _is_submitted():
+        if self._is_connect:
+            if not importlib.util.find_spec("grpc"):
+                raise SirenError(
+                    "Spark Connect needs more packages: install Siren with its extra, `.[connect]`"
+                )
+        elif not _is_submitted():
             jvm.find_java()
 
-    def start(self, log_file: Path) -> None:
-        if not self._started:
-            self._started = True
-            threading.Thread(target=self._launch, args=(log_file,), daemon=True).start()
+    def start(self) -> None:
+        if not self._log:
+            self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115  # it lasts as long as the process
+            threading.Thread(target=self._launch, daemon=True).start()
+
+    def log(self) -> str:
+        if not self._log:
+            return ""
+        self._log.seek(0)
+        return self._log.read().decode(errors="replace")
+
+    def redact(self, text: str) -> str:
+        return _without_secrets(text, self.settings)
 
     def get(self) -> SparkSession:
         return self._spark.result()
@@ -117,8 +164,9 @@ class OwnSession:
         that, clean up and end by itself, which saves a second.
         """
         running = self._spark.done() and not self._spark.exception()
-        if running and not (succeeded and self._is_local):
-            self.get().stop()
+        if running and not (succeeded and self.is_local):
+            with contextlib.suppress(Exception):  # the cluster may be what failed
+                self.get().stop()
         if self._class_list and running and succeeded:
             java: Any = self.get().sparkContext._jvm
             if archive := jvm.start_archiving(self._class_list, java.System.getProperty("java.class.path")):
@@ -126,32 +174,38 @@ class OwnSession:
         if self._class_list:
             self._class_list.unlink(missing_ok=True)
 
-    def _launch(self, log_file: Path) -> None:
+    def _launch(self) -> None:
         try:
-            self._spark.set_result(self._connect(log_file))
+            self._spark.set_result(self._connect_remotely() if self._is_connect else self._connect())
         except Exception as error:
-            logged = re.search(
-                r"^.*(Error|Exception).*",
-                log_file.read_text(errors="replace") if log_file.exists() else "",
-                re.M,
-            )
-            cause = (None if _is_submitted() else jvm.too_old()) or (
-                logged[0][:400] if logged else first_line(error)
-            )
-            self._spark.set_exception(SirenError(f"Spark did not start: {cause}"))
+            logged = re.search(r"^.*(Error|Exception).*", self.log(), re.M)
+            cause = None if _is_submitted() or self._is_connect else jvm.too_old()
+            cause = cause or (logged[0][:400] if logged else first_line(error))
+            self._spark.set_exception(SirenError(f"Spark did not start: {self.redact(cause)}"))
             return
         with contextlib.suppress(ImportError):
             import pandas  # noqa: F401  # mapInArrow will want it; the driver may still be planning
 
-    def _connect(self, log_file: Path) -> SparkSession:
-        given = self.settings | (self._prepare_local() if self._is_local else {})
+    def _connect_remotely(self) -> SparkSession:
+        from pyspark.sql import SparkSession
+
+        settings = dict(self.settings)
+        spark = SparkSession.builder.remote(settings.pop("spark.master")).getOrCreate()
+        for key, value in settings.items():
+            spark.conf.set(key, value)
+        return spark
+
+    def _connect(self) -> SparkSession:
+        given = self.settings | (self._prepare_local() if self.is_local else {})
+        if python := given.get("spark.pyspark.python"):
+            os.environ["PYSPARK_PYTHON"] = python  # as spark-submit would; pyspark looks only there
+        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
         from pyspark import SparkConf, SparkContext
         from pyspark.java_gateway import launch_gateway
         from pyspark.sql import SparkSession
 
         settings = SparkConf(loadDefaults=False).setAll(list(given.items()))
-        with log_file.open("ab") as output:
-            gateway = launch_gateway(settings, {"stdout": output, "stderr": output})  # type: ignore[no-untyped-call]
+        gateway = launch_gateway(settings, {"stdout": self._log, "stderr": self._log})  # type: ignore[no-untyped-call]
         context = SparkContext(appName=given.get("spark.app.name", "siren"), conf=settings, gateway=gateway)
         return SparkSession(context)
 
@@ -190,11 +244,19 @@ def first_line(error: BaseException) -> str:
     return (telling or [type(error).__name__])[0][:400]
 
 
+def _without_secrets(text: str, settings: dict[str, str]) -> str:
+    values = [value for key, value in (*os.environ.items(), *settings.items()) if _SECRET.search(key)]
+    values += re.findall(r";token=([^;]+)", settings.get("spark.master", ""))
+    for value in sorted(values, key=len, reverse=True):
+        text = text.replace(value, "(redacted)") if len(value) >= _SHORTEST_SECRET else text
+    return text
+
+
 def _is_submitted() -> bool:
     return "PYSPARK_GATEWAY_PORT" in os.environ
 
 
-def _available_cores() -> int:
+def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

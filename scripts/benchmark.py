@@ -9,6 +9,7 @@ output directory, so that they can be scored, and the times go to times.tsv ther
 
 import argparse
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -154,6 +155,8 @@ def main() -> None:
         print(f"{'step':24}{'wall s':>9}{'CPU s':>9}{'MB':>8}")
         for name, command in steps(given.aligners, given.callers, given.distances):
             if given.only is None or name in given.only:
+                if earlier := re.match(r"siren .* -o (\S+)", command):  # Siren would not do it again
+                    shutil.rmtree(given.output / earlier[1], ignore_errors=True)
                 wall, cpu, memory = measure(
                     command, given.output / f"{name.replace(' ', '-')}.log", environment
                 )

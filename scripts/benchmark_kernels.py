@@ -24,7 +24,7 @@ from aligner.align import Aligner
 from aligner.index import Index
 from aligner.model import Model
 from genomeio import simd
-from genomeio.fragments import scan_lane
+from genomeio.read_files import open_lanes
 from siren_genomics import Scoring, smith_waterman
 
 Result = TypeVar("Result")
@@ -50,7 +50,7 @@ def levels() -> Iterator[str]:
 def time_aligner(directory: Path, reads: list[Path]) -> None:
     index = Index(directory)
     with tempfile.TemporaryDirectory() as scratch:
-        lane = scan_lane(reads, Path(scratch))
+        lane = open_lanes(reads, Path(scratch), None)[0].lane
         fragments = lane.split(0, min(FRAGMENTS, lane.fragments)).read()
     first = Aligner(index, Model.of(inserts.flat_density(), index.reference.bases)).align(fragments, "")
     aligner = Aligner(index, Model.of(inserts.density(inserts.count_sizes(first)), index.reference.bases))

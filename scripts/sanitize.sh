@@ -12,5 +12,5 @@ packages=$(.venv/bin/python -c 'import sysconfig; print(sysconfig.get_path("pure
 runtime="$("${CXX:-c++}" -print-file-name=libasan.so) $("${CXX:-c++}" -print-file-name=libstdc++.so)"
 cd "$target"
 # -S keeps the editable install from being found.
-LD_PRELOAD=$runtime ASAN_OPTIONS=detect_leaks=0 PYTHONPATH="$target:$packages" \
-  "$root/.venv/bin/python" -S -m pytest "$root/tests" --capture=sys -m "not spark" "$@"
+SIREN_FUZZ=${SIREN_FUZZ:-5} LD_PRELOAD=$runtime ASAN_OPTIONS=detect_leaks=0 PYTHONPATH="$target:$packages" \
+  "$root/.venv/bin/python" -S -m pytest "$root/tests" --capture=sys -m "not spark and not slow" "$@"

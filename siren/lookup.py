@@ -2,13 +2,14 @@
 
 import re
 from collections import defaultdict
-from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow.compute as pc
 import pyarrow.dataset as ds
 
+from genomeio import storage
 from genomeio.errors import UsageError
+from genomeio.storage import AnyPath
 from siren import tables
 from siren.neighbourhood import FORMAT
 
@@ -41,10 +42,10 @@ def parse_locus(text: str, contigs: list[str]) -> tuple[str, int, int]:
     return parts[1], start - 1, end
 
 
-def other_copies(directory: Path, locus: str) -> tuple[str, list[Match]]:
+def other_copies(directory: AnyPath, locus: str) -> tuple[str, list[Match]]:
     """The locus's contig, and its copies: its first copies, and all that is mapped to those or to itself."""
     contig, start, end = parse_locus(locus, FORMAT.read(directory)["contigs"])
-    copies = ds.dataset(directory / tables.COPIES)
+    copies = storage.dataset(directory / tables.COPIES)
     itself = Match(start, end, contig, start, False, -1)
     firsts = _follow(copies, [itself], "", "first_")
     others = _follow(copies, [itself, *firsts], "first_", "")

@@ -5,13 +5,13 @@ A value (uint16) has 15 - distance in its top four bits, and the count in the ot
 
 from collections.abc import Iterable
 from dataclasses import asdict
-from pathlib import Path
 
 import numpy as np
 
-from genomeio.manifest import Format
-from genomeio.mapped import map_array
+from genomeio.errors import InputError
+from genomeio.manifest import Files, Format, writing_listed
 from genomeio.reference import Reference
+from genomeio.storage import AnyPath
 from siren import intervals
 from siren.definition import Definition
 from siren.intervals import Steps
@@ -59,24 +59,31 @@ def searched(reference: Reference, length: int, start: int, end: int) -> Steps:
 
 
 def write_neighbourhood(
-    directory: Path, reference: Reference, definition: Definition, ranges: Iterable[Steps]
+    directory: AnyPath, reference: Reference, definition: Definition, ranges: Iterable[Steps]
 ) -> None:
     """Join the ranges of the grid, leaving no trace of where they were cut."""
-    count, last = 0, None
-    with (directory / _STEP_FILES[0]).open("wb") as starts, (directory / _STEP_FILES[1]).open("wb") as values:
+    files: Files = {}
+    last = None
+    with (
+        writing_listed(directory / _STEP_FILES[0], files) as starts,
+        writing_listed(directory / _STEP_FILES[1], files) as values,
+    ):
         for steps in ranges:
-            first = int(steps.values[0] == last)
-            steps.starts[first:].tofile(starts)
-            steps.values[first:].tofile(values)
-            count, last = count + len(steps.starts) - first, steps.values[-1]
-    content = {"reference_checksum": reference.checksum, "contigs": reference.names, "steps": count}
+            first, last = int(steps.values[0] == last), steps.values[-1]
+            starts.write(steps.starts[first:].tobytes())
+            values.write(steps.values[first:].tobytes())
+    content = {"reference_checksum": reference.checksum, "contigs": reference.names, "files": files}
     FORMAT.write(directory, {**content, "definition": asdict(definition)})
 
 
-def read_neighbourhood(directory: Path) -> tuple[Definition, Steps]:
+def read_neighbourhood(directory: AnyPath, reference: Reference) -> tuple[Definition, Steps]:
     manifest = FORMAT.read(directory)
+    if manifest["reference_checksum"] != reference.checksum:
+        raise InputError(
+            directory, f"its regions are of another reference than {reference.source}; {FORMAT.remedy}"
+        )
     starts, values = (
-        map_array(directory / name, kind, manifest["steps"], FORMAT)
+        FORMAT.map(directory / name, manifest, kind)
         for name, kind in zip(_STEP_FILES, (np.int64, np.uint16), strict=True)
     )
     return Definition(**manifest["definition"]), Steps(starts, values)

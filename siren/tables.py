@@ -1,15 +1,15 @@
 """The files of a similarity search, which an index and the output of `siren regions` both hold."""
 
-from pathlib import Path
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from genomeio import storage
 from genomeio.columns import from_native, from_strings, numbers, write_lines
 from genomeio.errors import InputError
 from genomeio.reference import Reference
+from genomeio.storage import AnyPath
 from siren import intervals, kernels, neighbourhood
 from siren.copies import Copies
 from siren.families import Regions
@@ -17,15 +17,21 @@ from siren.intervals import Steps
 from siren.neighbourhood import FORMAT
 
 CLUSTERS, FAMILIES, COPIES = "clusters.parquet", "families.parquet", "copies.parquet"
+PART_LOCI = 1 << 24  # what a task writes of the tables; it does not depend on the grid, so nor do they
 
 
-def write_table(table: pa.Table, path: Path) -> None:
+def part_name(start: int) -> str:
+    return f"part-{start // PART_LOCI:05}.parquet"
+
+
+def write_table(table: pa.Table, path: AnyPath) -> None:
     marked = table.replace_schema_metadata(
         {"siren.format": FORMAT.name, "siren.format_version": str(FORMAT.version)}
     )
     counted = {field.name: "DELTA_BINARY_PACKED" for field in table.schema if pa.types.is_integer(field.type)}
     coded = [name for name in table.column_names if name not in counted]
-    pq.write_table(marked, path, compression="zstd", use_dictionary=coded, column_encoding=counted)
+    with storage.whole_file(path) as partial:
+        pq.write_table(marked, partial, compression="zstd", use_dictionary=coded, column_encoding=counted)
 
 
 def located(
@@ -44,21 +50,21 @@ def families_table(reference: Reference, regions: Regions) -> pa.Table:
     )
 
 
-def read_regions(directory: Path, reference: Reference) -> Regions:
-    table = _read_part(directory / FAMILIES / "part-00000.parquet")
+def read_regions(directory: AnyPath, reference: Reference) -> Regions:
+    table = _read_part(directory / FAMILIES / part_name(0))
     return Regions(*_loci(reference, table), numbers(table["family"]))
 
 
-def read_copied(directory: Path, reference: Reference) -> tuple[np.ndarray, np.ndarray]:
+def read_copied(directory: AnyPath, reference: Reference) -> tuple[np.ndarray, np.ndarray]:
     """The intervals that have an earlier copy."""
-    parts = sorted((directory / COPIES).glob("part-*.parquet"))
+    parts = [directory / COPIES / part_name(start) for start in range(0, reference.size, PART_LOCI)]
     table = pa.concat_tables(_read_part(path, ["contig", "start", "end"]) for path in parts)
     return intervals.merge(*_loci(reference, table))
 
 
-def _read_part(path: Path, columns: list[str] | None = None) -> pa.Table:
+def _read_part(path: AnyPath, columns: list[str] | None = None) -> pa.Table:
     try:
-        with pq.ParquetFile(path) as file:
+        with storage.parquet_file(path) as file:
             return file.read(columns)
     except (OSError, pa.ArrowInvalid):
         raise InputError(path, f"is missing or damaged; {FORMAT.remedy}") from None
@@ -96,14 +102,14 @@ def copies_table(reference: Reference, copies: Copies, regions: Regions) -> pa.T
     )
 
 
-def write_bed(families: pa.Table, path: Path) -> None:
+def write_bed(families: pa.Table, path: AnyPath) -> None:
     """The name is the family, and the score is its number of regions."""
     names = pc.binary_join_element_wise("family_", families["family"].cast(pa.string()), "")
-    with path.open("wb") as file:
+    with storage.writing(path) as file:
         write_lines(file, families.set_column(families.column_names.index("family"), "family", names))
 
 
-def write_mappability(reference: Reference, steps: Steps, start: int, end: int, path: Path) -> None:
+def write_mappability(reference: Reference, steps: Steps, start: int, end: int, path: AnyPath) -> None:
     """bedGraph rows between two loci: 1 / (1 + the nearest neighbours of the substring that starts there)."""
     rows = slice(
         max(0, int(np.searchsorted(steps.starts, start, "right")) - 1), np.searchsorted(steps.starts, end)
@@ -113,5 +119,5 @@ def write_mappability(reference: Reference, steps: Steps, start: int, end: int, 
     changes = np.diff(value, prepend=-1) != 0
     edges, value = np.append(steps.starts[rows][changes].clip(start), end), value[changes]
     place = located(reference, edges[:-1][value > 0], edges[1:][value > 0])
-    with path.open("wb") as file:
+    with storage.writing(path) as file:
         write_lines(file, pa.table({**place, "value": value[value > 0]}))

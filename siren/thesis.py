@@ -3,15 +3,14 @@
 Positions are zero-based in the contigs laid end to end, and a region's end is exclusive.
 """
 
-from pathlib import Path
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.dataset as ds
 
+from genomeio import storage
 from genomeio.columns import numbers
 from genomeio.reference import Reference
+from genomeio.storage import AnyPath
 from siren.clusters import Groups
 from siren.definition import Definition
 from siren.families import Regions
@@ -20,14 +19,14 @@ _BATCH = 10_000_000  # members sorted at a time
 
 
 def write_clusters(
-    reference: Reference, table: Path, groups: Groups, definition: Definition, path: Path
+    reference: Reference, table: AnyPath, groups: Groups, definition: Definition, path: AnyPath
 ) -> None:
     """From the table of clusters: a line for each, the largest first."""
-    offsets, rows = np.cumsum(reference.lengths) - reference.lengths, ds.dataset(table)
+    offsets, rows = np.cumsum(reference.lengths) - reference.lengths, storage.dataset(table)
     substrings = int((reference.lengths - definition.length + 1).clip(0).sum())
     order = np.argsort(-groups.size, kind="stable")
     batch_of = np.cumsum((groups.clusters * groups.size)[order]) // _BATCH
-    with path.open("w") as file:
+    with storage.whole_file(path) as partial, partial.open("w") as file:
         print(substrings, groups.clusters.sum(), definition.length, definition.distance, file=file)
         for batch in np.split(order, np.flatnonzero(np.diff(batch_of)) + 1) if len(order) else []:
             size, cluster = pc.field("cluster_size"), pc.field("cluster")
@@ -49,14 +48,14 @@ def write_clusters(
                 at += sizes[at]
 
 
-def write_families(reference: Reference, regions: Regions, definition: Definition, path: Path) -> None:
+def write_families(reference: Reference, regions: Regions, definition: Definition, path: AnyPath) -> None:
     shift = (np.cumsum(reference.lengths) - reference.lengths - reference.starts)[
         reference.contig_at(regions.start)
     ]
     spans: list[list[str]] = [[] for _ in regions.family_sizes]
     for family, start, end in zip(regions.family, regions.start + shift, regions.end + shift, strict=True):
         spans[family].append(f"({start},{end})")
-    with path.open("w") as file:
+    with storage.whole_file(path) as partial, partial.open("w") as file:
         print(len(regions.start), len(spans), definition.length, definition.min_shared, file=file)
         for members in sorted(spans, key=len, reverse=True):
             print(len(members), *members, file=file)

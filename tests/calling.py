@@ -5,16 +5,14 @@ from helpers import align_table, make_index, make_reference, tile
 from caller.settings import Settings
 from caller.shard import call_shard, load_shard
 from genomeio import alignments
-from genomeio.alignments import AlignmentTable, Part, ReadGroup
+from genomeio.alignments import AlignmentTable, ReadGroup
 from genomeio.foreign import ForeignAlignments
 
 
 def source_of(directory, contigs, pairs):
-    index, path = make_index(directory, contigs), directory / "part.parquet"
-    groups = alignments.write_part(align_table(index, pairs), index.reference, path)
-    return AlignmentTable(
-        directory, index.reference, [ReadGroup("group", "s", "l")], [Part(path.name, 0, groups)]
-    )
+    index = make_index(directory, contigs)
+    part = alignments.write_part(align_table(index, pairs), index.reference, directory / "part.parquet")
+    return AlignmentTable(directory, index.reference, [ReadGroup("group", "s", "l")], [part])
 
 
 def donor_source(directory, text, *haplotypes):

@@ -1,12 +1,26 @@
 import os
+import subprocess
+import sys
+import tempfile
+import uuid
 
 import pytest
-from helpers import dna, make_reference, reverse_complement, rng, substituted
+from cluster import free_port
+from helpers import (
+    dna,
+    is_listening,
+    make_reference,
+    reverse_complement,
+    rng,
+    stand_in_for_spark,
+    substituted,
+    wait_until,
+)
 from hypothesis import HealthCheck, settings
 
 import siren_genomics
 from evaluation import simulate
-from genomeio import simd
+from genomeio import simd, storage
 from jobs.session import OwnSession
 
 settings.register_profile(
@@ -18,10 +32,31 @@ settings.load_profile("siren")
 os.environ["SIREN_CACHE"] = ""  # or a command under test would leave a process that fills the cache
 
 
+# Set before Spark starts, as its workers inherit them. No request may go to any server but the tests' own.
+S3_PORT = free_port()
+for name in [name for name in os.environ if name.startswith("AWS_")]:
+    del os.environ[name]
+os.environ |= {
+    "AWS_ENDPOINT_URL": f"http://127.0.0.1:{S3_PORT}",
+    "AWS_REGION": "us-east-1",
+    "AWS_ACCESS_KEY_ID": "dummy-key-id",
+    "AWS_SECRET_ACCESS_KEY": "dummy-secret-key",
+    "AWS_EC2_METADATA_DISABLED": "true",
+    "AWS_CONFIG_FILE": os.devnull,
+    "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+}
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "spark" in item.fixturenames or item.module.__name__ == "test_cli":
+        if "spark" in item.fixturenames or item.module.__name__ in ("test_cli", "test_cluster"):
             item.add_marker("spark")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_temporary_folder(tmp_path_factory):
+    """With no cache, copies of remote files go there."""
+    os.environ["TMPDIR"] = tempfile.tempdir = str(tmp_path_factory.mktemp("tmp"))
 
 
 @pytest.fixture(params=simd.supported_levels())
@@ -32,11 +67,38 @@ def level(request, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def spark(tmp_path_factory):
+def spark():
     session = OwnSession.configured(2, None, [], None)
-    session.start(tmp_path_factory.mktemp("spark") / "spark.log")
+    session.start()
     yield session.get()
     session.stop()
+
+
+@pytest.fixture
+def no_spark(monkeypatch):
+    """In place of a session: tasks run in this process, which is quicker, and lets sanitizers see them."""
+    return stand_in_for_spark(monkeypatch)
+
+
+@pytest.fixture(scope="session")
+def s3_server():
+    command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(S3_PORT)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
+        try:
+            wait_until(lambda: is_listening(S3_PORT))
+            yield S3_PORT
+        finally:
+            server.kill()
+
+
+@pytest.fixture
+def bucket(s3_server):
+    from pyarrow import fs
+
+    name = f"b{uuid.uuid4().hex}"
+    options = {"endpoint_override": os.environ["AWS_ENDPOINT_URL"], "region": "us-east-1"}
+    fs.S3FileSystem(allow_bucket_creation=True, **options).create_dir(name)
+    return storage.locate(f"s3://{name}")
 
 
 class Sample:
@@ -67,16 +129,20 @@ def sample(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def indexed(spark, sample, tmp_path_factory):
+def indexed(sample, tmp_path_factory):
     directory = tmp_path_factory.mktemp("indexed")
-    siren_genomics.index(spark, sample.fasta, output=directory)
+    with pytest.MonkeyPatch.context() as patch:
+        siren_genomics.index(stand_in_for_spark(patch), sample.fasta, output=directory)
     return directory
 
 
 @pytest.fixture(scope="session")
-def finished(spark, sample, indexed, tmp_path_factory):
+def finished(sample, indexed, tmp_path_factory):
     """The output of the whole pipeline for the sample."""
     directory = tmp_path_factory.mktemp("finished")
     options = siren_genomics.Options(bam=True, cram=True)
-    siren_genomics.run(spark, indexed, *sample.reads, output=directory, options=options)
+    with pytest.MonkeyPatch.context() as patch:
+        siren_genomics.run(
+            stand_in_for_spark(patch), indexed, *sample.reads, output=directory, options=options
+        )
     return directory

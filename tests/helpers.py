@@ -1,23 +1,31 @@
 """Small genomes, reads and jobs for tests."""
 
 import gzip
+import os
 import random
+import socket
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 import pysam
 
 from aligner import fm_index, inserts
 from aligner import index as seed_index
 from aligner.align import Aligner
 from aligner.model import Model
+from genomeio import storage
 from genomeio.fragments import Fragments
 from genomeio.reference import pack_reference
+from jobs.job import Job
+from jobs.session import GivenSession
 from siren import grid, neighbourhood
 from siren.definition import Definition
 
+SIREN = Path(sys.executable).with_name("siren")
 ADAPTER = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCACGATCTCGTATGCCGTCTTCTGCTTGAAAAAAAAAAGGGGGGGGGG"
 
 
@@ -74,39 +82,30 @@ def make_reference(directory, contigs):
     return pack_reference(write_fasta(directory / "ref.fa", contigs), directory / "index")
 
 
-def make_index(directory, contigs, partition=seed_index.PARTITION_BASES, seeds_per_part=1 << 20):
+def make_index(directory, contigs, partition=seed_index.PARTITION_BASES, bases_per_part=1 << 22):
     """The seed index, by the steps of `siren index` without Spark."""
-    reference, runs, parts = make_reference(directory, contigs), [], []
-    for start, end in seed_index.partitions(reference, partition):
-        seeds = seed_index.sorted_seeds(reference, start, end)
-        seeds.tofile(directory / f"run{start}")
-        runs.append(seed_index.Run(directory / f"run{start}", start, len(seeds)))
-    layout = seed_index.Layout.of(runs, seeds_per_part)
-    for part in range(1 << layout.part_bits):
-        parts.append((directory / f"entries{part}", directory / f"sizes{part}"))
-        for array, path in zip(seed_index.merge_part(runs, layout, part), parts[-1], strict=True):
-            array.tofile(path)
+    reference = make_reference(directory, contigs)
+    bits = seed_index.part_bits(reference, bases_per_part)
+    spans = seed_index.partitions(reference, partition)
+    runs = [seed_index.write_run(reference, bits, directory, span) for span in spans]
+    parts = [seed_index.write_part(runs, directory, part) for part in range(1 << bits)]
     (cell,) = grid.cells(reference, Definition(), 1)
     searched = neighbourhood.searched(reference, 100, *cell.rows)
     steps = neighbourhood.combine(grid.search(reference, cell).neighbourhoods.values(), searched)
     neighbourhood.write_neighbourhood(reference.directory, reference, Definition(), [steps])
-    return seed_index.join_parts(reference, layout, parts)
+    seed_index.join_parts(reference, parts)
+    return seed_index.Index(reference.directory)
 
 
 def make_fm_index(index, memory=1 << 30):
-    reference, parts = index.reference, []
-    for span in fm_index.spans(reference, memory):
-        part = fm_index.build_part(reference, *span)
-        for array, path in zip(
-            (part.blocks, part.suffixes), fm_index.paths(index.directory, part.start), strict=True
-        ):
-            array.tofile(path)
-        parts.append([*span, part.primary])
-    fm_index.FORMAT.write(index.directory, {"reference_checksum": reference.checksum, "parts": parts})
-    return fm_index.FmIndex(index.directory, reference.checksum)
+    reference = index.reference
+    parts = [
+        fm_index.write_part(reference, index.directory, span) for span in fm_index.spans(reference, memory)
+    ]
+    return fm_index.finish(reference, index.directory, parts)
 
 
-def align_table(index, fragments, quality="I", fm=None):
+def align_table(index, fragments, quality="I", fm=None, partitions=1):
     """`fragments` are tuples of one or two sequences."""
     mates = [
         pa.table({"sequence": list(reads), "qualities": [quality * len(read) for read in reads]})
@@ -114,7 +113,7 @@ def align_table(index, fragments, quality="I", fm=None):
     ]
     names = pa.chunked_array([[f"p{i}" for i in range(len(fragments))]])
     model = Model.of(inserts.flat_density(), index.reference.bases)
-    return Aligner(index, model, fm).align(Fragments(0, names, mates), "group")
+    return Aligner(index, model, fm, partitions).align(Fragments(0, names, mates), "group")
 
 
 def align_rows(index, fragments, quality="I", fm=None):
@@ -124,20 +123,56 @@ def align_rows(index, fragments, quality="I", fm=None):
 
 
 def sorted_alignments(directory):
-    return pq.read_table(Path(directory) / "alignments.parquet").sort_by(
-        [("fragment", "ascending"), ("flag", "ascending")]
-    )
+    table = storage.dataset(directory / "alignments.parquet").to_table()
+    return table.sort_by([("fragment", "ascending"), ("flag", "ascending")])
 
 
 def vcf_lines(directory):
-    with gzip.open(Path(directory) / "variants.vcf.gz", "rt") as lines:
-        return [line for line in lines if line[0] != "#"]
+    lines = gzip.decompress((directory / "variants.vcf.gz").read_bytes()).decode().splitlines(keepends=True)
+    return [line for line in lines if line[0] != "#"]
+
+
+def command(*arguments, cwd=None, stdin=None, **environment):
+    return subprocess.run(
+        [SIREN, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        cwd=cwd,
+        stdin=stdin,
+        env=os.environ | environment,
+        timeout=600,
+    )
+
+
+def upload(source, folder):
+    """A file or a directory, under its own name."""
+    for name in storage.files_under(source) if source.is_dir() else [""]:
+        storage.write_bytes(folder / source.name / name, (source / name).read_bytes())
+    return folder / source.name
+
+
+def wait_until(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def sam_lines(path, **options):
-    with pysam.AlignmentFile(str(path), **options) as reads:
+    with storage.local_copy(path) as local, pysam.AlignmentFile(str(local), **options) as reads:
         return [sorted(read.to_string().split("\t")) for read in reads]
 
 
 def rng(seed=1):
     return np.random.default_rng(seed)
+
+
+def stand_in_for_spark(monkeypatch):
+    """Returns None, which jobs then take for a session."""
+    monkeypatch.setattr(Job, "_on_spark", Job._on_driver)
+    monkeypatch.setattr(GivenSession, "cores", lambda _: 2)

@@ -1,7 +1,17 @@
 import numpy as np
 import pyarrow as pa
 import pytest
-from helpers import align_rows, align_table, dna, make_index, pair_of, reverse_complement, rng, substituted
+from helpers import (
+    align_rows,
+    align_table,
+    dna,
+    make_index,
+    pair_of,
+    reverse_complement,
+    rng,
+    substituted,
+    tile,
+)
 
 from aligner import inserts
 from aligner.duplicates import find_duplicates
@@ -140,3 +150,25 @@ def test_a_repeat_that_varies_in_length_does_not_settle_the_copy(tmp_path):
     (row,) = align_rows(index, [(left[-60:] + "A" * 20 + right[:60],)])
     assert row["contig"] == "a"
     assert 10 <= row["mapq"] <= 20
+
+
+@pytest.mark.parametrize("partitions", [2, 7])
+def test_an_index_in_partitions_gives_the_same_alignments_in_repeats(tmp_path, level, partitions):
+    unit = dna(400, 50)
+    text = "".join(dna(300, 60 + n) + substituted(unit, n * 7 % 400, n * 31 % 400) for n in range(60))
+    index, pairs = (
+        make_index(tmp_path, {"a": text}),
+        tile(substituted(text, *range(0, len(text), 97)), step=61),
+    )
+    pairs += [(text[100:190] + text[9000:9060], text[:150]), pair_of(text[500:580], 150), ("", "N" * 40)]
+    assert align_table(index, pairs, partitions=partitions).equals(align_table(index, pairs))
+
+
+def test_the_longest_reads_align_with_gaps_and_at_any_quality(tmp_path, level):
+    text = dna(5000, 70)
+    index = make_index(tmp_path, {"a": text})
+    reads = [text[1000:1300] + text[1312:1612], text[2000:2100] + dna(500, 71), dna(600, 72)]
+    for quality in "#~":
+        rows = align_rows(index, [(read,) for read in reads], quality)
+        assert [row["start"] for row in rows] == [1000, 2000, None]
+        assert "12D" in rows[0]["cigar"]

@@ -37,7 +37,7 @@ def test_saved_forms(reference, tmp_path, data):
     ("text", "message"),
     [
         ("", "holds no interval"),
-        ("a,1,2,1", "line 1: BED needs"),
+        ("a:1-2", "line 1: BED needs"),
         ("a 1 2 1\nchra 1 2 1", "line 2: contig 'chra' is not in the reference"),
         ("a 5 101 1", "no interval of a, which has 100 bases"),
         ("a 5 4 1", "no interval"),

@@ -8,23 +8,15 @@ from pathlib import Path
 
 import pyspark
 import pytest
-from helpers import sorted_alignments, vcf_lines
+from helpers import command, sorted_alignments, vcf_lines
 
 import jobs
 import siren_genomics
 
-SIREN = Path(sys.executable).with_name("siren")
-
-
-def siren(*arguments, cwd=None, **environment):
-    return subprocess.run(
-        [SIREN, *arguments], capture_output=True, text=True, cwd=cwd, env=os.environ | environment
-    )
-
 
 def test_version_and_help():
-    assert siren("--version").stdout == f"siren {siren_genomics.__version__}\n"
-    assert "Examples" in siren("run", "--help").stdout
+    assert command("--version").stdout == f"siren {siren_genomics.__version__}\n"
+    assert "Examples" in command("run", "--help").stdout
 
 
 @pytest.mark.parametrize(
@@ -32,9 +24,12 @@ def test_version_and_help():
     [
         (["ref.fa", "none.fq"], {}, 1, "none.fq: no such file"),
         (["donor_1.fq.gz", "donor_2.fq.gz"], {}, 1, "donor_1.fq.gz: is not FASTA"),
-        (["ref.fa", "ref.fa"], {}, 1, "ref.fa: is FASTA, not FASTQ"),
+        (["ref.fa", "ref.fa"], {}, 1, "ref.fa: record 1 is longer than 600 bases"),
         (["ref.fa", "donor_1.fq.gz", "--ploidy", "0"], {}, 2, "--ploidy must be"),
         (["ref.fa", "donor_1.fq.gz", "--sample", "a\tb"], {}, 2, "--sample must be"),
+        (["ref.fa"], {}, 2, "either files of reads or --samplesheet"),
+        (["ref.fa", "s3://id:se/cret@bucket/r.fq"], {}, 2, "with no credentials"),
+        (["ref.fa", "donor_1.fq.gz", "--profile", "standalone"], {}, 2, "needs --master"),
         (["ref.fa", "donor_1.fq.gz", "--conf", "x"], {}, 2, "KEY=VALUE"),
         (["ref.fa", "donor_1.fq.gz"], {"SIREN_SIMD": "mmx"}, 2, "SIREN_SIMD is 'mmx'"),
         (["ref.fa", "donor_1.fq.gz"], {"PATH": "/nowhere", "JAVA_HOME": ""}, 1, "Spark needs Java 17"),
@@ -43,7 +38,7 @@ def test_version_and_help():
 def test_mistakes_get_one_line_before_anything_starts(
     sample, tmp_path, arguments, environment, status, message
 ):
-    done = siren("run", *arguments, "-o", tmp_path / "out", cwd=sample.fasta.parent, **environment)
+    done = command("run", *arguments, "-o", tmp_path / "out", cwd=sample.fasta.parent, **environment)
     assert done.returncode == status
     assert message in done.stderr
     assert done.stderr.count("\n") == 1
@@ -53,7 +48,7 @@ def test_mistakes_get_one_line_before_anything_starts(
 def test_one_core_at_the_base_level_gives_the_same_results_quietly(sample, indexed, finished, tmp_path):
     (tmp_path / "jobs").mkdir()
     (tmp_path / "jobs" / "__init__.py").write_text("raise ImportError('the user has a package of this name')")
-    done = siren(
+    done = command(
         "run", indexed, *sample.reads, "-o", "out [1] é", "--cores", "1", cwd=tmp_path, SIREN_SIMD="base"
     )
     assert done.returncode == 0, done.stderr

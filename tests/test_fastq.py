@@ -1,16 +1,21 @@
+import bz2
 import gzip
+import lzma
+import os
 import random
+import threading
 import zlib
 
+import pyarrow as pa
 import pysam
 import pytest
 from helpers import dna, fastq_text
 from hypothesis import given
 from hypothesis import strategies as st
 
-from genomeio import compression, fragments
-from genomeio.compression import Seekable
+from genomeio import compression, read_files, seekable
 from genomeio.errors import InputError
+from genomeio.seekable import Seekable
 
 READS = [(f"r{i}", dna(40 + i % 9, i)) for i in range(7)]
 
@@ -19,7 +24,10 @@ def lane_of(directory, *contents, phred=None):
     paths = [directory / f"{number}.fastq" for number in range(len(contents))]
     for path, content in zip(paths, contents, strict=True):
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return fragments.scan_lane(fragments.check_files(paths[0], (*paths, None)[1]), directory, phred)
+    (found,) = read_files.open_lanes(
+        read_files.check_files(paths[0], (*paths, None)[1]), directory / "work", phred
+    )
+    return found.lane
 
 
 def read_all(lane, step=10**9):
@@ -36,6 +44,12 @@ def wrapped(reads):
 
 
 CLEAN = fastq_text(READS)
+PACKERS = {
+    "gzip": gzip.compress,
+    "bzip2": bz2.compress,
+    "xz": lzma.compress,
+    "zstd": lambda data: pa.compress(data, "zstd", asbytes=True),
+}
 FORMS = {
     "crlf": CLEAN.replace("\n", "\r\n"),
     "byte-order mark": "\ufeff" + CLEAN,
@@ -44,8 +58,16 @@ FORMS = {
     "lower case": fastq_text((name, bases.lower()) for name, bases in READS),
     "wrapped": wrapped(READS),
     "phred 64": fastq_text(READS, "h"),
-    "gzip": gzip.compress(CLEAN.encode()),
-    "gzip members": b"".join(gzip.compress(CLEAN[i : i + 50].encode()) for i in range(0, len(CLEAN), 50)),
+    "returns alone": CLEAN.replace("\n", "\r"),
+    "utf-16": CLEAN.replace("\n", "\r\n").encode("utf-16"),
+    "utf-16 with no mark": CLEAN.encode("utf-16-be"),
+    "joined files with marks": "".join("\ufeff" + fastq_text([read]) for read in READS),
+    "gzip twice": gzip.compress(gzip.compress(CLEAN.encode())),
+    **{name: pack(CLEAN.encode()) for name, pack in PACKERS.items()},
+    **{
+        f"{name} members": b"".join(pack(CLEAN[i : i + 50].encode()) for i in range(0, len(CLEAN), 50))
+        for name, pack in PACKERS.items()
+    },
 }
 
 
@@ -58,10 +80,10 @@ def test_saved_forms_read_as_the_clean_file(tmp_path, form):
 
 @given(st.lists(st.text("@+I#", max_size=6), min_size=1, max_size=12), st.integers(1, 9), st.integers(1, 5))
 def test_qualities_that_look_like_titles_at_any_chunk_size(tmp_path, monkeypatch, qualities, chunk, step):
-    monkeypatch.setattr(compression, "_CHUNK", chunk)
+    monkeypatch.setattr(compression, "CHUNK", chunk)
     records = [(f"r{i}", "ACGTAC"[: len(letters)], letters) for i, letters in enumerate(qualities)]
     text = "".join(f"@{name}\n{bases}\n+\n{letters}\n" for name, bases, letters in records)
-    assert read_all(lane_of(tmp_path, text, phred=33), step) == records
+    assert read_all(lane_of(tmp_path, text, phred="33"), step) == records
 
 
 @pytest.mark.parametrize("kind", ["gzip", "bgzf", "flushed"])
@@ -76,8 +98,8 @@ def test_any_range_of_a_gzip_file_equals_its_text(tmp_path, kind):
         flush = (lambda: packer.flush(zlib.Z_SYNC_FLUSH)) if kind == "flushed" else bytes
         pieces = [packer.compress(text[i : i + 10**6]) + flush() for i in range(0, len(text), 10**6)]
         path.write_bytes(b"".join(pieces) + packer.flush())
-    file = Seekable(path, tmp_path / "points")
-    assert b"".join(file.first_pass()) == text
+    file = Seekable(path, path, tmp_path / "points")
+    assert b"".join(file.first_pass(threads=1 + (kind == "gzip"))) == text
     for start in [*range(0, len(text), 1_500_007), len(text) - 10]:
         assert file.read(start, min(start + 200_000, len(text))).tobytes() == text[start : start + 200_000]
 
@@ -87,7 +109,7 @@ def test_aligning_prefix_is_empty_deflate(bits):
     """After the prefix comes a last, empty block of the fixed code: the bits 011 and seven zeros."""
     block = (0b011 << bits).to_bytes(3, "little")
     inflater = zlib.decompressobj(-15)
-    assert inflater.decompress(compression._aligning_prefix(block[0], bits) + block[1:]) == b""
+    assert inflater.decompress(seekable._aligning_prefix(block[0], bits) + block[1:]) == b""
     assert inflater.eof
 
 
@@ -125,7 +147,7 @@ def test_an_interleaved_file_is_pairs(tmp_path):
     ("missing", "message"),
     [
         (3, r"0.fastq and .*1.fastq: record 4: 'r3' and 'r4'"),
-        (6, r"0.fastq: record 7 \(r6\) has no mate: .*1.fastq"),
+        (6, r"0.fastq: record 7 \(r6\) has no mate: .*1.fastq ends with 'r5'"),
     ],
 )
 def test_a_missing_mate_is_named(tmp_path, missing, message):
@@ -137,7 +159,7 @@ def test_one_file_as_both_mates_is_refused(tmp_path):
     (tmp_path / "r.fq").write_text(CLEAN)
     (tmp_path / "link.fq").symlink_to(tmp_path / "r.fq")
     with pytest.raises(InputError, match="both R1 and R2"):
-        fragments.check_files(tmp_path / "r.fq", tmp_path / "link.fq")
+        read_files.check_files(tmp_path / "r.fq", tmp_path / "link.fq")
 
 
 @pytest.mark.parametrize(
@@ -149,7 +171,7 @@ def test_one_file_as_both_mates_is_refused(tmp_path):
         ("@x\nAC*T\n+\nIIII\n", r"'\*' is not a base"),
         ("@x\nACGT\n+\nI\x07II\n", "byte 7 is not a quality"),
         ("@x\nACGT\n+y\nIIII\n", "names another read"),
-        (f"@x\n{'A' * 501}\n+\n{'I' * 501}\n", "501 bases"),
+        (f"@x\n{'A' * 601}\n+\n{'I' * 601}\n", "601 bases"),
     ],
 )
 def test_a_bad_record_is_named(tmp_path, record, cause):
@@ -176,4 +198,91 @@ def test_no_cut_of_a_gzip_file_passes_for_its_end(tmp_path):
     for length in range(2, len(data)):
         (tmp_path / "cut.gz").write_bytes(data[:length])
         with pytest.raises(InputError, match="truncated or damaged"):
-            list(Seekable(tmp_path / "cut.gz", tmp_path / "points").first_pass())
+            list(Seekable(tmp_path / "cut.gz", tmp_path / "cut.gz", tmp_path / "points").first_pass())
+
+
+@pytest.mark.parametrize("name", PACKERS)
+def test_no_cut_or_garbled_second_member_passes_for_the_end(tmp_path, name):
+    first, second = (PACKERS[name](fastq_text(reads).encode()) for reads in (READS[:3], READS[3:]))
+    for rest in [b"?" + second[1:], *(second[:length] for length in range(1, len(second), 7))]:
+        with pytest.raises(InputError, match=f"the {name} data is truncated or damaged"):
+            lane_of(tmp_path, first + rest)
+
+
+def test_bgzf_that_is_cut_between_blocks_is_refused(tmp_path):
+    with pysam.BGZFile(str(tmp_path / "r.gz"), "wb", None) as file:
+        file.write(CLEAN.encode())
+    assert lane_of(tmp_path, (tmp_path / "r.gz").read_bytes() * 2).reads == 14
+    with pytest.raises(InputError, match="truncated"):
+        lane_of(tmp_path, (tmp_path / "r.gz").read_bytes()[:-28])
+
+
+def test_solexa_scores_need_the_flag_and_follow_the_published_table(tmp_path):
+    text = "@r\nACGTACG\n+\n;<@DIJh\n"  # -5, -4, 0, 4, 9, 10 and 40
+    with pytest.raises(InputError, match="--phred solexa"):
+        lane_of(tmp_path, text)
+    assert [ord(c) - 33 for c in read_all(lane_of(tmp_path, text, phred="solexa"))[0][2]] == [
+        1,
+        1,
+        3,
+        5,
+        10,
+        10,
+        40,
+    ]
+    with pytest.raises(InputError, match=r"record 1 .*too low"):
+        read_all(lane_of(tmp_path, text, phred="64"))
+
+
+@given(st.integers(1, 60), st.sampled_from(["\n", "\r\n", "\r"]))
+def test_reads_may_be_fasta(tmp_path, monkeypatch, chunk, end):
+    monkeypatch.setattr(compression, "CHUNK", chunk)
+    reads = [*READS, ("empty", "")]
+    text = "\n" + "".join(f">{name} a>b\n{bases[:30]}\n{bases[30:]}\n" for name, bases in reads)
+    assert read_all(lane_of(tmp_path, text.rstrip().replace("\n", end))) == [
+        (n, s, "B" * len(s)) for n, s in reads
+    ]
+
+
+def test_mates_may_come_through_pipes_from_one_writer(tmp_path):
+    paths, count = [tmp_path / "1", tmp_path / "2"], 30_000  # more than a pipe holds
+
+    def write():
+        with paths[0].open("w") as first, paths[1].open("w") as second:
+            for number in range(count):
+                first.write(fastq_text([(f"r{number}/1", "ACGT" * 20)]))
+                second.write(fastq_text([(f"r{number}/2", "GG" * 20)]))
+
+    [os.mkfifo(path) for path in paths]
+    threading.Thread(target=write, daemon=True).start()
+    (found,) = read_files.open_lanes(read_files.check_files(*paths), tmp_path / "work", None)
+    assert read_all(found.lane) == [
+        (f"r{n}", "ACGT" * 20, "I" * 80, "G" * 40, "I" * 40) for n in range(count)
+    ]
+
+
+@pytest.mark.parametrize("kind", ["sam", "bam", "cram"])
+def test_reads_may_be_unaligned_records_in_any_order_and_in_read_groups(tmp_path, kind):
+    records = [
+        ("a", 77, "AACC", "ABCD", "x"),
+        ("b", 77, "GGGT", "IIII", "x"),
+        ("a", 157, "TTTG", "ABCD", "x"),
+    ]
+    records += [("b", 141, "CC", "II", "x"), ("a", 4, "ACGT", "*", "y"), ("orphan", 77, "TT", "II", "y")]
+    lines = ["@RG\tID:x\tSM:s\tLB:one", "@RG\tID:y\tSM:s\tLB:two"]
+    lines += [f"{n}\t{flag}\t*\t0\t0\t*\t*\t0\t0\t{s}\t{q}\tRG:Z:{group}" for n, flag, s, q, group in records]
+    (tmp_path / "in.sam").write_text("\n".join(lines) + "\n")
+    pysam.view("-h", "-O", kind, "-o", str(tmp_path / "reads"), str(tmp_path / "in.sam"), catch_stdout=False)
+    found = read_files.open_lanes(read_files.check_files(tmp_path / "reads", None), tmp_path / "work", None)
+    assert [(each.sample, each.library, sorted(read_all(each.lane))) for each in found] == [
+        ("s", "one", [("a", "AACC", "ABCD", "CAAA", "DCBA"), ("b", "GGGT", "IIII", "CC", "II")]),
+        ("s", "two", [("a", "ACGT", "BBBB")]),
+        ("s", "two", [("orphan", "TT", "II")]),
+    ]
+
+
+@pytest.mark.parametrize("start", [b"", b"@", b"@r\n", b">", b">r\n"])
+def test_a_line_with_no_end_is_refused_early(tmp_path, start):
+    bomb = gzip.compress(start) + gzip.compress(b"A" * 10**7) * 3000  # 30 GB
+    with pytest.raises(InputError, match="record 1"):
+        lane_of(tmp_path, bomb)

@@ -12,7 +12,9 @@ from helpers import dna, fastq_text, sam_lines, sorted_alignments, tile, vcf_lin
 
 import siren_genomics as siren
 from evaluation.compare import compare
+from genomeio.alignments import AlignmentTable
 from genomeio.reference import MARGIN
+from jobs import aligning
 
 
 def test_calls_match_the_truth(sample, finished):
@@ -35,6 +37,21 @@ def test_splits_and_shards_change_nothing(spark, sample, finished, tmp_path):
     options = siren.Options(split_reads=1500, shard_reads=900, bam=True)
     siren.run(spark, sample.fasta, *sample.reads, output=tmp_path, options=options)
     assert len(list(tmp_path.glob("alignments.parquet/*.parquet"))) > 5
+    assert sorted_alignments(tmp_path).equals(sorted_alignments(finished))
+    assert vcf_lines(tmp_path) == vcf_lines(finished)
+    assert sam_lines(tmp_path / "alignments.bam") == sam_lines(finished / "alignments.bam")
+
+
+def test_merging_files_and_partitioning_the_index_change_nothing(
+    no_spark, sample, indexed, finished, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(aligning, "_MOST_OVERLAPPING", 5)
+    options = siren.Options(split_reads=1000, bam=True, max_index_memory=150_000 / 2**30)
+    summary = siren.run(no_spark, indexed, *sample.reads, output=tmp_path, options=options)
+    assert summary["index_partitions"] > 3
+    parts = AlignmentTable.open(tmp_path / "alignments.parquet", sample.reference).parts
+    assert len(parts) > 10
+    assert sum(any(first <= 20_000 <= last for first, last, _ in part.groups) for part in parts) <= 4
     assert sorted_alignments(tmp_path).equals(sorted_alignments(finished))
     assert vcf_lines(tmp_path) == vcf_lines(finished)
     assert sam_lines(tmp_path / "alignments.bam") == sam_lines(finished / "alignments.bam")
@@ -100,7 +117,7 @@ def test_alignments_to_another_reference_are_refused(spark, finished, tmp_path, 
     other = write_fasta(tmp_path / "other.fa", {"1": dna(500, 1)})
     with pytest.raises(siren.SirenError, match=r"other\.fa"):
         siren.call(spark, other, finished / source, output=tmp_path / "out")
-    assert [path.name for path in (tmp_path / "out").iterdir()] == [".siren"]
+    assert {path.name for path in (tmp_path / "out").iterdir()} <= {".siren", "_work"}
 
 
 @pytest.mark.parametrize("pairs", [[], [(dna(100, 77), dna(100, 78))]])
@@ -126,8 +143,8 @@ def test_an_error_on_an_executor_comes_back_plain(spark, indexed, tmp_path):
 
 
 def test_a_long_read_is_refused(spark, indexed, tmp_path):
-    (tmp_path / "r.fq").write_text(fastq_text([("fits", dna(500, 1)), ("long", dna(501, 2))]))
-    with pytest.raises(siren.SirenError, match=r"r\.fq: record 2 \(long\).*500"):
+    (tmp_path / "r.fq").write_text(fastq_text([("fits", dna(600, 1)), ("long", dna(601, 2))]))
+    with pytest.raises(siren.SirenError, match=r"r\.fq: record 2 \(long\).*600"):
         siren.align(spark, indexed, tmp_path / "r.fq", output=tmp_path / "out")
 
 

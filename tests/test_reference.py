@@ -27,7 +27,7 @@ def pack(directory, content):
     st.booleans(),
 )
 def test_any_fasta_comes_back_whole(tmp_path_factory, monkeypatch, contigs, width, windows):
-    monkeypatch.setattr(compression, "_CHUNK", 3 + width)
+    monkeypatch.setattr(compression, "CHUNK", 3 + width)
     lines = [
         line
         for i, s in enumerate(contigs)
@@ -52,7 +52,7 @@ def test_any_fasta_comes_back_whole(tmp_path_factory, monkeypatch, contigs, widt
         (b">a\nACGT\n>a\nACGT\n", "record 2: a second contig is named 'a'"),
         (b">p\nMKVLAAGIE\n", "contig 'p', base 4: 'L' is not a DNA letter"),
         (b"ACGT\n", "must start with '>'"),
-        (b">a,b\nACGT\n", "do not allow the contig name"),
+        (b">a,b\nACGT\n", "cannot hold the contig name"),
         (b">a\n", "holds no sequence"),
     ],
 )
@@ -82,7 +82,7 @@ def test_seeds_are_chosen_by_their_bases_alone_on_either_strand(tmp_path, level)
 def test_the_index_is_the_same_for_any_partitions(tmp_path):
     contigs = {"a": dna(9000, 1) + "A" * 100 + "N" * 50 + dna(9000, 1), "b": dna(30, 2)}
     whole = make_index(tmp_path / "whole", contigs)
-    parted = make_index(tmp_path / "parted", contigs, partition=1111, seeds_per_part=300)
+    parted = make_index(tmp_path / "parted", contigs, partition=1111, bases_per_part=1200)
     assert np.array_equal(whole.entries, parted.entries)
     assert np.array_equal(whole.buckets, parted.buckets)
 

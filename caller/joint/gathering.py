@@ -38,9 +38,8 @@ class Survey:
     """What the driver learns of a shard. The first row of each array is tiles, in order."""
 
     gathered: np.ndarray  # the shard's tiles whose fragments were all taken
-    placed: (
-        np.ndarray
-    )  # rows of reads in all placements, in best placements, and in those of crowded fragments
+    # Rows of reads in all placements, in best placements, and in those of crowded fragments.
+    placed: np.ndarray
     links: np.ndarray  # the tile of another placement, and how many reads are confusable between the two
     depths: np.ndarray  # of the other tiles, for `copy_number.DepthModel`
 
@@ -58,13 +57,13 @@ class Gatherer:
     similar: Spans
 
     @classmethod
-    def of(cls, index: Index, insert_density: np.ndarray) -> "Gatherer":
+    def of(cls, index: Index, insert_density: np.ndarray, partitions: int) -> "Gatherer":
         model = Model.of(insert_density, index.reference.bases)
         wide = replace(model, effort=_EFFORT, most_alternatives=_MOST_PLACEMENTS - 1)
         regions = tables.read_regions(index.directory, index.reference)
         starts, ends = intervals.merge(regions.start, regions.end + _REGION_GAP)
         long = ends - _REGION_GAP - starts >= _SHORTEST_REGION
-        return cls(Aligner(index, wide), Spans(starts[long], ends[long] - _REGION_GAP))
+        return cls(Aligner(index, wide, partitions=partitions), Spans(starts[long], ends[long] - _REGION_GAP))
 
     def gather(self, loaded: Loaded, settings: Settings, start: int, end: int) -> Gathered:
         """The fragments whose first read starts between two loci."""

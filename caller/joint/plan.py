@@ -55,22 +55,39 @@ def make_plan(surveys: list[Survey]) -> Plan:
     joint = intervals.distinct(links.ravel())
     joint = joint[tiles.among(joint, gathered) & ~tiles.among(joint, dense)]
     sets, heavy = [], [joint[:0]]
+    copies_of = _Lookup.of(np.hstack([links, links[::-1]]))
+    shards_of = _Lookup.of(
+        np.hstack([[each.placed[0], np.full(each.placed.shape[1], n)] for n, each in enumerate(surveys)])
+    )
     for core in _cores(joint, reads[np.searchsorted(placed, joint)], links):
         flanked = tiles.with_neighbours(core)
-        wide = intervals.distinct(flanked, links[:, tiles.among(links, flanked).any(axis=0)].ravel())
+        wide = intervals.distinct(flanked, copies_of(flanked))
         wide = wide[tiles.among(wide, gathered) & tiles.among(wide, placed)]
         total = int(reads[np.searchsorted(placed, wide)].sum())
         if total > _MOST_READS:
             heavy.append(core)
         else:
-            shards = [
-                number for number, survey in enumerate(surveys) if tiles.among(wide, survey.placed[0]).any()
-            ]
-            sets.append(TileSet(core, wide, shards, total))
+            sets.append(TileSet(core, wide, intervals.distinct(shards_of(wide)).tolist(), total))
     return Plan(
         sorted(sets, key=lambda each: -each.reads),
         {TOO_MANY_COPIES: dense, TOO_MUCH_WORK: intervals.distinct(*heavy)},
     )
+
+
+@dataclass(frozen=True)
+class _Lookup:
+    """All the values that belong to some keys."""
+
+    keys: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, pairs: np.ndarray) -> "_Lookup":
+        return cls(*pairs[:, np.argsort(pairs[0])])
+
+    def __call__(self, wanted: np.ndarray) -> np.ndarray:
+        first = np.searchsorted(self.keys, wanted)
+        return self.values[intervals.expand(first, np.searchsorted(self.keys, wanted, "right") - first)]
 
 
 def _summed(rows: np.ndarray) -> np.ndarray:

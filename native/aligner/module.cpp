@@ -28,10 +28,28 @@ FmIndex fm_index_of(nb::handle part) {
           field<int64_t>(part, "start"), field<uint32_t>(part, "primary")};
 }
 
+SeedIndex seeds_of(nb::handle index) {
+  return {array_field<uint64_t>(index, "buckets"), array_field<uint64_t>(index, "entries"),
+          nb::hasattr(index, "descriptor") ? field<int>(index, "descriptor") : -1};
+}
+
+nb::tuple take_hits(nb::handle index, nb::handle wanted, size_t most_hits) {
+  const SeedIndex seeds = seeds_of(index);
+  const auto hashes = span_of<uint64_t>(wanted);
+  std::vector<uint64_t> entries;
+  std::vector<uint8_t> counts;
+  require(most_hits <= 255, "a count must fit in a byte");
+  without_gil([&] {
+    for (const uint64_t hash : hashes)
+      counts.push_back(static_cast<uint8_t>(seeds.take(hash, most_hits, entries)));
+  });
+  return nb::make_tuple(to_numpy(entries), to_numpy(counts));
+}
+
 Indexes indexes_of(nb::handle index, nb::list fm_parts) {
   const nb::object steps = index.attr("neighbourhood"), definition = index.attr("definition");
   Indexes indexes{reference_of(index.attr("reference")),
-                  {array_field<uint64_t>(index, "buckets"), array_field<uint64_t>(index, "entries")},
+                  seeds_of(index),
                   {array_field<int64_t>(steps, "starts"), array_field<uint16_t>(steps, "values"),
                    field<int>(definition, "length"), field<int>(definition, "distance")},
                   {}};
@@ -189,6 +207,12 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
     auto seeds = without_gil([&] { return collect_seeds(reference, begin, end); });
     return to_numpy(seeds);
   });
+  m.def("hash_seeds", [](nb::handle column) {
+    const Strings reads = strings_of(column);
+    auto hashes = without_gil([&] { return hash_seeds(reads); });
+    return to_numpy(hashes);
+  });
+  m.def("take_hits", take_hits);
   m.def("align_batch", [](nb::handle index, nb::list fm_parts, nb::handle parameters, nb::handle names,
                           nb::list mates, int64_t first) {
     const Indexes indexes = indexes_of(index, fm_parts);

@@ -6,7 +6,7 @@
 
 namespace siren {
 
-constexpr int kLongestRead = 512;
+constexpr int kLongestRead = 640;
 constexpr int kReadWords = kLongestRead / 64;
 
 struct Strand {

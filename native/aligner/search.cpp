@@ -114,9 +114,10 @@ bool Search::follow_indexed_seeds(int m, const Round& round) {
 
 void Search::follow(int m, Seed& seed, size_t most_hits) {
   const int after = mates_[m].read.length - kSeedLength - seed.offset;
-  seed.followed = examine_hits(m, seed.hits.size(), most_hits, [&](size_t hit, bool& reverse) {
-    reverse = SeedIndex::flipped(seed.hits[hit]) != seed.key.flipped;
-    return SeedIndex::locus(seed.hits[hit]) - (reverse ? after : seed.offset);
+  const Span<uint64_t> hits = index_.load(seed.hits, hits_);
+  seed.followed = examine_hits(m, hits.size(), most_hits, [&](size_t hit, bool& reverse) {
+    reverse = SeedIndex::flipped(hits[hit]) != seed.key.flipped;
+    return SeedIndex::locus(hits[hit]) - (reverse ? after : seed.offset);
   });
 }
 

@@ -123,7 +123,7 @@ class Search {
   BandedAligner banded_;
   Cigar cigars_;
   std::vector<int> members_;
-  std::vector<uint64_t> order_;
+  std::vector<uint64_t> order_, hits_;
   std::vector<Vote> votes_;
   std::vector<uint8_t> symbols_;
   std::vector<Match> matches_;

@@ -1,5 +1,7 @@
 #include "aligner/seeds.hpp"
 
+#include <unistd.h>
+
 namespace siren {
 
 std::vector<uint64_t> collect_seeds(const Reference& reference, int64_t begin, int64_t end) {
@@ -24,6 +26,40 @@ std::vector<uint64_t> collect_seeds(const Reference& reference, int64_t begin, i
     }
   }
   return seeds;
+}
+
+std::vector<uint64_t> hash_seeds(const Strings& reads) {
+  std::vector<uint64_t> hashes;
+  hashes.reserve(reads.offsets[reads.size()] / 4);
+  Read read;
+  uint16_t offsets[kLongestRead];
+  for (size_t row = 0; row < reads.size(); ++row) {
+    require(reads[row].size() <= kLongestRead, "a read is too long to align");
+    read.assign(reads[row], nullptr);
+    for (int i = 0, count = find_seeds(read, offsets); i < count; ++i)
+      hashes.push_back(seed_key(read, offsets[i]).hash);
+  }
+  return hashes;
+}
+
+size_t SeedIndex::take(uint64_t hash, size_t most_hits, std::vector<uint64_t>& excerpt) const {
+  require(hash >> kKeyBits == 0 && most_hits >= 3, "not a seed's hash");
+  const Span<uint64_t> found = entries_of(hash);
+  if (found.size() <= most_hits) {
+    excerpt.insert(excerpt.end(), found.begin(), found.end());
+    return found.size();
+  }
+  for (const uint64_t place : {size_t{0}, found.size(), static_cast<size_t>(found.data - entries_.data)})
+    excerpt.push_back(hash << kPlaceBits | place);
+  return 3;
+}
+
+Span<uint64_t> SeedIndex::read_hits(Span<uint64_t> stub, std::vector<uint64_t>& storage) const {
+  storage.resize(stub.size());
+  const auto bytes = static_cast<ssize_t>(8 * stub.size());
+  const auto offset = static_cast<off_t>(8 * (stub[2] & low_bits(kPlaceBits)));
+  require(pread(descriptor_, storage.data(), bytes, offset) == bytes, "the seed index cannot be read");
+  return storage;
 }
 
 }  // namespace siren

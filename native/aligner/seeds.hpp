@@ -69,11 +69,18 @@ inline SeedKey seed_key(const Read& read, int offset) {
 // The seeds that start in [begin, end), unsorted, each as hash, offset from `begin` (23 bits) and strand.
 std::vector<uint64_t> collect_seeds(const Reference& reference, int64_t begin, int64_t end);
 
+// The hashes of all seeds of some reads.
+std::vector<uint64_t> hash_seeds(const Strings& reads);
+
 // A read-only view that threads may share. The top bits of a hash choose a bucket. An entry is the hash's
 // low 24 bits, the locus and the strand; a bucket's entries are sorted.
+//
+// An excerpt of an index (aligner/partitions.py) has a *stub* for a seed of many hits: three entries whose
+// places are 0, the number of hits, and where they begin in the file of the whole index.
 class SeedIndex {
  public:
-  SeedIndex(Span<uint64_t> buckets, Span<uint64_t> entries) : buckets_(buckets), entries_(entries) {
+  SeedIndex(Span<uint64_t> buckets, Span<uint64_t> entries, int descriptor)
+      : buckets_(buckets), entries_(entries), descriptor_(descriptor) {
     require(buckets.size() > uint64_t{1} << (kKeyBits - kCheckBits) &&
                 __builtin_popcountll(buckets.size() - 1) == 1 &&
                 buckets[buckets.size() - 1] == entries.size(),
@@ -92,7 +99,27 @@ class SeedIndex {
     __builtin_prefetch(first + 7);
   }
 
+  // For a stub, only the size may be used as it is; `load` gives the hits.
   Span<uint64_t> hits(uint64_t hash) const {
+    const Span<uint64_t> found = entries_of(hash);
+    return is_stub(found) ? Span<uint64_t>{found.data, found[1] & low_bits(kPlaceBits)} : found;
+  }
+
+  Span<uint64_t> load(Span<uint64_t> hits, std::vector<uint64_t>& storage) const {
+    return is_stub(hits) ? read_hits(hits, storage) : hits;
+  }
+
+  // Appends a seed's entries as an excerpt has them, and returns their number.
+  size_t take(uint64_t hash, size_t most_hits, std::vector<uint64_t>& excerpt) const;
+
+ private:
+  bool is_stub(Span<uint64_t> hits) const {
+    return descriptor_ >= 0 && hits.size() >= 3 && (hits[0] & low_bits(kPlaceBits)) == 0;
+  }
+
+  Span<uint64_t> read_hits(Span<uint64_t> stub, std::vector<uint64_t>& storage) const;
+
+  Span<uint64_t> entries_of(uint64_t hash) const {
     const uint64_t begin = buckets_[hash >> shift_], end = buckets_[(hash >> shift_) + 1];
     require(begin <= end && end <= entries_.size(), "the seed index is damaged");
     const uint64_t least = hash << kPlaceBits, most = least | low_bits(kPlaceBits);
@@ -107,9 +134,9 @@ class SeedIndex {
     return {first + before, through - before};
   }
 
- private:
   static constexpr int kCheckBits = 64 - kPlaceBits;
   Span<uint64_t> buckets_, entries_;
+  int descriptor_;  // -1 unless this is an excerpt
   int shift_;
 };
 

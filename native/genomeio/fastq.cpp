@@ -5,7 +5,8 @@
 namespace siren {
 namespace {
 
-constexpr size_t kLongestName = 254;  // SAM's limit
+constexpr size_t kLongestName = 254;                         // SAM's limit
+constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";  // files that were joined have several
 
 std::string describe(char c) {
   const auto byte = static_cast<uint8_t>(c);
@@ -29,6 +30,7 @@ class FastqRecords {
     title = {};
     do {
       if (!read_line(line)) return false;
+      if (line.substr(0, kByteOrderMark.size()) == kByteOrderMark) line.remove_prefix(kByteOrderMark.size());
     } while (line.empty());
     ++number_;
     if (line[0] != '@') fail("a record must start with '@', not " + describe(line[0]));
@@ -156,12 +158,12 @@ void add_sequence(const FastqRecords& record, StringBuilder& out) {
   out.finish();
 }
 
-void add_qualities(const FastqRecords& record, int offset, StringBuilder& out) {
-  if (offset == '!') return out.add(record.qualities);
+void add_qualities(const FastqRecords& record, Span<uint8_t> recoding, StringBuilder& out) {
+  if (recoding.empty()) return out.add(record.qualities);
   char* letters = out.extend(record.qualities.size());
   for (const char c : record.qualities) {
-    if (c < offset) record.fail("the quality " + describe(c) + " is below zero in Phred+64");
-    *letters++ = static_cast<char>(c - offset + '!');
+    if (!(*letters++ = static_cast<char>(recoding[static_cast<uint8_t>(c)])))
+      record.fail("the quality " + describe(c) + " is too low for the encoding that --phred names");
   }
   out.finish();
 }
@@ -190,14 +192,15 @@ FastqScan scan_fastq(std::string_view text, bool final, int64_t first, int64_t s
   return scan;
 }
 
-FastqColumns parse_fastq(std::string_view text, int64_t first, int quality_offset) {
+FastqColumns parse_fastq(std::string_view text, int64_t first, Span<uint8_t> recoding) {
+  require(recoding.empty() || recoding.size() == 256, "a recoding has a letter for each byte");
   FastqColumns columns;
   columns.sequence.text.reserve(text.size() / 2);
   columns.qualities.text.reserve(text.size() / 2);
   for (FastqRecords record(text, true, first); record.next();) {
     add_name(record, columns.name);
     add_sequence(record, columns.sequence);
-    add_qualities(record, quality_offset, columns.qualities);
+    add_qualities(record, recoding, columns.qualities);
   }
   return columns;
 }

@@ -43,9 +43,10 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
     return nb::make_tuple(scan.consumed, scan.records, to_numpy(scan.marks), scan.lowest_quality,
                           scan.highest_quality, scan.bases);
   });
-  m.def("parse_fastq", [](nb::handle data, int64_t first, int quality_offset) {
+  m.def("parse_fastq", [](nb::handle data, int64_t first, nb::handle table) {
+    const auto recoding = span_of<uint8_t>(table);
     const std::string_view text = text_of(data);
-    FastqColumns columns = without_gil([&] { return parse_fastq(text, first, quality_offset); });
+    FastqColumns columns = without_gil([&] { return parse_fastq(text, first, recoding); });
     return to_dict(columns);
   });
   m.def("decode_bam", [](nb::handle data, int default_quality) {

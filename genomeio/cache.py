@@ -1,0 +1,94 @@
+"""Local copies of remote files that must be mapped or given to htslib: fetched once for each machine."""
+
+import contextlib
+import fcntl
+import hashlib
+import os
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from genomeio import storage
+from genomeio.errors import InputError, SirenError
+from genomeio.remote import Remote
+from genomeio.storage import AnyPath
+
+_KEPT_SECONDS = 7 * 86400  # since an entry's last use
+_LOCK = "lock"
+
+
+def cache_directory() -> Path | None:
+    """SIREN_CACHE moves it, or, if empty, forbids it."""
+    default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "siren")  # noqa: PTH111
+    chosen = os.environ.get("SIREN_CACHE", str(default))
+    return Path(chosen).absolute() if chosen else None
+
+
+def verified(path: AnyPath, size: int, sha256: str) -> Path:
+    """A local file with this content."""
+    if isinstance(path, Path):
+        return path
+    with _entry(sha256) as folder:
+        copy = folder / "data"
+        if not copy.exists() or copy.stat().st_size != size:
+            _download(path, copy, sha256)
+    return copy
+
+
+def fetched(path: AnyPath, companions: Sequence[AnyPath] = ()) -> Path:
+    """A local file as the remote one now is, beside such of its companions, as its index, as exist."""
+    if isinstance(path, Path):
+        return path
+    files = [path, *(other for other in companions if isinstance(other, Remote) and other.is_file())]
+    state = repr([(str(file), file.stat()) for file in files])
+    with _entry(hashlib.sha256(state.encode()).hexdigest()) as folder:
+        for file in files:
+            if not (folder / f"_{file.name}").exists():
+                _download(file, folder / f"_{file.name}", None)
+    return folder / f"_{path.name}"
+
+
+@contextlib.contextmanager
+def _entry(key: str) -> Iterator[Path]:
+    """A folder of the cache, locked, so that one of a machine's tasks fetches while the others wait."""
+    folder = _root() / key
+    if not folder.exists():
+        _evict(folder.parent)
+    folder.mkdir(exist_ok=True)
+    with (folder / _LOCK).open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        os.utime(folder)
+        for left in folder.glob(f"{storage.PARTIAL}*"):  # by a task that was killed
+            left.unlink()
+        yield folder
+
+
+def _root() -> Path:
+    """Executors often have no home."""
+    for base in filter(None, (cache_directory(), Path(tempfile.gettempdir(), f"siren-{os.getuid()}"))):
+        with contextlib.suppress(OSError):
+            base.mkdir(0o700, parents=True, exist_ok=True)
+            if base == cache_directory() or base.lstat().st_uid == os.getuid():
+                (base / "files").mkdir(exist_ok=True)
+                if os.access(base / "files", os.W_OK):
+                    return base / "files"
+    raise SirenError("there is no folder for copies of remote files; set SIREN_CACHE to a writable one")
+
+
+def _evict(root: Path) -> None:
+    for folder in root.iterdir():
+        with contextlib.suppress(OSError):
+            if folder.stat().st_mtime < time.time() - _KEPT_SECONDS:
+                shutil.rmtree(folder)
+
+
+def _download(path: Remote, copy: Path, sha256: str | None) -> None:
+    digest = hashlib.sha256()
+    with storage.noting_writes(), path.open("rb") as source, storage.writing(copy) as file:  # it is no result
+        while chunk := source.read(1 << 24):
+            file.write(chunk)
+            digest.update(chunk if sha256 else b"")
+        if sha256 and digest.hexdigest() != sha256:
+            raise InputError(path, "is not the file that its manifest describes; upload or make it again")

@@ -1,0 +1,204 @@
+"""What jobs do with files, alike on a disk and in an object store. A file appears whole or not at all."""
+
+import contextlib
+import os
+import re
+import shutil
+import stat
+import tempfile
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any, BinaryIO, TypeVar
+from urllib.parse import quote, unquote
+
+from genomeio.errors import InputError, PathLike, UsageError
+from genomeio.remote import SCHEMES, Remote
+
+AnyPath = Path | Remote
+PARTIAL = ".partial-"  # begins the name of a file that is being written
+_URI = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*)://([^/]*)(.*)", re.S)
+_PIPES = (stat.S_IFIFO, stat.S_IFCHR, stat.S_IFSOCK)
+_NO_ROOM = 1 << 16  # bytes
+_REQUESTS = 8  # at a time, as each mostly waits
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_written: ContextVar[dict[AnyPath, int] | None] = ContextVar("written", default=None)
+
+
+def locate(given: PathLike | Remote) -> AnyPath:
+    """The absolute path or the URI, which means the same to the driver and to executors."""
+    if isinstance(given, Remote):
+        return given
+    if not (uri := _URI.fullmatch(os.fspath(given))):
+        return Path("/dev/stdin" if given == "-" else given).absolute()
+    scheme, host, key = uri[1].lower(), uri[2], uri[3]
+    if scheme == "file":
+        return Path(unquote(key))
+    if scheme not in SCHEMES:
+        raise UsageError(f"{scheme}:// is not supported; give a path, or an s3://, gs:// or hdfs:// URI")
+    # The URI is not shown, as it may hold a secret. A secret key may have slashes, so it may run into `key`.
+    if "@" in host or "?" in host + key or (scheme != "hdfs" and not re.fullmatch(r"[\w.-]+", host)):
+        raise UsageError(
+            f"a URI must be {scheme}://BUCKET/KEY, with no credentials or options; "
+            "set AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY, AWS_REGION and AWS_ENDPOINT_URL instead"
+        )
+    return Remote(scheme, host, "/".join(filter(None, key.split("/"))))
+
+
+def as_uri(source: str) -> str:
+    """A path or a URI in letters that are safe in any header."""
+    return quote(source, "/:") if _URI.fullmatch(source) else Path(source).as_uri()
+
+
+def is_pipe(path: AnyPath) -> bool:
+    """Whether it can be read only once."""
+    return isinstance(path, Path) and path.exists() and stat.S_IFMT(path.stat().st_mode) in _PIPES
+
+
+def readable_file(given: PathLike | Remote, *, or_pipe: bool = False) -> AnyPath:
+    path = locate(given)
+    if not path.exists():
+        broken = isinstance(path, Path) and path.is_symlink()
+        raise InputError(given, "is a symbolic link to nothing" if broken else "no such file")
+    if path.is_dir():
+        raise InputError(given, "is a directory, not a file")
+    if not path.is_file() and not (or_pipe and is_pipe(path)):
+        raise InputError(given, "is a pipe or a device; save its contents to a file first")
+    if isinstance(path, Path) and not os.access(path, os.R_OK):
+        raise InputError(given, "permission to read it is denied")
+    return path
+
+
+def names_in(directory: AnyPath) -> list[str]:
+    if isinstance(directory, Remote):
+        return sorted(directory.sizes(recursive=False))
+    return sorted(path.name for path in directory.iterdir()) if directory.is_dir() else []
+
+
+def files_under(directory: AnyPath) -> dict[str, int]:
+    """The size of each file, at any depth, by its relative name."""
+    if isinstance(directory, Remote):
+        return {name: size for name, size in directory.sizes(recursive=True).items() if size is not None}
+    sizes = {}
+    for folder, _, names in os.walk(directory):
+        for path in (Path(folder, name) for name in names):
+            with contextlib.suppress(FileNotFoundError):
+                sizes[str(path.relative_to(directory))] = path.stat().st_size
+    return sizes
+
+
+def remove(path: AnyPath) -> None:
+    """A file or a folder, if it is there."""
+    if isinstance(path, Remote):
+        path.remove()
+    elif path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def map_side_by_side(place: AnyPath, action: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """For an action on files of this place: in threads if it is remote."""
+    if isinstance(place, Path):
+        return list(map(action, items))
+    with ThreadPoolExecutor(_REQUESTS) as pool:
+        return list(pool.map(action, items))
+
+
+def scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    """On this machine. In a task it lies where Spark clears up after one that was killed."""
+    of_spark = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0]
+    return tempfile.TemporaryDirectory(
+        prefix="siren-", dir=of_spark if os.access(of_spark, os.W_OK) else None
+    )
+
+
+@contextlib.contextmanager
+def whole_file(path: AnyPath) -> Iterator[Path]:
+    """A local name to write to, which becomes `path` once all is written. Spark may run a task twice."""
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(scratch_folder())) if isinstance(path, Remote) else path.parent
+        partial = folder / f"{PARTIAL}{uuid.uuid4().hex}{path.suffix}"
+        stack.callback(partial.unlink, missing_ok=True)
+        try:
+            yield partial
+        except (OSError, InputError) as error:
+            if shutil.disk_usage(folder).free < _NO_ROOM:  # htslib does not always say so
+                raise InputError(
+                    path, f"cannot be written: no space is left on the disk of {folder}"
+                ) from None
+            if isinstance(error, OSError) and error.errno and error.filename in (None, str(partial)):
+                raise InputError(path, f"cannot be written: {os.strerror(error.errno)}") from None
+            raise
+        put(partial, path)
+
+
+def put(source: Path, target: AnyPath) -> None:
+    """Give a finished local file its name. On a disk, it must lie on the same one."""
+    size = source.stat().st_size
+    if isinstance(target, Remote):
+        with source.open("rb") as file:
+            target.upload(file)
+    else:
+        source.replace(target)
+    if (written := _written.get()) is not None:
+        written[target] = size
+
+
+@contextlib.contextmanager
+def writing(path: AnyPath) -> Iterator[BinaryIO]:
+    with whole_file(path) as partial, partial.open("wb") as file:
+        yield file
+
+
+def write_bytes(path: AnyPath, data: bytes | memoryview) -> None:
+    with writing(path) as file:
+        file.write(data)
+
+
+@contextlib.contextmanager
+def noting_writes() -> Iterator[dict[AnyPath, int]]:
+    """The size of each file that this thread finishes meanwhile."""
+    written: dict[AnyPath, int] = {}
+    token = _written.set(written)
+    try:
+        yield written
+    finally:
+        _written.reset(token)
+
+
+@contextlib.contextmanager
+def local_copy(path: AnyPath) -> Iterator[Path]:
+    """The file itself, or a passing copy. A memory map of it outlives the block."""
+    if isinstance(path, Path):
+        yield path
+        return
+    with scratch_folder() as folder:
+        with path.open("rb") as source, Path(folder, f"copy{path.suffix}").open("wb") as copy:
+            shutil.copyfileobj(source, copy, 1 << 24)
+        yield Path(copy.name)
+
+
+@contextlib.contextmanager
+def parquet_file(path: AnyPath) -> Iterator[Any]:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    remote = isinstance(path, Remote)
+    with (
+        path.open("rb", buffering=0) if remote else pa.OSFile(str(path)) as source,
+        pq.ParquetFile(source, pre_buffer=remote, page_checksum_verification=True) as file,
+    ):
+        yield file
+
+
+def dataset(directory: AnyPath) -> Any:
+    import pyarrow.dataset as ds
+
+    if isinstance(directory, Path):
+        return ds.dataset(directory)
+    with directory.reaching() as (system, path):
+        return ds.dataset(path, filesystem=system)

@@ -1,0 +1,87 @@
+#!/usr/bin/env python3
+"""Pack Siren and its libraries, as installed for this Python, for Spark's --archives.
+
+    .venv/bin/python scripts/pack_environment.py environment.tar.gz
+
+The archive's bin/python runs the machine's own Python of the same minor version, or $SIREN_PYTHON, with
+nothing but the archive's packages. So executors need the same kind of system, and no installation.
+pyspark is left out, as Spark gives its own to each executor.
+"""
+
+import argparse
+import importlib
+import importlib.metadata
+import io
+import sys
+import tarfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from isal import igzip
+from packaging.requirements import Requirement  # matplotlib brings it
+from packaging.utils import canonicalize_name
+
+PACKAGES = ("siren_genomics", "jobs", "caller", "aligner", "siren", "genomeio", "evaluation")
+FOR_DRIVERS = {"pandas", "rich", "typer", "matplotlib", "jinja2"}
+LAUNCHER = """#!/bin/sh
+here=$(cd "$(dirname "$0")/.." && pwd -P)
+export PYTHONPATH="${{PYTHONPATH:+$PYTHONPATH:}}$here/lib" PYTHONSAFEPATH=1
+export OPENBLAS_NUM_THREADS="${{OPENBLAS_NUM_THREADS:-1}}" ARROW_DEFAULT_MEMORY_POOL=system
+export GLIBC_TUNABLES="${{GLIBC_TUNABLES:-glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold=1073741824}}"
+exec "${{SIREN_PYTHON:-python{}.{}}}" -S "$@"
+"""
+
+
+def needed(name: str, seen: set[str]) -> Iterator[importlib.metadata.Distribution]:
+    """All that a distribution requires, at any depth, apart from those that were seen."""
+    for requirement in map(Requirement, importlib.metadata.requires(name) or []):
+        wanted = not requirement.marker or requirement.marker.evaluate({"extra": ""})
+        if wanted and canonicalize_name(requirement.name) not in seen:
+            seen.add(canonicalize_name(requirement.name))
+            yield importlib.metadata.distribution(requirement.name)
+            yield from needed(requirement.name, seen)
+
+
+def files(left_out: set[str]) -> Iterator[tuple[Path, str]]:
+    for name in PACKAGES:  # an editable installation has sources and kernels in two places
+        for folder in map(Path, importlib.import_module(name).__path__):
+            yield from ((path, f"{name}/{path.relative_to(folder)}") for path in folder.rglob("*"))
+    profiles = Path(__file__).parent.parent / "conf"
+    yield from ((path, f"jobs/profiles/{path.name}") for path in profiles.glob("*.conf"))
+    for distribution in needed("siren-genomics", {"pyspark", *left_out}):
+        for file in distribution.files or []:
+            if not {"..", "tests", "include"} & set(file.parts):
+                yield Path(str(file.locate())), str(file)
+
+
+def pack(archive: Path, *, executors_only: bool = False) -> None:
+    partial = archive.with_name(f".{archive.name}")
+    with (
+        igzip.open(partial, "wb", 1) as packed,
+        tarfile.open(fileobj=packed, mode="w", dereference=True) as tar,
+    ):
+        launcher, entry = LAUNCHER.format(*sys.version_info).encode(), tarfile.TarInfo("bin/python")
+        entry.size, entry.mode = len(launcher), 0o755
+        tar.addfile(entry, io.BytesIO(launcher))
+        sources = {
+            name: path for path, name in files(FOR_DRIVERS if executors_only else set()) if path.is_file()
+        }
+        for name, path in sources.items():
+            tar.add(path, f"lib/{name}")
+    partial.replace(archive)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("archive", type=Path, help="ends in .tar.gz")
+    parser.add_argument(
+        "--executors-only", action="store_true", help="smaller, but no driver can run from it"
+    )
+    given = parser.parse_args()
+    pack(given.archive, executors_only=given.executors_only)
+
+
+if __name__ == "__main__":
+    main()
