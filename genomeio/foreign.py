@@ -132,6 +132,18 @@ class ForeignAlignments:
                 samtools(path, "index", "-c", "-@", str(threads), "-o", str(index), str(copy))
         return cls(path, work / "sorted.bam", reference, header.read_groups, contig_of, None)
 
+    def check_positions(self) -> None:
+        """A record beyond its contig's end would lie in no shard."""
+        with self._blaming(), self.file() as file:
+            for contig, length in enumerate(file.lengths):
+                for record in file.fetch(tid=contig, start=length):
+                    if record.reference_start >= length:
+                        raise InputError(
+                            self.given,
+                            f"record {record.query_name} lies at {record.reference_start + 1}, beyond the "
+                            f"{length} bases of {record.reference_name}",
+                        )
+
     def check_all_contigs(self) -> None:
         """Repair may move a read to any contig of the reference."""
         if absent := set(range(len(self.reference.names))) - set(self.contig_of.tolist()):

@@ -7,10 +7,10 @@ rapidgzip records such seek points; after that each task inflates only its own r
 import contextlib
 import io
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from isal import isal_zlib
@@ -46,18 +46,18 @@ class Seekable:
 
         spacing = min(max(self.stored.stat().st_size // _WANTED_POINTS, _LEAST_SPACING), _MOST_SPACING)
         try:
-            with self.stored.open("rb") as opened:
-                source = str(self.stored) if isinstance(self.stored, Path) else _Unfailing(opened)
-                with rapidgzip.RapidgzipFile(source, parallelization=threads, chunk_size=spacing) as file:
-                    try:
-                        while chunk := file.read(compression.CHUNK):
-                            yield chunk
-                    finally:
-                        if isinstance(source, _Unfailing) and source.failure:
-                            raise source.failure
-                    with storage.writing(self.seek_points) as points:
-                        file.export_index(points)
-                    self._check_end(file.tell())
+            with (
+                self.stored.open("rb") as opened,
+                _Unfailing(opened) as remote,
+                rapidgzip.RapidgzipFile(
+                    str(self.stored) if isinstance(self.stored, Path) else remote, threads, chunk_size=spacing
+                ) as file,
+            ):
+                while chunk := file.read(compression.CHUNK):
+                    yield chunk
+                with storage.writing(self.seek_points) as written, _Unfailing(written) as points:
+                    file.export_index(points)
+                self._check_end(file.tell())
         except (ValueError, RuntimeError, EOFError, InflateError):
             raise compression.damaged(self.path, "gzip") from None
 
@@ -107,11 +107,15 @@ class Seekable:
 
 
 class _Unfailing(io.RawIOBase):
-    """An exception must not pass through rapidgzip's threads. So the file ends, and the cause is kept."""
+    """An exception that passed through rapidgzip would end the process. So it waits for the block's end."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
-        self.failure: InputError | None = None
+        self._failure: BaseException | None = None
+
+    def __exit__(self, *_: object) -> None:
+        if self._failure:
+            raise self._failure
 
     def seekable(self) -> bool:
         return True
@@ -120,11 +124,17 @@ class _Unfailing(io.RawIOBase):
         return self._file.seek(offset, whence)
 
     def read(self, size: int = -1) -> bytes:
+        return self._attempt(self._file.read, size) or b""
+
+    def write(self, data: Any) -> int:
+        self._attempt(self._file.write, data)
+        return len(data)
+
+    def _attempt(self, action: Callable[[Any], Any], argument: object) -> Any:
         try:
-            return b"" if self.failure else self._file.read(size)
-        except InputError as error:
-            self.failure = error
-            return b""
+            return None if self._failure else action(argument)
+        except (InputError, OSError) as error:
+            self._failure = error
 
 
 def _inflate_from(file: BinaryIO, byte: int, spare_bits: int, window: bytes) -> Iterator[bytes]:

@@ -122,7 +122,7 @@ def whole_file(path: AnyPath) -> Iterator[Path]:
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(scratch_folder())) if isinstance(path, Remote) else path.parent
         partial = folder / f"{PARTIAL}{uuid.uuid4().hex}{path.suffix}"
-        stack.callback(partial.unlink, missing_ok=True)
+        stack.callback(_discard, partial)
         try:
             yield partial
         except (OSError, InputError) as error:
@@ -134,6 +134,12 @@ def whole_file(path: AnyPath) -> Iterator[Path]:
                 raise InputError(path, f"cannot be written: {os.strerror(error.errno)}") from None
             raise
         put(partial, path)
+
+
+def _discard(path: Path) -> None:
+    with contextlib.suppress(FileNotFoundError):
+        os.truncate(path, 0)  # after a failure htslib may keep the file open, and so its space
+        path.unlink()
 
 
 def put(source: Path, target: AnyPath) -> None:

@@ -53,10 +53,13 @@ def check_alignments(path: PathLike) -> AnyPath:
 def open_alignments(job: Job, path: AnyPath, reference: Reference) -> AlignmentSource:
     if path.is_dir():
         return AlignmentTable.open(path, reference)
-    scratch = job.folder("alignments")
-    return job.once(
-        "open alignments", lambda: ForeignAlignments.open(path, reference, scratch, available_cores())
-    )
+
+    def checked() -> ForeignAlignments:
+        source = ForeignAlignments.open(path, reference, job.folder("alignments"), available_cores())
+        source.check_positions()
+        return source
+
+    return job.once("open alignments", checked)
 
 
 def read_settings(options: Options, reference: Reference) -> Settings:

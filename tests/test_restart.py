@@ -166,7 +166,7 @@ def small_disk(tmp_path):
 
 def test_a_disk_that_is_full_at_any_point_gives_a_plain_error(no_spark, sample, finished, small_disk):
     (disk, resize), options, messages = small_disk, siren.Options(bam=True, cram=True, gvcf=True), set()
-    for size in itertools.count(8, 120):
+    for size in range(8, 12_000, 120):
         resize(size)
         try:
             siren.run(no_spark, sample.fasta, *sample.reads, output=disk / "out", options=options)

@@ -140,6 +140,7 @@ def relay(s3_server):
 
 
 @pytest.mark.spark
+@pytest.mark.slow
 def test_a_store_that_goes_away_gives_a_plain_error_and_the_job_goes_on_later(
     sample, indexed, finished, bucket, relay
 ):
