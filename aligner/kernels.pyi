@@ -48,3 +48,14 @@ def find_matches(part: Part, symbols: np.ndarray, errors: int, /) -> list[tuple[
 def extend(
     reference: Reference, costs: Costs, bases: str, qualities: str, diagonal: int, wide: bool, /
 ) -> tuple[int, int, int, int, int, np.ndarray] | None: ...
+def find_hits(
+    reference: Reference,
+    reads: NativeStrings,
+    errors: int,
+    hamming: bool,
+    q: int,
+    steps: np.ndarray,
+    thresholds: np.ndarray,
+    most: int,
+    /,
+) -> NativeColumns | None: ...

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from typing import ClassVar
 
 import numpy as np
 import pyarrow as pa
@@ -95,12 +96,12 @@ def loci_of(reads: pa.Table, reference: Reference) -> np.ndarray:
     return np.where(contig < 0, NOWHERE, reference.starts[contig] + numbers(reads["start"]))
 
 
-def write_part(reads: pa.Table, reference: Reference, path: AnyPath) -> Part:
+def write_part(reads: pa.Table, reference: Reference, path: AnyPath, schema: pa.Schema = SCHEMA) -> Part:
     """Write rows that are in locus order. Reads with no place get their own groups."""
     loci = loci_of(reads, reference)
     placed = int(np.searchsorted(loci, NOWHERE))
     cuts = [*range(0, placed, _ROW_GROUP), *range(placed, len(reads), _ROW_GROUP), len(reads)]
-    coded = [field.name for field in SCHEMA if field.type == pa.string() and field.name not in _TEXT]
+    coded = [field.name for field in schema if field.type == pa.string() and field.name not in _TEXT]
     options = {
         "use_dictionary": coded,
         "write_statistics": ["contig", "contig_index", "start", "end"],
@@ -108,7 +109,7 @@ def write_part(reads: pa.Table, reference: Reference, path: AnyPath) -> Part:
     }
     groups = []
     with storage.whole_file(path) as partial:
-        with pq.ParquetWriter(partial, SCHEMA, compression="zstd", compression_level=1, **options) as writer:
+        with pq.ParquetWriter(partial, schema, compression="zstd", compression_level=1, **options) as writer:
             for first, end in itertools.pairwise(cuts):
                 writer.write_table(reads.slice(first, end - first))
                 groups.append([int(loci[first]), int(loci[end - 1]), end - first])
@@ -126,6 +127,8 @@ class AlignmentTable:
     reference: Reference
     read_groups: list[ReadGroup]
     parts: list[Part]
+    format: ClassVar[Format] = FORMAT
+    schema: ClassVar[pa.Schema] = SCHEMA
 
     @classmethod
     def open(cls, directory: AnyPath, reference: Reference) -> "AlignmentTable":
@@ -149,7 +152,7 @@ class AlignmentTable:
             "read_groups": [asdict(group) for group in self.read_groups],
             "parts": [asdict(part) for part in self.parts],
         }
-        FORMAT.write(self.directory, content)
+        self.format.write(self.directory, content)
 
     @property
     def rows(self) -> int:
@@ -183,7 +186,7 @@ class AlignmentTable:
 
         near = [p for p in self.parts if any(first < end and last >= start for first, last, _ in p.groups)]
         pieces = storage.map_side_by_side(self.directory, read_part, near)
-        reads = pa.concat_tables([SCHEMA.empty_table().select(names), *pieces])
+        reads = pa.concat_tables([self.schema.empty_table().select(names), *pieces])
         # Parts, and rows of one locus within each, are in the order of the fragments.
         return reads.take(np.argsort(loci_of(reads, self.reference), kind="stable"))
 

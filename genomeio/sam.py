@@ -17,6 +17,23 @@ from genomeio.reference import Reference
 from genomeio.storage import AnyPath
 
 _BATCH = 50_000  # rows made into text at a time
+_TAGS = {  # for the columns that a table has
+    "NM:i:": "edit_distance",
+    "MD:Z:": "md",
+    "AS:i:": "score",
+    "MC:Z:": "mate_cigar",
+    "MQ:i:": "mate_mapq",
+    "SA:Z:": "other_parts",
+    "XA:Z:": "alternatives",
+    "OA:Z:": "original",
+    "NH:i:": "hits",
+    "HI:i:": "hit",
+    "RG:Z:": "read_group",
+}
+_LISTS = {
+    "other_parts": "contig,position,strand,cigar,mapq,edit_distance;",
+    "alternatives": "contig,strand position,cigar,edit_distance;",
+}
 
 
 def printable(text: str) -> str:
@@ -94,18 +111,10 @@ def _fields(reads: pa.RecordBatch) -> pa.RecordBatch:
     fields = [reads["name"], _text(reads["flag"]), or_star("contig"), position("start"), _text(reads["mapq"])]
     fields += [or_star("cigar"), pc.if_else(same_contig, "=", or_star("mate_contig")), position("mate_start")]
     fields += [_text(reads["template_length"]), or_star("sequence"), or_star("qualities")]
-    tags = {
-        "NM:i:": reads["edit_distance"],
-        "MD:Z:": reads["md"],
-        "AS:i:": reads["score"],
-        "MC:Z:": reads["mate_cigar"],
-        "MQ:i:": reads["mate_mapq"],
-        "SA:Z:": _listed(reads["other_parts"], "contig,position,strand,cigar,mapq,edit_distance;"),
-        "XA:Z:": _listed(reads["alternatives"], "contig,strand position,cigar,edit_distance;"),
-        "OA:Z:": reads["original"],
-        "RG:Z:": reads["read_group"],
-    }
-    fields += [_concatenate(prefix, _text(values)) for prefix, values in tags.items()]
+    for prefix, name in _TAGS.items():
+        if name in reads.schema.names:
+            values = _listed(reads[name], _LISTS[name]) if name in _LISTS else _text(reads[name])
+            fields.append(_concatenate(prefix, values))
     return pa.record_batch(fields, [""] * len(fields))
 
 

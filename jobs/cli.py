@@ -1,6 +1,5 @@
 """The `siren` command."""
 
-import dataclasses
 import inspect
 import signal
 import sys
@@ -12,9 +11,10 @@ import typer
 from genomeio import storage
 from genomeio.errors import SirenError, UsageError, describe
 from jobs import arguments as arg
-from jobs import console, pipelines
+from jobs import console, own_arguments, pipelines
 from jobs.options import Options
 from jobs.output import Summary
+from jobs.own_options import MatchOptions, SearchOptions
 from jobs.session import OwnSession, Session
 from jobs.version import VERSION
 
@@ -30,36 +30,42 @@ def _examples(*lines: str) -> str:
     return "Examples:\n\n" + "\n\n".join(lines)
 
 
-def _job(options: dict[str, Any], *examples: str) -> Callable[[Callable[..., Summary | None]], None]:
-    """Make a command of a function whose first parameters are the session and the options.
+def _job(
+    options: dict[str, Any], *examples: str, own: tuple[type, dict[str, Any]] | None = None
+) -> Callable[[Callable[..., Summary | None]], None]:
+    """Make a command of a function whose first parameters are the session, the options, and any of its own.
 
-    The command has the function's other parameters, the given fields of `Options`, and Spark's options.
+    The command has the function's other parameters, the given fields of its own options' class and of
+    `Options`, and Spark's options.
     """
     spark = {"cores": arg.Cores, "master": arg.Master, "conf": arg.Conf, "profile": arg.Profile}
-    defaults = {field.name: field.default for field in dataclasses.fields(Options)}
+    groups = [(Options, options), *([own] if own else [])]
 
     def register(function: Callable[..., Summary | None]) -> None:
         def command(**given: Any) -> None:
-            chosen = Options(**{name: given.pop(name) for name in options})
+            chosen = [kind(**{name: given.pop(name) for name in names}) for kind, names in groups]
             cores, master, conf, profile = (given.pop(name) for name in spark)
             session = OwnSession.configured(cores, master, conf or [], profile)
             summary = None
             try:
-                if summary := function(session, chosen, **given):
+                if summary := function(session, *chosen, **given):
                     console.show_summary(summary, given["output"])
             finally:
                 session.stop(succeeded=summary is not None)
 
-        own = list(inspect.signature(function).parameters.values())[2:]
-        shared = [
-            inspect.Parameter(
-                name, inspect.Parameter.KEYWORD_ONLY, default=defaults.get(name), annotation=kind
-            )
-            for name, kind in (options | spark).items()
-        ]
-        command.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
-        command.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *shared]}
-        app.command(function.__name__, help=function.__doc__, epilog=_examples(*examples))(command)
+        parameters = list(inspect.signature(function).parameters.values())[1 + len(groups) :]
+        for kind, names in [*reversed(groups), (None, spark)]:
+            for name, annotation in names.items():
+                default = getattr(kind, name, inspect.Parameter.empty) if kind else None
+                parameters.append(
+                    inspect.Parameter(
+                        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
+                    )
+                )
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        name = function.__name__.replace("_", "-")
+        app.command(name, help=function.__doc__, epilog=_examples(*examples))(command)
 
     return register
 
@@ -168,6 +174,45 @@ def regions(
     if output is None:
         raise UsageError("give -o DIR, or --lookup")
     return pipelines.regions(session, reference, output, options)
+
+
+@_job(
+    {"sample": arg.Sample, "phred": arg.Phred, "split_reads": arg.SplitReads},
+    "siren search ref.fa guides.fa -o hits --max-errors 3 --hamming",
+    "siren search ref.siren r1.fq.gz r2.fq.gz -o hits --max-errors 6 --sensitivity 99",
+    own=(SearchOptions, own_arguments.SEARCH),
+)
+def search(
+    session: Session,
+    options: Options,
+    wanted: SearchOptions,
+    reference: arg.Reference,
+    r1: own_arguments.Queries,
+    r2: arg.Reads2 = None,
+    *,
+    output: arg.Output,
+) -> Summary:
+    """Find every place where each read, probe or guide occurs with at most so many errors."""
+    return pipelines.search(session, reference, pipelines.Reads(r1, r2), output, options, wanted)
+
+
+@_job(
+    {},
+    "siren matches target.fa query.fa -o matches --error-rate 0.05 --min-length 100",
+    "siren matches ref.fa ref.fa -o duplications",
+    own=(MatchOptions, own_arguments.MATCHES),
+)
+def matches(
+    session: Session,
+    options: Options,
+    wanted: MatchOptions,
+    target: own_arguments.Target,
+    query: own_arguments.Query = None,
+    *,
+    output: arg.Output,
+) -> Summary:
+    """Find all local matches between two sequences, or within one, and draw a dot plot."""
+    return pipelines.matches(session, target, query or target, output, options, wanted)
 
 
 @_job({"bam": arg.Bam}, "siren demo -o demo")

@@ -42,16 +42,22 @@ def export_alignments(job: Job, table: AlignmentTable, repairs: Repairs | None) 
             list(zip(paths, shards, strict=True)),
         )
         job.counts["duplicate_reads"] = sum(duplicates for *_, duplicates in results)
-        _join(job, [result[:2] for result in results], table.rows, table.reference)
+        join(job, [result[:2] for result in results], table.rows, table.reference)
 
 
-def _join(job: Job, encoded: list[tuple[sam.Shard, int]], given: int | None, reference: Reference) -> None:
+def join(
+    job: Job,
+    encoded: list[tuple[sam.Shard, int]],
+    given: int | None,
+    reference: Reference,
+    name: str = "alignments",
+) -> None:
     shards, suffix = [shard for shard, _ in encoded], encoded[0][0].path.suffix
     job.counts["records"] = sum(records for _, records in encoded)
     if given is not None:
         check_count(f"encode {suffix[1:].upper()}", given, job.counts["records"])
     with job.step(f"join {suffix[1:].upper()}"):
-        sam.join_shards(shards, job.driver_results / f"alignments{suffix}", reference, available_cores())
+        sam.join_shards(shards, job.driver_results / f"{name}{suffix}", reference, available_cores())
 
 
 @dataclass(frozen=True)
@@ -99,7 +105,7 @@ def export_repaired(job: Job, source: ForeignAlignments, repairs: Repairs) -> No
         header = sam.with_program(str(file.header), VERSION, job.command_line)
         given = None if file.is_cram else file.mapped + file.unmapped
     task = _Rewrite(source, repairs, header)
-    _join(
+    join(
         job,
         job.map("encode BAM", task, list(zip(paths, [*units, None], strict=True))),
         given,

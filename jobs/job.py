@@ -16,7 +16,7 @@ from genomeio import simd, storage
 from genomeio.errors import PathLike, SirenError, describe
 from genomeio.storage import AnyPath
 from jobs import output, progress, restart
-from jobs.options import Options
+from jobs.options import Options, as_arguments
 from jobs.output import Summary
 from jobs.restart import Records
 from jobs.session import Session, first_line
@@ -37,19 +37,25 @@ class Request:
     output: PathLike | AnyPath
     options: Options
     details: object = None  # whatever else decides the results
+    own_options: Any = None  # a dataclass of those that only this command has
+    other_inputs: Sequence[AnyPath] = ()  # the files that those name
+
+    @property
+    def all_options(self) -> dict[str, Any]:
+        return asdict(self.options) | (asdict(self.own_options) if self.own_options else {})
 
     @property
     def command_line(self) -> str:
         """For headers. It is not the process's own, which may hold Spark's settings and so secrets."""
-        return shlex.join(["siren", self.command, *map(str, self.inputs), *self.options.as_arguments()])
+        own = as_arguments(self.own_options) if self.own_options else []
+        return shlex.join(["siren", self.command, *map(str, self.inputs), *own, *as_arguments(self.options)])
 
     @property
     def fingerprint(self) -> str:
-        chosen = asdict(self.options) | {
-            "max_index_memory": None
-        }  # so that it can be lowered after a failure
+        chosen = self.all_options
+        del chosen["max_index_memory"]  # so that it can be lowered after a failure
         return restart.fingerprint(
-            [self.command, chosen, self.details], [*self.inputs, *self.options.files()]
+            [self.command, chosen, self.details], [*self.inputs, *self.other_inputs, *self.options.files()]
         )
 
 
@@ -178,7 +184,7 @@ def execute(session: Session, request: Request, body: Callable[[Job], object]) -
                 log.info("%s has this job's results already", place.directory)
             else:
                 summary = _run(session, request, place, body)
-                place.publish(summary, request.inputs)
+                place.publish(summary, [*request.inputs, *request.other_inputs])
             place.clear()
     except OSError as error:
         raise SirenError(describe(error)) from error
@@ -205,7 +211,7 @@ def _run(session: Session, request: Request, place: output.Output, body: Callabl
         "inputs": [str(path) for path in request.inputs],
         "options": {
             name: str(value) if isinstance(value, os.PathLike) else value
-            for name, value in asdict(request.options).items()
+            for name, value in request.all_options.items()
         },
         "vector_level": simd.level(),
         **job.summary,

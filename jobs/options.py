@@ -1,10 +1,11 @@
 """The options of all jobs, checked when they are made."""
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 from caller.choices import DEFAULT_SOURCES, HIGHEST_PLOIDY, SOURCES
 from genomeio import storage
-from genomeio.errors import PathLike, UsageError
+from genomeio.errors import PathLike, UsageError, check_range
 from genomeio.storage import AnyPath
 from genomeio.text import is_name
 
@@ -35,7 +36,7 @@ class Options:
     min_shared: int = 1
     thesis_formats: bool = False
     # These share out the work, and never change a result.
-    memory: float = 4
+    memory: float = 4.0
     max_index_memory: float | None = None
     grid: int | None = None
     split_reads: int = 300_000
@@ -54,19 +55,12 @@ class Options:
             raise UsageError(f"--sex must be XX or XY, not {self.sex!r}")
         if self.max_index_memory is not None and not self.max_index_memory > 0:
             raise UsageError(f"--max-index-memory must be above 0, not {self.max_index_memory}")
-        if not 1 <= self.ploidy <= HIGHEST_PLOIDY:
-            raise UsageError(f"--ploidy must be 1 to {HIGHEST_PLOIDY}, not {self.ploidy}")
         if not set(self.haplotypes.split(",")) <= set(SOURCES):
             raise UsageError(f"--haplotypes takes some of {','.join(SOURCES)}; not {self.haplotypes!r}")
         if not 0.5 <= self.memory <= 4096:
             raise UsageError(f"--memory is in GB, from 0.5 to 4096; not {self.memory}")
-        if self.grid is not None and not 1 <= self.grid <= 300:
-            raise UsageError(f"--grid must be 1 to 300, not {self.grid}")
-        for name in ("split_reads", "shard_reads"):
-            if not 2 <= getattr(self, name) <= 3_000_000:  # a column of 600-base reads must stay under 2 GB
-                raise UsageError(
-                    f"--{name.replace('_', '-')} must be 2 to 3000000, not {getattr(self, name)}"
-                )
+        reads = 2, 3_000_000  # a column of 600-base reads must stay under 2 GB
+        check_range(self, ploidy=(1, HIGHEST_PLOIDY), grid=(1, 300), split_reads=reads, shard_reads=reads)
 
     def files(self) -> list[AnyPath]:
         """Those that options name. It raises if one cannot be read."""
@@ -75,13 +69,16 @@ class Options:
             storage.readable_file(path, or_pipe=read_once) for path, read_once in named if path is not None
         ]
 
-    def as_arguments(self) -> list[str]:
-        """The options that are not the defaults, as the command takes them."""
-        arguments = []
-        for field in fields(self):
-            flag, value = field.name.replace("_", "-"), getattr(self, field.name)
-            if value is False and field.default is not False:
-                arguments.append("--fast" if flag == "sensitive" else f"--no-{flag}")
-            elif value != field.default:
-                arguments += [f"--{flag}"] if value is True else [f"--{flag}", str(value)]
-        return arguments
+
+def as_arguments(options: Any) -> list[str]:
+    """The fields of a dataclass that are not its defaults, as the command takes them."""
+    arguments = []
+    for field in fields(options):
+        flag, value = field.name.replace("_", "-"), getattr(options, field.name)
+        if value is False and field.default is not False:
+            arguments.append("--fast" if flag == "sensitive" else f"--no-{flag}")
+        elif isinstance(value, list):
+            arguments += [word for each in value for word in (f"--{flag}", str(each))]
+        elif value != field.default:
+            arguments += [f"--{flag}"] if value is True else [f"--{flag}", str(value)]
+    return arguments

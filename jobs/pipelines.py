@@ -16,6 +16,7 @@ from genomeio.storage import AnyPath
 from jobs.job import Job, Request, execute
 from jobs.options import Options
 from jobs.output import Summary
+from jobs.own_options import MatchOptions, SearchOptions
 from jobs.session import Session
 
 if TYPE_CHECKING:
@@ -88,6 +89,36 @@ def regions(session: Session, reference: PathLike, output: PathLike, options: Op
         }
 
     return execute(session, Request("regions", [source], output, options), body)
+
+
+def search(
+    session: Session,
+    reference: PathLike,
+    reads: Reads,
+    output: PathLike,
+    options: Options,
+    wanted: SearchOptions,
+) -> Summary:
+    from jobs import indexing, searching
+
+    source, (sample,) = indexing.check_reference(reference), _samples(reads, options)
+    request = Request("search", [source, *_files([sample])], output, options, own_options=wanted)
+    return execute(session, request, lambda job: searching.search(job, source, sample, wanted))
+
+
+def matches(
+    session: Session,
+    target: PathLike,
+    query: PathLike,
+    output: PathLike,
+    options: Options,
+    wanted: MatchOptions,
+) -> Summary:
+    from jobs import indexing, matching
+
+    first, second = indexing.check_reference(target), indexing.check_reference(query)
+    request = Request("matches", [first, second], output, options, own_options=wanted)
+    return execute(session, request, lambda job: matching.compare(job, first, second, wanted))
 
 
 def demo(session: Session, output: PathLike, options: Options, seed: int) -> Summary:

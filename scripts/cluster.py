@@ -69,8 +69,9 @@ class Cluster:
             f"--conf=spark.connect.grpc.binding.{setting}" for setting in (f"address={HOST}", f"port={port}")
         ]
         server = ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]
-        command = ["spark-submit", *self.submit_options(archive), *binding, *server]
-        self._start("connect", command, PYSPARK_PYTHON="./environment/bin/python")
+        python = "../environment/bin/python"  # a Connect session's tasks run in a folder of its own
+        command = ["spark-submit", *self.submit_options(archive), f"--conf=spark.pyspark.python={python}"]
+        self._start("connect", [*command, *binding, *server], PYSPARK_PYTHON=python)
         self._wait("connect", "Spark Connect server started")
         return f"sc://{HOST}:{port}"
 

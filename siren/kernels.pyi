@@ -3,6 +3,7 @@ import numpy as np
 from genomeio.columns import NativeColumns
 from genomeio.reference import Reference
 from siren.grid import Cell
+from siren.matches import Comparison
 
 def repeated_blocks(reference: Reference, cell: Cell, /) -> np.ndarray: ...
 def compare_substrings(
@@ -15,3 +16,7 @@ def join_regions(
 def find_differences(
     reference: Reference, starts: np.ndarray, copies: np.ndarray, lengths: np.ndarray, reverse: np.ndarray, /
 ) -> tuple[np.ndarray, np.ndarray]: ...
+def match_cell(
+    comparison: Comparison, reverse: bool, in_target: np.ndarray, in_query: np.ndarray, inside: np.ndarray, /
+) -> NativeColumns: ...
+def match_anchors(comparison: Comparison, reverse: bool, deferred: np.ndarray, /) -> NativeColumns: ...

@@ -48,6 +48,15 @@ def substituted(text, *positions):
     return "".join(bases)
 
 
+def edited(text, positions, chance, kinds):
+    """With an edit at each position: of X, N, I and D, one of `kinds`."""
+    bases = list(text)
+    for at in sorted({at for at in positions if at < len(text)}):
+        other = chance.choice([base for base in "ACGT" if base != text[at]])
+        bases[at] = {"X": other, "N": "N", "I": other + text[at], "D": ""}[chance.choice(kinds)]
+    return "".join(bases)
+
+
 def write_fasta(path, contigs):
     path.write_text("".join(f">{name}\n{text}\n" for name, text in contigs.items()))
     return path

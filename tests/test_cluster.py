@@ -81,7 +81,7 @@ def lose_workers(cluster, driver, stages):
                 number = int(folder.parts[-4].removeprefix("worker-"))
                 cluster.kill_worker(number)
                 cluster.start_worker(number)
-        elif failure := re.search(r"Lost task \S+ in stage (\d+)\..*ExecutorLostFailure", line):
+        elif failure := re.search(r"task \S+ in stage (\d+)\..*(ExecutorLostFailure|executor exited)", line):
             lost.add(int(failure[1]))
     assert driver.wait() == 0, "".join(log[-40:])
     assert "dummy-secret-key" not in "".join(log)

@@ -1,5 +1,6 @@
 // aligner._kernels_<level>. aligner/kernels.pyi has the Python signatures.
 #include "aligner/differences.hpp"
+#include "aligner/exhaustive.hpp"
 #include "aligner/placements.hpp"
 #include "aligner/records.hpp"
 #include "aligner/smith_waterman.hpp"
@@ -202,6 +203,15 @@ nb::dict smith_waterman(nb::handle query_column, nb::handle target_column, nb::h
 }  // namespace
 
 SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
+  m.def("find_hits",
+        [](nb::handle packed, nb::handle sequences, int errors, bool hamming, int q, nb::handle steps,
+           nb::handle thresholds, size_t most) -> nb::object {
+          const Reference reference = reference_of(packed);
+          const Strings reads = strings_of(sequences);
+          const HitFilter filter{errors, hamming, q, span_of<int32_t>(steps), span_of<int32_t>(thresholds)};
+          auto found = without_gil([&] { return find_hits(reference, reads, filter, most); });
+          return found ? nb::object(to_dict(*found)) : nb::none();
+        });
   m.def("collect_seeds", [](nb::handle packed, int64_t begin, int64_t end) {
     const Reference reference = reference_of(packed);
     auto seeds = without_gil([&] { return collect_seeds(reference, begin, end); });

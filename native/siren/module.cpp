@@ -1,6 +1,7 @@
 // siren._kernels_<level>. siren/kernels.pyi has the Python signatures.
 #include "common/python.hpp"
 #include "siren/cell.hpp"
+#include "siren/matches.hpp"
 
 namespace siren {
 namespace {
@@ -63,6 +64,48 @@ nb::tuple find_differences(nb::handle packed, nb::handle own, nb::handle other, 
   return nb::make_tuple(to_numpy(bounds), to_numpy(offsets));
 }
 
+Comparison comparison_of(nb::handle object, bool reverse) {
+  const nb::object filter = object.attr("filter"), rate = filter.attr("error_rate");
+  const Comparison c{reference_of(object.attr("target")),
+                     {reference_of(object.attr("query")), reverse},
+                     !reverse && field<bool>(object, "is_with_itself"),
+                     field<int64_t>(rate, "numerator"),
+                     field<int64_t>(rate, "denominator"),
+                     field<int>(filter, "least_length"),
+                     field<int>(filter, "q"),
+                     field<int>(filter, "threshold"),
+                     field<int>(filter, "rows"),
+                     field<int>(filter, "diagonals")};
+  require(c.numerator >= 0 && c.numerator < c.denominator && c.denominator >> 24 == 0 && c.least_length > 0 &&
+              c.least_length >> 20 == 0 && c.q > 0 && c.threshold > 0 && c.rows >= c.q &&
+              c.diagonals >> 20 == 0,
+          "not a filter");
+  return c;
+}
+
+nb::dict match_columns(const Comparison& c, std::vector<Anchor> anchors, const Box& cell) {
+  MatchColumns found = without_gil([&] { return extend_anchors(c, std::move(anchors), cell); });
+  return to_dict(found);
+}
+
+nb::dict match_cell(nb::handle object, bool reverse, nb::handle target, nb::handle query, nb::handle inside) {
+  const Comparison c = comparison_of(object, reverse);
+  const auto in_target = span_of<int64_t>(target), in_query = span_of<int64_t>(query),
+             box = span_of<int64_t>(inside);
+  require(box.size() == 4, "not a cell of the grid");
+  return match_columns(c, without_gil([&] { return find_anchors(c, in_target, in_query); }),
+                       {box[0], box[1], box[2], box[3]});
+}
+
+nb::dict match_anchors(nb::handle object, bool reverse, nb::handle deferred) {
+  const Comparison c = comparison_of(object, reverse);
+  const auto numbers = span_of<int64_t>(deferred);
+  std::vector<Anchor> anchors;
+  for (size_t i = 0; i + 2 < numbers.size(); i += 3)
+    anchors.push_back({numbers[i], numbers[i + 1], numbers[i + 2]});
+  return match_columns(c, std::move(anchors), {0, c.target.size(), 0, c.query.reference.size()});
+}
+
 }  // namespace
 
 SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
@@ -93,6 +136,8 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
           return to_numpy(families);
         });
   m.def("find_differences", find_differences);
+  m.def("match_cell", match_cell);
+  m.def("match_anchors", match_anchors);
 }
 
 }  // namespace siren
