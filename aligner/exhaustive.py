@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -69,7 +70,7 @@ class Searcher:
         rank = np.arange(len(groups)) - intervals.bounds(totals)[fragment]
         kept = rank < (self.most_hits or len(groups))
         rows = self._rows(found, groups[kept], rank[kept], totals, fragments, reads, read_group)
-        counts = {
+        counts: dict[str, Any] = {
             "reads": count,
             "reads_with_hits": np.count_nonzero(totals),
             "reads_with_one_hit": np.count_nonzero(totals == 1),

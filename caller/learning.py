@@ -42,13 +42,16 @@ class Counts:
     def __add__(self, other: "Counts") -> "Counts":
         return Counts(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
 
+    @property
+    def usual_depth(self) -> int | None:
+        return int(np.searchsorted(np.cumsum(self.depths), self.depths.sum() / 2)) or None
+
     def settle(self, settings: Settings, recalibrate: bool) -> Settings:
-        usual_depth = int(np.searchsorted(np.cumsum(self.depths), self.depths.sum() / 2))
         return replace(
             settings,
             recalibration=Recalibration.fit(self.by_cycle, self.by_context) if recalibrate else None,
             gaps=slippage.gap_model(slippage.fit_rates(self.across_repeats, self.slips)),
-            usual_depth=usual_depth or None,
+            usual_depth=self.usual_depth,
             insert_density=inserts.density(self.insert_sizes),
         )
 
@@ -56,6 +59,7 @@ class Counts:
         rates = slippage.fit_rates(self.across_repeats, self.slips)
         return {
             "sampled_reads": self.reads,
+            "usual_depth": self.usual_depth,
             "qualities": recalibration.describe(self.by_cycle),
             "homopolymer_slippage": {str(length): float(f"{rates[0, length]:.2g}") for length in (5, 10, 20)},
         }

@@ -1,1 +1,1 @@
-"""Simulated donors and reads, and the comparison of calls with a truth."""
+"""Simulated donors and reads, the judging of calls and alignments, and reports."""

@@ -63,18 +63,23 @@ _GVCF_HEADER = [
 
 
 def header(reference: Reference, sample: str, version: str, command: str, *, gvcf: bool = False) -> str:
-    lines = ["##fileformat=VCFv4.2", f"##source=siren {version}", f"##sirenCommand={printable(command)}"]
-    lines.append(f"##reference={reference.uri}")
-    lines += [f"##contig=<ID={c.name},length={c.length},md5={c.md5}>" for c in reference.contigs]
-    lines += [f'##FILTER=<ID={name},Description="{text}">' for name, text in _FILTERS.items()]
+    lines = [f'##FILTER=<ID={name},Description="{text}">' for name, text in _FILTERS.items()]
     for column, keys in (("INFO", _INFO), ("FORMAT", _FORMATS)):
         lines += [
             f'##{column}=<ID={key},Number={number},Type={kind},Description="{text}">'
             for key, (_, number, kind, text) in keys.items()
         ]
-    lines += _GVCF_HEADER * gvcf
-    lines.append(f"#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t{sample}")
-    return "\n".join(lines) + "\n"
+    return header_with(lines + _GVCF_HEADER * gvcf, reference, [sample], version, command)
+
+
+def header_with(
+    definitions: list[str], reference: Reference, samples: Sequence[str], version: str, command: str
+) -> str:
+    lines = ["##fileformat=VCFv4.2", f"##source=siren {version}", f"##sirenCommand={printable(command)}"]
+    lines.append(f"##reference={reference.uri}")
+    lines += [f"##contig=<ID={c.name},length={c.length},md5={c.md5}>" for c in reference.contigs]
+    columns = "\t".join(["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *samples])
+    return "\n".join([*lines, *definitions, columns]) + "\n"
 
 
 def write_shard(records: Sequence[Variant | Block], reference: Reference, path: AnyPath) -> None:

@@ -40,8 +40,7 @@ def align_reads(job: Job, index: Index, lanes: list[GroupedLane]) -> AlignmentTa
     models = _learn_models(job, aligner, lanes)
     aligner = replace(aligner, fm_index=indexing.fm_index_for(job, index) if sensitive else None)
     units = reading.splits(lanes, job.options.split_reads, job.cores)
-    merging, published = len(units) > _MOST_OVERLAPPING, job.folder(f"results/{TABLE}")
-    directory = job.folder("aligned") if merging else published
+    directory = folder_for(job, TABLE, len(units))
     results = job.map("align", _AlignSplit(aligner, models, directory), list(enumerate(units)))
     counts: Counter[str] = Counter()
     for _, found in results:
@@ -53,9 +52,19 @@ def align_reads(job: Job, index: Index, lanes: list[GroupedLane]) -> AlignmentTa
     elif counts["mapped_reads"] < _FEW_MAPPED * reads:
         log.warning("only %d of %d reads align; is this the right reference?", counts["mapped_reads"], reads)
     groups = list(dict.fromkeys(each.group for each in lanes))
-    table = AlignmentTable(directory, index.reference, groups, [part for part, _ in results])
-    if merging:
-        table = _merge(job, table, published)
+    return finish(
+        job, AlignmentTable(directory, index.reference, groups, [part for part, _ in results]), TABLE
+    )
+
+
+def folder_for(job: Job, name: str, parts: int) -> AnyPath:
+    """Where tasks write a table's parts, each of which may span the whole reference."""
+    return job.folder("aligned" if parts > _MOST_OVERLAPPING else f"results/{name}")
+
+
+def finish(job: Job, table: AlignmentTable, name: str) -> AlignmentTable:
+    if len(table.parts) > _MOST_OVERLAPPING:
+        table = _merge(job, table, job.folder(f"results/{name}"))
     table.write_manifest()
     return table
 

@@ -15,6 +15,9 @@ from caller.reads import PADDING
 from caller.settings import Settings, even_ploidy, read_ploidy, read_targets
 from caller.sex import ploidy_by_sex
 from caller.shard import ShardCalls, call_shard, load_shard, wanted_calls
+from evaluation.report import run
+from evaluation.report.families import joint_calling
+from evaluation.tally import VariantTally, passing_alleles
 from genomeio import alignments, foreign, sites, storage, variants, vcf
 from genomeio.alignments import AlignmentTable
 from genomeio.errors import PathLike
@@ -50,12 +53,14 @@ def check_alignments(path: PathLike) -> AnyPath:
     return table
 
 
-def open_alignments(job: Job, path: AnyPath, reference: Reference) -> AlignmentSource:
+def open_alignments(
+    job: Job, path: AnyPath, reference: Reference, folder: str = "alignments"
+) -> AlignmentSource:
     if path.is_dir():
         return AlignmentTable.open(path, reference)
 
     def checked() -> ForeignAlignments:
-        source = ForeignAlignments.open(path, reference, job.folder("alignments"), available_cores())
+        source = ForeignAlignments.open(path, reference, job.folder(folder), available_cores())
         source.check_positions()
         return source
 
@@ -80,7 +85,9 @@ def read_settings(options: Options, reference: Reference) -> Settings:
     )
 
 
-def learn(job: Job, source: AlignmentSource, settings: Settings, shards: list[tuple[int, int]]) -> Settings:
+def learn(
+    job: Job, source: AlignmentSource, settings: Settings, shards: list[tuple[int, int]]
+) -> learning.Counts:
     """From a sample that grows until it holds enough reads, as those of a panel lie in few places."""
     known = None if job.options.known_sites is None else storage.locate(job.options.known_sites)
     share = learning.WANTED_READS / max(1, source.placed)
@@ -98,7 +105,7 @@ def learn(job: Job, source: AlignmentSource, settings: Settings, shards: list[tu
         share *= _GROWTH
     counts = sum(found[1:], found[0])
     job.summary["learnt"] = counts.describe()
-    return counts.settle(settings, job.options.recalibrate)
+    return counts
 
 
 def _count(
@@ -112,7 +119,8 @@ def call_variants(
 ) -> Repairs | None:
     """Given the index, it also calls in families, and returns what that repairs."""
     shards, scratch = plan_shards(source, job.options.shard_reads, job.cores), job.folder("calls")
-    settings = learn(job, source, settings, shards)
+    learnt = learn(job, source, settings, shards)
+    settings = learnt.settle(settings, job.options.recalibrate)
     gatherer = (
         Gatherer.of(index, settings.insert_density, indexing.partitions_for(job, index)) if index else None
     )
@@ -120,7 +128,7 @@ def call_variants(
     placed, duplicates = np.sum([counts for counts, _ in results], axis=0).tolist()
     if source.is_counted:
         aligning.check_count("call", source.placed, placed)
-    job.counts["duplicate_reads"] = duplicates
+    job.counts |= {"placed_records": placed, "duplicate_reads": duplicates}
     if not placed:
         log.warning("no read is aligned, so the VCF has only its header")
     elif duplicates > _MANY_DUPLICATES * placed:
@@ -133,18 +141,24 @@ def call_variants(
     families = joint.call_families(job, index, source, settings, surveys, scratch) if index else None
     named = next((group.sample for group in source.read_groups if group.sample), None)
     sample = job.options.sample or named or reading.sample_name(fallback_name)
-    _write_variants(
+    tally = _write_variants(
         job,
         _WriteShard(source.reference, sample, settings, families, scratch, job.folder(f"results/{TABLE}")),
         shards,
     )
+    job.summary |= {"sample": sample, "ti_tv": tally.ti_tv}
+    job.report.append(lambda summary: run.sample(summary, learnt.depths, learnt.insert_sizes, tally))
+    if index:
+        files = index.directory, job.results / joint.COPY_NUMBER
+        job.report.append(lambda summary: joint_calling(summary, source.reference, *files, tally))
     return families.repairs if families else None
 
 
-def _write_variants(job: Job, task: "_WriteShard", shards: list[tuple[int, int]]) -> None:
-    reference, counts = task.reference, Counter[str]()
-    for found in job.map("write records", task, list(enumerate(shards))):
+def _write_variants(job: Job, task: "_WriteShard", shards: list[tuple[int, int]]) -> VariantTally:
+    reference, counts, tally = task.reference, Counter[str](), VariantTally()
+    for found, own in job.map("write records", task, list(enumerate(shards))):
         counts.update(found)
+        tally.add(own)
     job.counts |= counts
     with job.step("write VCF"):
         parts = [task.part(number).name for number in range(len(shards))]
@@ -154,6 +168,7 @@ def _write_variants(job: Job, task: "_WriteShard", shards: list[tuple[int, int]]
             header = vcf.header(reference, task.sample, VERSION, job.command_line, gvcf=name == GVCF)
             pieces = [task.piece(number, name) for number in range(len(shards))]
             vcf.join_shards(header, pieces, job.driver_results / name, reference)
+    return tally
 
 
 @dataclass(frozen=True)
@@ -190,10 +205,10 @@ class _WriteShard:
     def piece(self, number: int, name: str) -> AnyPath:
         return self.scratch / f"{number}-{name}"
 
-    def __call__(self, unit: tuple[int, tuple[int, int]]) -> dict[str, int]:
+    def __call__(self, unit: tuple[int, tuple[int, int]]) -> tuple[dict[str, int], VariantTally]:
         number, (start, end) = unit
         own: ShardCalls = load_object(self.scratch / f"shard-{number}")
-        calls, near = own.calls, []
+        calls, near, before = own.calls, [], passing_alleles([call.variant for call in own.calls])
         if self.families:
             near = self.families.between(start - PADDING, end + PADDING)
             calls = merging.merge(
@@ -205,10 +220,10 @@ class _WriteShard:
         if self.settings.gvcf:
             records = merging.genomic(calls, own.blocks, wanted_calls(near, self.settings))
             vcf.write_shard(records, self.reference, self.piece(number, GVCF))
-        return _tally(found)
+        return _counts(found), VariantTally.of(self.reference, found, before)
 
 
-def _tally(found: list[Variant]) -> dict[str, int]:
+def _counts(found: list[Variant]) -> dict[str, int]:
     passing = [variant for variant in found if not variant.filters]
     indels = sum(any(len(alt) != len(variant.ref) for alt in variant.alts) for variant in passing)
     firsts = [v for v in found if v.event and v.event.startswith(f"{v.contig_index + 1}_{v.start + 1}_")]

@@ -14,7 +14,7 @@ from jobs import arguments as arg
 from jobs import console, own_arguments, pipelines
 from jobs.options import Options
 from jobs.output import Summary
-from jobs.own_options import MatchOptions, SearchOptions
+from jobs.own_options import EvaluateOptions, MatchOptions, SearchOptions, SimulateOptions, StrataOptions
 from jobs.session import OwnSession, Session
 from jobs.version import VERSION
 
@@ -213,6 +213,82 @@ def matches(
 ) -> Summary:
     """Find all local matches between two sequences, or within one, and draw a dot plot."""
     return pipelines.matches(session, target, query or target, output, options, wanted)
+
+
+@_job(
+    {"sample": arg.Sample},
+    "siren simulate ref.fa -o donor --seed 7 --depth 30",
+    "siren simulate ref.siren -o donor --variants mine.vcf.gz --read-length 100",
+    own=(SimulateOptions, own_arguments.SIMULATE),
+)
+def simulate(
+    session: Session,
+    options: Options,
+    wanted: SimulateOptions,
+    reference: arg.Reference,
+    *,
+    output: arg.Output,
+) -> Summary:
+    """Make a diploid donor and its reads, with the true variants and the true alignments."""
+    return pipelines.simulate(session, reference, output, options, wanted)
+
+
+@_job(
+    {"sample": own_arguments.Chosen},
+    "siren evaluate ref.fa truth.vcf.gz calls.vcf.gz -o scores --confident confident.bed",
+    "siren evaluate ref.siren donor/truth.vcf.gz calls.vcf -o scores --stratum exons=exons.bed",
+    own=(EvaluateOptions, own_arguments.EVALUATE),
+)
+def evaluate(
+    session: Session,
+    options: Options,
+    wanted: EvaluateOptions,
+    reference: arg.Reference,
+    truth: own_arguments.Truth,
+    calls: own_arguments.Calls,
+    *,
+    output: arg.Output,
+) -> Summary:
+    """Compare any caller's variants with the truth, in similar and in unique regions."""
+    return pipelines.evaluate(session, reference, truth, calls, output, options, wanted)
+
+
+@_job(
+    {},
+    "siren evaluate-alignments ref.siren bwa.bam out/alignments.bam --truth donor/oracle.bam -o scores",
+    "siren evaluate-alignments ref.siren bwa.bam bowtie2.bam snap.bam -o agreement",
+    own=(StrataOptions, own_arguments.STRATA),
+)
+def evaluate_alignments(
+    session: Session,
+    options: Options,
+    wanted: StrataOptions,
+    reference: arg.Reference,
+    alignments: own_arguments.Several,
+    *,
+    output: arg.Output,
+    truth: own_arguments.Oracle = None,
+) -> Summary:
+    """Compare aligners with the true alignments, or with each other."""
+    return pipelines.evaluate_alignments(session, reference, alignments, truth, output, options, wanted)
+
+
+@_job(
+    {},
+    "siren evaluate-regions ref.siren blacklist.bed -o overlap",
+    own=(StrataOptions, own_arguments.SIMILAR),
+)
+def evaluate_regions(
+    session: Session,
+    options: Options,
+    wanted: StrataOptions,
+    reference: arg.Reference,
+    lists: own_arguments.Lists,
+    *,
+    output: arg.Output,
+) -> Summary:
+    """Measure how far the similar regions overlap blacklists."""
+    return pipelines.evaluate_regions(session, reference, lists, output, options, wanted)
 
 
 @_job({"bam": arg.Bam}, "siren demo -o demo")

@@ -33,15 +33,75 @@ def show_summary(summary: dict[str, Any], directory: str) -> None:
     print(f"siren {summary['command']} finished in {summary['seconds']['total']:.1f} s")
     for name, count in summary["counts"].items():
         print(f"  {name.replace('_', ' '):<28}{count:>14,}")
-    if comparison := summary.get("comparison"):
-        line = "  {:<28}{:>7}{:>7}{:>7}{:>11}{:>8}".format
-        print("\n" + line("against the truth", "found", "false", "missed", "precision", "recall"))
-        for kind, row in comparison.items():
-            print(
-                line(kind, row["tp"], row["fp"], row["fn"], f"{row['precision']:.3f}", f"{row['recall']:.3f}")
-            )
-        print()
+    for table in (_calls(summary), _alignments(summary), _agreement(summary), _overlaps(summary)):
+        _show_table(table)
     print(f"in {directory}: {', '.join([*summary['outputs'], 'summary.json'])}")
+
+
+def _show_table(rows: list[list[Any]]) -> None:
+    """The first row names the columns."""
+    cells = [
+        [
+            "-"
+            if c is None
+            else f"{c:.4f}"
+            if isinstance(c, float)
+            else f"{c:,}"
+            if isinstance(c, int)
+            else c
+            for c in row
+        ]
+        for row in rows
+    ]
+    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+    if rows[1:]:
+        lines = (
+            "  " + label.ljust(first) + "".join(c.rjust(w + 2) for c, w in zip(rest, widths, strict=True))
+            for label, *rest in cells
+        )
+        print("", *lines, "", sep="\n")
+
+
+def _calls(summary: dict[str, Any]) -> list[list[Any]]:
+    rows: list[list[Any]] = [["against the truth", "found", "false", "missed", "precision", "recall"]]
+    if strata := summary.get("strata"):
+        scores = {
+            f"{name} {label}": strata[name][label.lower()]
+            for name in ("unique", "similar")
+            for label in ("SNPs", "indels")
+        }
+        scores |= {"all": strata["all"]["all"], "detected, in similar": strata["similar"]["all"]["detected"]}
+        rows += [
+            [name, *(score[key] for key in ("tp", "fp", "fn", "precision", "recall"))]
+            for name, score in scores.items()
+        ]
+    return rows
+
+
+def _alignments(summary: dict[str, Any]) -> list[list[Any]]:
+    names = "all", "unique", "similar"
+    found = summary.get("aligners", {}).items()
+    return [
+        ["wrong reads", *names],
+        *([label, *(own["strata"][name]["wrong"] for name in names)] for label, own in found),
+    ]
+
+
+def _agreement(summary: dict[str, Any]) -> list[list[Any]]:
+    names = "all", "unique", "similar"
+    pairs = summary.get("agreement", [])
+    return [
+        ["reads put apart", *names],
+        *([", ".join(pair["files"]), *(pair["strata"][name]["apart"] for name in names)] for pair in pairs),
+    ]
+
+
+def _overlaps(summary: dict[str, Any]) -> list[list[Any]]:
+    found = summary.get("overlaps", {}).items()
+    return [
+        ["list", "bases", "in similar regions"],
+        *([label, own["bases"], own["shared_bases"]] for label, own in found),
+    ]
 
 
 def show_copies(contig: str, matches: "list[Match]") -> None:

@@ -1,30 +1,24 @@
 """`siren demo`: simulate a donor over a slice of the human genome, call it, and compare with the truth."""
 
-import shutil
 from importlib import resources
 
-import numpy as np
-
-from evaluation import compare, simulate
-from genomeio.reference import pack_reference
+from genomeio import storage
 from genomeio.samplesheet import LaneFiles, Sample
-from jobs import calling, flow, indexing
+from jobs import calling, evaluating, flow, indexing, simulating
 from jobs.job import Job
+from jobs.own_options import EvaluateOptions, SimulateOptions
+
+_INPUTS = "inputs"
 
 
 def run_demo(job: Job, seed: int) -> None:
-    inputs = job.driver_results / "inputs"
-    inputs.mkdir(exist_ok=True)
-    fasta, truth = inputs / "reference.fa.gz", inputs / "truth.vcf"
-    reads = [inputs / f"donor_{mate}.fq.gz" for mate in (1, 2)]
-    with job.step("simulate"):
-        with resources.as_file(resources.files("evaluation") / "data" / "demo.fa.gz") as shipped:
-            shutil.copyfile(shipped, fasta)
-        reference, random = pack_reference(fasta, job.folder("demo")), np.random.default_rng(seed)
-        donor = simulate.draw_donor(reference, random)
-        simulate.write_truth(donor, reference, truth)
-        simulate.write_reads(simulate.haplotypes_of(donor, reference), simulate.Library(), random, reads)
-    flow.from_reads(
-        job, lambda: indexing.index_for(job, fasta), Sample(None, (LaneFiles(tuple(reads)),)), call=True
-    )
-    job.summary["comparison"] = compare.compare(reference, truth, job.driver_results / calling.VCF)
+    inputs = job.folder(f"results/{_INPUTS}")
+    fasta = inputs / "reference.fa.gz"
+    storage.write_bytes(fasta, (resources.files("evaluation") / "data" / "demo.fa.gz").read_bytes())
+    index = indexing.index_for(job, fasta)
+    donor = SimulateOptions(seed=seed, structural_rate=0, copy_number_rate=0, oracle=False)
+    simulating.make_sample(job, index.reference, index.directory, donor, _INPUTS)
+    reads = LaneFiles(tuple(simulating.read_files(inputs, 2)))
+    flow.from_reads(job, lambda: index, Sample(None, (reads,)), call=True)
+    truth, calls = job.driver_results / _INPUTS / simulating.TRUTH, job.driver_results / calling.VCF
+    evaluating.compare(job, index.reference, index.directory, truth, calls, EvaluateOptions())

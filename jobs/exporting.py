@@ -27,22 +27,24 @@ from jobs.version import VERSION
 
 def export_alignments(job: Job, table: AlignmentTable, repairs: Repairs | None) -> None:
     """Write whichever of BAM and CRAM the options ask for."""
-    for suffix in [suffix for suffix in ("bam", "cram") if getattr(job.options, suffix)]:
-        scratch, fasta = job.folder(suffix), None
-        if suffix == "cram":
-            fasta = scratch / "reference.fa"
-            job.once("write FASTA", partial(table.reference.write_fasta, fasta))
-        header = sam.header(table.reference, table.read_groups, VERSION, job.command_line)
-        shards: list[tuple[int, int] | list[int]] = [*plan_shards(table, job.options.shard_reads, job.cores)]
-        shards += table.unplaced_shards(job.options.shard_reads)
-        paths = [scratch / f"{number}.{suffix}" for number in range(len(shards))]
-        results = job.map(
-            f"encode {suffix.upper()}",
-            _Encode(table, repairs, header, fasta, job.options.mark_duplicates),
-            list(zip(paths, shards, strict=True)),
-        )
-        job.counts["duplicate_reads"] = sum(duplicates for *_, duplicates in results)
-        join(job, [result[:2] for result in results], table.rows, table.reference)
+    for suffix in ("bam", "cram"):
+        if getattr(job.options, suffix):
+            export_as(job, table, repairs, "alignments", suffix)
+
+
+def export_as(job: Job, table: AlignmentTable, repairs: Repairs | None, name: str, suffix: str) -> None:
+    scratch, fasta = job.folder(suffix), None
+    if suffix == "cram":
+        fasta = scratch / "reference.fa"
+        job.once("write FASTA", partial(table.reference.write_fasta, fasta))
+    header = sam.header(table.reference, table.read_groups, VERSION, job.command_line)
+    shards: list[tuple[int, int] | list[int]] = [*plan_shards(table, job.options.shard_reads, job.cores)]
+    shards += table.unplaced_shards(job.options.shard_reads)
+    paths = [scratch / f"{number}.{suffix}" for number in range(len(shards))]
+    task = _Encode(table, repairs, header, fasta, job.options.mark_duplicates)
+    results = job.map(f"encode {suffix.upper()}", task, list(zip(paths, shards, strict=True)))
+    job.counts["duplicate_reads"] = sum(duplicates for *_, duplicates in results)
+    join(job, [result[:2] for result in results], table.rows, table.reference, name)
 
 
 def join(

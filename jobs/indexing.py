@@ -42,6 +42,13 @@ def index_of(job: Job, reference: Reference, path: AnyPath) -> Index:
     return Index(reference.directory)
 
 
+def similar_for(job: Job, reference: Reference, path: AnyPath) -> AnyPath:
+    """The directory that has the similar regions of what `reference_for` gave."""
+    if not path.is_dir():
+        similarity.find_similar(job, reference, Definition(), reference.directory, for_users=False)
+    return reference.directory
+
+
 def partitions_for(job: Job, index: Index) -> int:
     budget = job.options.max_index_memory
     job.summary["index_partitions"] = count = partitions.count(index, budget and budget * 2**30)

@@ -68,6 +68,7 @@ class Job:
         self.results, self.driver_results = place.results, place.driver_results
         self.counts: dict[str, Any] = {}
         self.summary: Summary = {}  # further top-level keys
+        self.report: list[Callable[[Summary], list[Any]]] = []  # each gives sections of report.html
         self.seconds: dict[str, float] = {}
         self.warnings: list[str] = []
         self.skipped_tasks = 0
@@ -203,6 +204,15 @@ def _run(session: Session, request: Request, place: output.Output, body: Callabl
         body(job)
     finally:
         log.removeHandler(warnings)
+    if job.report:
+        from jobs import reporting
+
+        with job.step("write report"):
+            reporting.write(job.results, _summary(job, request, began), job.report)
+    return _summary(job, request, began)
+
+
+def _summary(job: Job, request: Request, began: float) -> Summary:
     return {
         "format": "siren summary",
         "format_version": 1,

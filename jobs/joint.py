@@ -30,7 +30,7 @@ from siren import intervals, tables
 from siren.intervals import Spans
 
 log = logging.getLogger("siren")
-REPAIRS = "repairs.parquet"
+REPAIRS, COPY_NUMBER = "repairs.parquet", "copy_number.tsv"
 _GROUPS_PER_CORE = 3
 _GROUP_READS = 2_000_000  # placed reads; a lost task then costs about a minute
 
@@ -165,7 +165,7 @@ def _write_copy_number(
     }
     columns["standard_error"] = columns["standard_error"].cast(pa.string()).fill_null("NA")
     table = pa.table({**place, **columns, "source": np.where(measured, "depth", "assumed")})
-    with storage.writing(job.results / "copy_number.tsv") as file:
+    with storage.writing(job.results / COPY_NUMBER) as file:
         file.write(("#" + "\t".join(table.column_names) + "\n").encode())
         write_lines(file, table)
     changes = copy_number.find_changes(depths, expected, dispersion, settings.ploidy.at(depths.tiles * TILE))

@@ -16,7 +16,7 @@ from genomeio.storage import AnyPath
 from jobs.job import Job, Request, execute
 from jobs.options import Options
 from jobs.output import Summary
-from jobs.own_options import MatchOptions, SearchOptions
+from jobs.own_options import EvaluateOptions, MatchOptions, SearchOptions, SimulateOptions, StrataOptions
 from jobs.session import Session
 
 if TYPE_CHECKING:
@@ -73,6 +73,7 @@ def repair(
 
 
 def regions(session: Session, reference: PathLike, output: PathLike, options: Options) -> Summary:
+    from evaluation.report.families import similar_regions
     from jobs import indexing, similarity
     from siren.definition import Definition
 
@@ -80,9 +81,9 @@ def regions(session: Session, reference: PathLike, output: PathLike, options: Op
     source = indexing.check_reference(reference)
 
     def body(job: Job) -> None:
-        found = similarity.find_similar(
-            job, indexing.reference_for(job, source), definition, job.results, for_users=True
-        )
+        packed = indexing.reference_for(job, source)
+        found = similarity.find_similar(job, packed, definition, job.results, for_users=True)
+        job.report.append(lambda summary: similar_regions(summary, packed, job.results))
         job.summary |= found
         job.counts |= {
             name: value for name, value in found.items() if isinstance(value, int) and name != "grid"
@@ -121,6 +122,75 @@ def matches(
     return execute(session, request, lambda job: matching.compare(job, first, second, wanted))
 
 
+def simulate(
+    session: Session, reference: PathLike, output: PathLike, options: Options, wanted: SimulateOptions
+) -> Summary:
+    from jobs import indexing, simulating
+
+    source = indexing.check_reference(reference)
+    given = [] if wanted.variants is None else [storage.readable_file(wanted.variants, or_pipe=True)]
+    request = Request("simulate", [source], output, options, own_options=wanted, other_inputs=given)
+    return execute(session, request, lambda job: simulating.simulate(job, source, wanted))
+
+
+def evaluate(
+    session: Session,
+    reference: PathLike,
+    truth: PathLike,
+    calls: PathLike,
+    output: PathLike,
+    options: Options,
+    wanted: EvaluateOptions,
+) -> Summary:
+    from jobs import evaluating, indexing
+
+    source = indexing.check_reference(reference)
+    true, called = (storage.readable_file(path, or_pipe=True) for path in (truth, calls))
+    request = Request("evaluate", [source, true, called], output, options, None, wanted, wanted.files())
+    return execute(session, request, lambda job: evaluating.evaluate_calls(job, source, true, called, wanted))
+
+
+def evaluate_alignments(
+    session: Session,
+    reference: PathLike,
+    alignments: Sequence[PathLike],
+    truth: PathLike | None,
+    output: PathLike,
+    options: Options,
+    wanted: StrataOptions,
+) -> Summary:
+    from jobs import calling, evaluating, indexing
+
+    source, files = (
+        indexing.check_reference(reference),
+        list(dict.fromkeys(map(calling.check_alignments, alignments))),
+    )
+    if truth is None and len(files) < 2:
+        raise UsageError("give --truth, or two files or more to compare with each other")
+    true = None if truth is None else calling.check_alignments(truth)
+    inputs = [source, *files, true] if true else [source, *files]
+    request = Request("evaluate-alignments", inputs, output, options, str(true), wanted, wanted.files())
+    return execute(
+        session, request, lambda job: evaluating.evaluate_alignments(job, source, files, true, wanted)
+    )
+
+
+def evaluate_regions(
+    session: Session,
+    reference: PathLike,
+    lists: Sequence[PathLike],
+    output: PathLike,
+    options: Options,
+    wanted: StrataOptions,
+) -> Summary:
+    from jobs import evaluating, indexing
+
+    source = indexing.check_reference(reference)
+    files = list(dict.fromkeys(storage.readable_file(path, or_pipe=True) for path in lists))
+    request = Request("evaluate-regions", [source, *files], output, options, None, wanted, wanted.files())
+    return execute(session, request, lambda job: evaluating.evaluate_regions(job, source, files, wanted))
+
+
 def demo(session: Session, output: PathLike, options: Options, seed: int) -> Summary:
     from jobs import demo
 
@@ -157,6 +227,10 @@ def _from_reads(
             counts = for_sample(sample, job.directory / folder, lambda _: shared())["counts"]
             job.summary["samples"][sample.name] = {"directory": folder, "counts": counts}
         job.counts["samples"] = len(samples)
+        if name == "run":
+            from evaluation.report import run
+
+            job.report.append(run.samples)
 
     return execute(session, Request(name, [source, *_files(samples)], output, options), for_all)
 

@@ -41,7 +41,7 @@ def search(job: Job, source: AnyPath, sample: Sample, wanted: SearchOptions) -> 
         reading.splits(lanes, job.options.split_reads, job.cores),
     )
     results = job.map("search", partial(_search_split, searcher, directory), list(enumerate(units)))
-    counts, used = Counter[str](), {}
+    counts, used = Counter[str](), dict[int, ReadFilter]()
     for _, found, chosen in results:
         counts.update(found)
         used |= chosen
@@ -85,7 +85,7 @@ def _search_split(
     searcher: Searcher, directory: AnyPath, unit: tuple[int, tuple[Split, ReadGroup, int]]
 ) -> tuple[list[Part], Counter[str], dict[int, ReadFilter]]:
     number, (split, group, before) = unit
-    parts, counts, used = [], Counter[str](), {}
+    parts, counts, used = [], Counter[str](), dict[int, ReadFilter]()
     for piece, found in enumerate(
         searcher.search(replace(split.read(), first=before + split.first), group.id)
     ):

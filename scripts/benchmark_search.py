@@ -4,7 +4,7 @@
     scripts/benchmark_search.py search ref.fa reads.fq -o bench --max-errors 6 [--hamming]
     scripts/benchmark_search.py matches target.fa query.fa -o bench --min-length 100
 
-Reads must all have one length. The peers are in Debian's seqan-apps, and are told to report all that they find.
+Reads must all have one length. The peers, from Debian's seqan-apps, are told to report all that they find.
 """
 
 import argparse
@@ -94,7 +94,7 @@ def main() -> None:
     shutil.rmtree(out / "siren", ignore_errors=True)
     if given.command == "search":
         with pysam.FastxFile(str(given.inputs[1])) as reads:
-            identity = 100 - 100 * (given.max_errors + 0.01) / len(next(reads).sequence)
+            identity = 100 - 100 * (given.max_errors + 0.01) / len(next(reads).sequence or "")
         timed("siren", [*siren, "--max-errors", given.max_errors, *["--hamming"] * given.hamming], out)
         options = ["-rr", 100, "-i", identity, "-m", 10**7, "-tc", given.cores, *["-ng"] * given.hamming]
         timed("razers3", ["razers3", *options, "-o", "razers3.sam", *given.inputs], out)

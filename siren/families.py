@@ -24,6 +24,11 @@ class Regions:
     def holding(self, loci: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.start, loci, "right") - 1
 
+    def at(self, loci: np.ndarray) -> np.ndarray:
+        """The same for loci that may lie in no region; those get -1."""
+        region = self.holding(loci)
+        return np.where(loci < np.append(self.end, 0)[region], region, -1)
+
 
 def find_regions(runs: Runs, groups: Groups, definition: Definition) -> Regions:
     starts = np.append(runs.start, groups.start)

@@ -38,7 +38,7 @@ def located(
     reference: Reference, starts: np.ndarray, ends: np.ndarray, prefix: str = ""
 ) -> dict[str, pa.Array]:
     contig = reference.contig_at(starts)
-    positions = [from_native((loci - reference.starts[contig]).astype(np.int32)) for loci in (starts, ends)]
+    positions = [from_native((each - reference.starts[contig]).astype(np.int32)) for each in (starts, ends)]
     columns = [pa.array(reference.names).take(from_native(contig)), *positions]
     return dict(zip((f"{prefix}contig", f"{prefix}start", f"{prefix}end"), columns, strict=True))
 
@@ -52,14 +52,19 @@ def families_table(reference: Reference, regions: Regions) -> pa.Table:
 
 def read_regions(directory: AnyPath, reference: Reference) -> Regions:
     table = _read_part(directory / FAMILIES / part_name(0))
-    return Regions(*_loci(reference, table), numbers(table["family"]))
+    return Regions(*loci(reference, table), numbers(table["family"]))
 
 
 def read_copied(directory: AnyPath, reference: Reference) -> tuple[np.ndarray, np.ndarray]:
     """The intervals that have an earlier copy."""
-    parts = [directory / COPIES / part_name(start) for start in range(0, reference.size, PART_LOCI)]
-    table = pa.concat_tables(_read_part(path, ["contig", "start", "end"]) for path in parts)
-    return intervals.merge(*_loci(reference, table))
+    starts = range(0, reference.size, PART_LOCI)
+    table = pa.concat_tables(read_copies(directory, start, ["contig", "start", "end"]) for start in starts)
+    return intervals.merge(*loci(reference, table))
+
+
+def read_copies(directory: AnyPath, start: int, columns: list[str] | None = None) -> pa.Table:
+    """The part of the copy map that begins at this locus."""
+    return _read_part(directory / COPIES / part_name(start), columns)
 
 
 def _read_part(path: AnyPath, columns: list[str] | None = None) -> pa.Table:
@@ -70,9 +75,10 @@ def _read_part(path: AnyPath, columns: list[str] | None = None) -> pa.Table:
         raise InputError(path, f"is missing or damaged; {FORMAT.remedy}") from None
 
 
-def _loci(reference: Reference, table: pa.Table) -> tuple[np.ndarray, np.ndarray]:
-    first = reference.starts[numbers(pc.index_in(table["contig"], from_strings(reference.names)))]
-    return first + numbers(table["start"]), first + numbers(table["end"])
+def loci(reference: Reference, table: pa.Table, prefix: str = "") -> tuple[np.ndarray, np.ndarray]:
+    """The inverse of `located`."""
+    first = reference.starts[numbers(pc.index_in(table[f"{prefix}contig"], from_strings(reference.names)))]
+    return first + numbers(table[f"{prefix}start"]), first + numbers(table[f"{prefix}end"])
 
 
 def clusters_table(reference: Reference, members: dict[str, np.ndarray], length: int) -> pa.Table:

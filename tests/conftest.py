@@ -1,17 +1,20 @@
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import uuid
+from pathlib import Path
 
 import pytest
 from cluster import free_port
 from helpers import (
+    ONLY_SMALL_VARIANTS,
     dna,
     is_listening,
     make_reference,
     reverse_complement,
-    rng,
+    simulate,
     stand_in_for_spark,
     substituted,
     wait_until,
@@ -19,7 +22,6 @@ from helpers import (
 from hypothesis import HealthCheck, settings
 
 import siren_genomics
-from evaluation import simulate
 from genomeio import simd, storage
 from jobs.session import OwnSession
 
@@ -113,14 +115,14 @@ class Sample:
             "../x": dna(5000, 4),
         }
         self.reference = make_reference(directory, contigs)
-        self.fasta, self.truth = directory / "ref.fa", directory / "truth.vcf"
-        self.reads = [directory / f"donor_{mate}.fq.gz" for mate in (1, 2)]
-        random = rng()
-        donor = simulate.draw_donor(self.reference, random)
-        simulate.write_truth(donor, self.reference, self.truth)
-        simulate.write_reads(
-            simulate.haplotypes_of(donor, self.reference), simulate.Library(), random, self.reads
-        )
+        self.fasta = directory / "ref.fa"
+        with pytest.MonkeyPatch.context() as patch:
+            stand_in_for_spark(patch)
+            simulate(self.fasta, directory / "donor", indel_rate=2e-4, **ONLY_SMALL_VARIANTS)
+        self.truth, self.oracle = directory / "donor/truth.vcf.gz", directory / "donor/oracle.bam"
+        self.reads = [
+            Path(shutil.copy(directory / f"donor/donor_{mate}.fq.gz", directory)) for mate in (1, 2)
+        ]
 
 
 @pytest.fixture(scope="session")

@@ -20,13 +20,18 @@ from aligner.model import Model
 from genomeio import storage
 from genomeio.fragments import Fragments
 from genomeio.reference import pack_reference
+from jobs import pipelines
 from jobs.job import Job
+from jobs.options import Options
+from jobs.own_options import EvaluateOptions, SimulateOptions
 from jobs.session import GivenSession
 from siren import grid, neighbourhood
 from siren.definition import Definition
 
 SIREN = Path(sys.executable).with_name("siren")
 ADAPTER = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCACGATCTCGTATGCCGTCTTCTGCTTGAAAAAAAAAAGGGGGGGGGG"
+
+ONLY_SMALL_VARIANTS = {"conversion_rate": 0, "structural_rate": 0, "copy_number_rate": 0}
 
 
 def dna(length, seed):
@@ -139,6 +144,37 @@ def sorted_alignments(directory):
 def vcf_lines(directory):
     lines = gzip.decompress((directory / "variants.vcf.gz").read_bytes()).decode().splitlines(keepends=True)
     return [line for line in lines if line[0] != "#"]
+
+
+def simulate(reference, output, sample=None, **options):
+    """Like `evaluate`, it needs the stand-in for Spark."""
+    return pipelines.simulate(
+        GivenSession(None), reference, output, Options(sample=sample), SimulateOptions(**options)
+    )
+
+
+def evaluate(reference, truth, calls, output, sample=None, **options):
+    return pipelines.evaluate(
+        GivenSession(None),
+        reference,
+        truth,
+        calls,
+        output,
+        Options(sample=sample),
+        EvaluateOptions(**options),
+    )
+
+
+def write_vcf(path, rows, samples="s"):
+    """A row is CHROM, POS, REF, ALT and GT, and perhaps QUAL, FILTER and INFO."""
+    lines = ["##fileformat=VCFv4.2", '##INFO=<ID=END,Number=1,Type=Integer,Description="">']
+    lines.append(f"#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t{samples}")
+    for contig, position, ref, alt, genotype, *rest in rows:
+        lines.append(
+            "\t".join(map(str, [contig, position, ".", ref, alt, *[*rest, *"..."][:3], "GT", genotype]))
+        )
+    path.write_text("\n".join(lines) + "\n")
+    return path
 
 
 def command(*arguments, cwd=None, stdin=None, **environment):

@@ -72,6 +72,7 @@ def test_the_demo_runs_through_spark_submit(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert "against the truth" in done.stdout
-    snps = json.loads((tmp_path / "summary.json").read_text())["comparison"]["SNPs"]
-    assert snps["precision"] > 0.98
-    assert snps["recall"] > 0.7
+    scores = json.loads((tmp_path / "summary.json").read_text())["strata"]["all"]["snps"]
+    assert scores["precision"] > 0.98
+    assert scores["detected"]["recall"] > 0.95
+    assert "Against the truth" in (tmp_path / "report.html").read_text()

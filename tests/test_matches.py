@@ -246,6 +246,11 @@ def test_stellars_matches_are_covered(no_spark, tmp_path):
     )
     peers = [line.split("\t") for line in (tmp_path / "peer.gff").read_text().splitlines()]
     assert len(peers) > 30
-    for _, _, _, start, end, _, strand, *_ in peers:
+    for _, _, _, start, end, identity, strand, _, notes in peers:
+        first, last, cigar = re.findall(r"seq2Range=(\d+),(\d+);.*cigar=(\w+)", notes)[0]
+        errors = round(sum(map(int, re.findall(r"\d+", cigar))) * (1 - float(identity) / 100))
+        if (length := int(last) - int(first) + 1) < max(100, 20 * errors):
+            assert length > 90  # STELLAR counts an alignment's columns, not the query's bases
+            continue
         own = {at for r in records if r[4] == strand for at in range(int(r[7]), int(r[8]))}
         assert np.mean([at in own for at in range(int(start) - 1, int(end))]) > 0.85

@@ -8,29 +8,40 @@ import duckdb
 import pysam
 import pysam.bcftools
 import pytest
-from helpers import dna, fastq_text, sam_lines, sorted_alignments, tile, vcf_lines, write_fasta, write_pairs
+from helpers import (
+    dna,
+    evaluate,
+    fastq_text,
+    sam_lines,
+    sorted_alignments,
+    tile,
+    vcf_lines,
+    write_fasta,
+    write_pairs,
+)
 
 import siren_genomics as siren
-from evaluation.compare import compare
 from genomeio.alignments import AlignmentTable
 from genomeio.reference import MARGIN
 from jobs import aligning
 
 
-def test_calls_match_the_truth(sample, finished):
-    table = compare(sample.reference, sample.truth, finished / "variants.vcf.gz")
-    assert table["SNPs"]["tp"] > 30
-    assert table["indels"]["tp"] > 3
-    assert sum(row["fp"] + row["fn"] for row in table.values()) <= 1
+def test_calls_match_the_truth(no_spark, sample, indexed, finished, tmp_path):
+    scores = evaluate(indexed, sample.truth, finished / "variants.vcf.gz", tmp_path)["strata"]["all"]
+    assert scores["snps"]["tp"] > 30
+    assert scores["indels"]["tp"] > 3
+    assert scores["all"]["fp"] + scores["all"]["fn"] <= 1
 
 
 def test_confident_reads_lie_where_they_came_from(sample, finished):
     rows = [row for row in sorted_alignments(finished).to_pylist() if row["mapq"] >= 20]
     assert len(rows) > 9000
+    with pysam.AlignmentFile(str(sample.oracle)) as oracle:
+        origins = {(read.query_name, read.flag & 0xD0): read for read in oracle}
     for row in rows:
-        _, haplotype, start, end, _ = row["name"].split(":")
-        assert row["contig"] == sample.reference.names[int(haplotype) // 2]
-        assert abs(row["five_prime"] - int(end if row["flag"] & 16 else start)) < 60  # the donor has indels
+        origin = origins[row["name"], row["flag"] & 0xD0]
+        assert row["contig"] == origin.reference_name
+        assert abs(row["start"] - origin.reference_start) < 30
 
 
 def test_splits_and_shards_change_nothing(spark, sample, finished, tmp_path):

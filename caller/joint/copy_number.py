@@ -141,8 +141,8 @@ def by_family(
     Families are mosaics, so the reference's number is a mean: all bases over those that have no earlier copy.
     """
     families, lengths = len(regions.family_sizes), regions.end - regions.start
-    region = regions.holding(depths.tiles * TILE + TILE // 2)
-    inside = depths.tiles * TILE + TILE // 2 < np.append(regions.end, 0)[region]
+    region = regions.at(depths.tiles * TILE + TILE // 2)
+    inside = region >= 0
     family, known = regions.family[region[inside]], expected[inside] > 0
     found, wanted = (
         np.bincount(family, values[inside] * known, families) for values in (depths.fragments, expected)

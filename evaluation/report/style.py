@@ -5,11 +5,11 @@ import contextlib
 import io
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 # From Okabe and Ito's palette, which suits all kinds of colour vision.
 BLUE, ORANGE, GREEN, PINK, GREY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#8a9199"
@@ -19,7 +19,7 @@ _SETTINGS: Any = {
     "svg.hashsalt": "siren",
     "svg.fonttype": "none",
     "font.family": "sans-serif",
-    "axes.prop_cycle": matplotlib.cycler(color=[BLUE, ORANGE, GREEN, PINK, GREY, "#e6a000", "#56b4e9"]),  # type: ignore[attr-defined]
+    "axes.prop_cycle": f"cycler(color={[BLUE, ORANGE, GREEN, PINK, GREY, '#e6a000', '#56b4e9']})",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -31,14 +31,23 @@ _SETTINGS: Any = {
 
 
 @contextlib.contextmanager
-def figure(width: float = 4.6, height: float = 2.9) -> Iterator[Axes]:
+def figure(width: float = 4.6, height: float = 2.9) -> "Iterator[Axes]":
     """It must be saved within the block."""
+    import matplotlib  # here, as executors load the modules that draw, and never draw
+    from matplotlib.figure import Figure
+
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield Figure((width, height), layout="tight").subplots()
 
 
-def as_image(axes: Axes) -> str:
+def plain_log_ticks(axis: "Axis") -> None:
+    """matplotlib's own are written as mathematics."""
+    axis.set_major_formatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:g}")
+    axis.set_minor_formatter("")
+
+
+def as_image(axes: "Axes") -> str:
     """A data URI. As an image, SVG can neither run a script nor fetch anything."""
     whole: Any = axes.figure
     whole.savefig(file := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})

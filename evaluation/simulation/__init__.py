@@ -1,0 +1,1 @@
+"""A diploid donor of any reference, its reads, and their true alignments."""
