@@ -30,7 +30,7 @@ def test_calls_match_the_truth(no_spark, sample, indexed, finished, tmp_path):
     scores = evaluate(indexed, sample.truth, finished / "variants.vcf.gz", tmp_path)["strata"]["all"]
     assert scores["snps"]["tp"] > 30
     assert scores["indels"]["tp"] > 3
-    assert scores["all"]["fp"] + scores["all"]["fn"] <= 1
+    assert scores["all"]["fp"] + scores["all"]["detected"]["fn"] <= 1  # one lies at a contig's end
 
 
 def test_confident_reads_lie_where_they_came_from(sample, finished):

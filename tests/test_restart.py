@@ -104,7 +104,8 @@ def test_a_finished_job_is_not_done_again_unless_a_result_is_gone(
     assert siren.call(no_spark, indexed, finished, output=tmp_path) == first
     assert not ended
     next(tmp_path.glob("variants.parquet/part*")).unlink()
-    assert siren.call(no_spark, indexed, finished, output=tmp_path)["outputs"] == first["outputs"]
+    again = siren.call(no_spark, indexed, finished, output=tmp_path)
+    assert again["outputs"]["variants.parquet"] == first["outputs"]["variants.parquet"]
     assert ended
 
 

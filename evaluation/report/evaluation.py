@@ -50,9 +50,12 @@ def calls(summary: Summary, curves: Curves) -> list[Section]:
     ]
     text = (
         "A call is right if it passes its filters, and has the true place, allele and genotype, however it "
-        f"is written. errors.vcf.gz lists the rest. Not scored: {counts['variants_left_out']:,} variants "
-        f"that are masked or not in confident regions, and {counts['unscored_records']:,} symbolic ones."
+        "is written. errors.vcf.gz lists the rest."
     )
+    if counts["variants_left_out"]:
+        text += f" {counts['variants_left_out']:,} variants were masked, or not in confident regions."
+    if counts["unscored_records"]:
+        text += f" {counts['unscored_records']:,} records with symbolic alleles were not scored."
     figures = [_curve(curves, kind) for kind in scoring.KINDS if curves[ALL, kind]]
     if recalls := {
         name: kinds[BOTH]["recall"] for name, kinds in used.items() if kinds[BOTH]["recall"] is not None
@@ -169,7 +172,7 @@ def _curve(curves: Curves, kind: str) -> Figure:
                 label=name,
             )
         axes.set(xlabel="recall", ylabel="precision", xlim=(0, 1.02))
-        axes.legend(loc="lower left")
+        style.legend_above(axes)
         return Figure(
             style.as_image(axes),
             f"{_KINDS[kind][0].upper()}{_KINDS[kind][1:]} over QUAL",
@@ -197,7 +200,7 @@ def _errors(aligners: dict[str, Summary]) -> Section:
             axes.plot(list(placements.MAPQ_BANDS), rates, "-o", label=f" {style.shortened(label)}")
         axes.set(xlabel="MAPQ", ylabel="share wrong", ylim=(1e-7, 2), yscale="log")
         style.plain_log_ticks(axes.yaxis)
-        axes.legend(loc="lower left")
+        style.legend_above(axes)
         figure = Figure(style.as_image(axes), "Errors by MAPQ", "A band with no error has no dot.")
     tables = [
         Table(

@@ -53,7 +53,9 @@ def joint_calling(
         "Placed variants",
         "Events",
     ]
-    title = f"{len(rows)} of {len(listed):,} families: changed copy numbers first, then by their variants"
+    title = "Families, with changed copy numbers first" + f": {_LISTED} of {len(listed):,}" * (
+        len(listed) > _LISTED
+    )
     busiest = [
         each for each in np.argsort(-(placed + events), kind="stable")[:_DRAWN] if placed[each] + events[each]
     ]
@@ -158,7 +160,7 @@ def _drawing(
         [points[codes == code] for code in events[:_MARKS]],
         placed[:: -(-len(placed) // _MARKS) or 1],
     )
-    with style.figure(height=3.2) as axes:
+    with style.figure(10, 1.2 + 0.65 * len(drawn)) as axes:
         axes.hlines(range(len(drawn)), 0, lengths, "#d5d9de", lw=9)
         joined = np.concatenate([points[:0], *(np.vstack([line, [np.nan, np.nan]]) for line in lines)])
         axes.plot(*joined.T, color=style.ORANGE, lw=0.5, alpha=0.35)
@@ -171,18 +173,20 @@ def _drawing(
                 (0, row),
                 (0, 8),
                 textcoords="offset points",
-                size=8,
+                size=9,
                 bbox=box,
             )
         axes.set(xlabel="kb along the region", yticks=[], ylim=(len(drawn) - 0.6, -0.7))
         axes.spines["left"].set_visible(False)
         axes.grid(False)
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+        style.legend_above(axes)
         image = style.as_image(axes)
-    note = f"{len(drawn)} of its {len(own):,} regions. A line joins the places of one event."
+    note = "A line joins the places of one event."
+    if len(drawn) < len(own):
+        note += f" These are {len(drawn)} of its {len(own):,} regions."
     if len(lines) < len(events) or len(marks) < len(placed):
         note += f" Drawn: {len(lines)} of {len(events):,} events, and {len(marks)} of {len(placed):,} placed."
-    return Figure(image, f"family_{family}", note)
+    return Figure(image, f"family_{family}", note, wide=True)
 
 
 def _along(reference: Reference, regions: Regions) -> str:

@@ -16,6 +16,7 @@ class Figure:
     image: str
     title: str
     note: str = ""
+    wide: bool = False
 
 
 @dataclass(frozen=True)

@@ -98,10 +98,11 @@ def _qualities(rows: list[dict[str, float]], recalibrated: bool) -> Iterator[Fig
                 shares[shares > 0],
                 style.GREY if shift < 0 else style.BLUE,
                 label=label,
-                lw=3,
+                lw=2.5,
             )
-        axes.set(xlabel="base quality", ylabel="% of bases", ylim=(0, None))
-        axes.legend(loc="upper left")
+        axes.set(xlabel="base quality", ylabel="% of bases", yscale="log", ylim=(0.01, 100))
+        style.plain_log_ticks(axes.yaxis)
+        style.legend_above(axes)
         note = (
             "Cycle and context shift each base a little further."
             if recalibrated

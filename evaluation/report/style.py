@@ -47,6 +47,10 @@ def plain_log_ticks(axis: "Axis") -> None:
     axis.set_minor_formatter("")
 
 
+def legend_above(axes: "Axes") -> None:
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+
+
 def as_image(axes: "Axes") -> str:
     """A data URI. As an image, SVG can neither run a script nor fetch anything."""
     whole: Any = axes.figure
