@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pysam
 import pytest
-from helpers import dna, fastq_text, make_index, stand_in_for_spark, substituted
+from helpers import dna, fastq_text, make_index, stand_in_for_spark, substituted, write_fasta, write_vcf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from test_fastq import PACKERS, lane_of, read_all
@@ -21,12 +21,17 @@ import siren_genomics as siren
 from aligner import inserts, kernels
 from aligner.align import Aligner
 from aligner.model import Model
+from evaluation import haplotypes
 from genomeio import _native, fasta
 from genomeio.bed import read_bed
 from genomeio.columns import to_native
 from genomeio.errors import SirenError
 from genomeio.fragments import Fragments
+from genomeio.genotyped import read_records
 from genomeio.samplesheet import read_sheet
+from jobs import pipelines
+from jobs.own_options import MatchOptions
+from jobs.session import GivenSession
 
 TIMES = int(os.environ.get("SIREN_FUZZ", "1"))
 TEXT = dna(1500, 1) + "AC" * 30 + "N" * 20 + substituted(dna(1500, 1)[300:1200], 100, 500) + dna(500, 2)
@@ -113,6 +118,18 @@ def test_sample_sheets(tmp_path, data):
         assert all(sample.name.isprintable() and sample.lanes for sample in read_sheet(tmp_path / "s.csv"))
 
 
+@examples(150)
+@given(st.data())
+def test_vcf(tmp_path, index, data):
+    rows = [("a", 5, TEXT[4:7], f"{TEXT[4]},<DEL>", "1/2", 9, "PASS", "END=7"), ("b", 70, "N", "T", "./1")]
+    path = write_vcf(tmp_path / "v.vcf", rows)
+    path.write_bytes(data.draw(mutated(path.read_bytes())))
+    reference = index.reference
+    with contextlib.suppress(SirenError):
+        atoms = haplotypes.atoms_of(reference, read_records(path, reference, None), haplotypes.CALLS)
+        assert all(reference.starts[0] <= start <= end <= reference.ends[-1] for start, end, _ in atoms)
+
+
 @pytest.fixture(scope="module")
 def bam(tmp_path_factory):
     path = tmp_path_factory.mktemp("bam") / "in.sam"
@@ -169,6 +186,42 @@ def test_describing_any_alignment(index, locus, cigar, bases):
     with contextlib.suppress(ValueError):
         texts = (to_native(pa.array([text])) for text in (cigar, bases))
         assert kernels.describe_alignments(index.reference, np.array([locus]), *texts)[0][0] >= 0
+
+
+@examples(150)
+@given(
+    st.lists(reads(), max_size=4),
+    st.integers(-1, 33),
+    st.booleans(),
+    st.integers(-1, 34),
+    st.integers(-1, 40),
+    st.integers(-1, 9),
+)
+def test_searching_with_any_filter(index, level, texts, errors, hamming, q, step, threshold):
+    filters = [np.full(len(texts), value, np.int32) for value in (step, threshold)]
+    with contextlib.suppress(ValueError):
+        hits = kernels.find_hits(
+            index.reference, to_native(pa.array(texts, pa.string())), errors, hamming, q, *filters, 10_000
+        )
+        assert hits is None or (hits["errors"] <= errors).all()
+
+
+@examples(20)
+@given(
+    st.lists(reads(), min_size=1, max_size=3),
+    st.sampled_from([0, 0.03, 0.1, 0.25]),
+    st.sampled_from([10, 30, 200]),
+)
+def test_matching_any_sequences(no_spark, index, level, tmp_path_factory, texts, rate, length):
+    folder = tmp_path_factory.mktemp("matches")
+    query = write_fasta(folder / "q.fa", dict(enumerate(texts)))
+    with contextlib.suppress(SirenError):
+        wanted = MatchOptions(error_rate=rate, min_length=length)
+        pipelines.matches(
+            GivenSession(no_spark), index.reference.source, query, folder / "out", siren.Options(), wanted
+        )
+        rows = [line.split("\t") for line in (folder / "out/matches.paf").read_text().splitlines()]
+        assert all(0 <= int(row[2]) <= int(row[3]) - length <= int(row[1]) - length for row in rows)
 
 
 @st.composite

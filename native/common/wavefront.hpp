@@ -2,6 +2,9 @@
 // Rows are the query's bases, columns the target's, and a diagonal is columns less rows. Per-thread scratch.
 #pragma once
 
+#include <array>
+#include <utility>
+
 #include "genomeio/cigar.hpp"
 #include "genomeio/reference.hpp"
 
@@ -38,6 +41,7 @@ class Wavefront {
   void start(int64_t query_at, int64_t target_at, int64_t rows, int64_t columns,
              int64_t barred = kNoDiagonal) {
     query_at_ = query_at, target_at_ = target_at, rows_ = rows, columns_ = columns, barred_ = barred;
+    blocks_.fill({-64, 0});
     reach_.assign(1, slide(0, 0));
     waves_.assign(1, {0, 0, 0});
     furthest = furthest_match = {0, 0, reach_[0]};
@@ -47,16 +51,22 @@ class Wavefront {
   bool advance(int64_t floor = 0) {
     const Wave last = waves_.back();
     Wave next{last.high + 2, last.low - 2, static_cast<int64_t>(reach_.size()) - last.low + 1};
-    furthest = furthest_match = {static_cast<int>(waves_.size()), 0, kNone};
+    reach_.resize(next.origin + last.high + 2);
+    int64_t best = kNone, best_match = kNone;  // as ranks
+    int64_t below = kNone, here = kNone;       // the last wave's rows, as the diagonal rises
     for (int diagonal = last.low - 1; diagonal <= last.high + 1; ++diagonal) {
-      const int64_t entered = diagonal == barred_ ? kNone : enter(last, diagonal).row;
-      const int64_t row = entered == kNone ? kNone : slide(entered, diagonal);
-      reach_.push_back(row < floor ? kNone : row);
-      if (reach_.back() == kNone) continue;
+      const int64_t above = at(last, diagonal + 1), longer = std::max(here, above);
+      int64_t entered = std::max(below, longer + (longer != kNone));
+      if (entered > std::min(rows_, columns_ - diagonal)) entered = enter(last, diagonal).row;
+      below = std::exchange(here, above);
+      const int64_t row = entered == kNone || diagonal == barred_ ? kNone : slide(entered, diagonal);
+      reach_[next.origin + diagonal] = row < floor ? kNone : row;
+      if (row < floor) continue;
       next.low = std::min(next.low, diagonal), next.high = diagonal;
-      improve(furthest, diagonal, row);
-      if (row > entered) improve(furthest_match, diagonal, row);
+      best = std::max(best, rank(row, diagonal));
+      best_match = std::max(best_match, rank(row, diagonal) | -int64_t{row == entered});
     }
+    furthest = ranked(best), furthest_match = ranked(best_match);
     if (furthest.row != kNone) waves_.push_back(next);
     return furthest.row != kNone;
   }
@@ -88,6 +98,11 @@ class Wavefront {
     int low, high;
     int64_t origin;  // where diagonal 0 would lie in `reach_`
   };
+  struct Block {
+    int64_t row;
+    uint64_t differs;
+  };
+  static constexpr int kNear = 12;
   struct Step {
     int64_t row;
     Operation operation;
@@ -110,21 +125,40 @@ class Wavefront {
     return best;
   }
 
-  int64_t slide(int64_t row, int diagonal) const {
+  // Most slides are short, so each near diagonal keeps the mismatches of its last 64 rows.
+  int64_t slide(int64_t row, int diagonal) {
+    const int64_t last_row = std::min(rows_, columns_ - diagonal);
+    if (std::abs(diagonal) <= kNear) {
+      Block& block = blocks_[diagonal + kNear];
+      if (static_cast<uint64_t>(row - block.row) >= 64) {
+        const int64_t at = Direction > 0 ? row : -row - 64;
+        block = {row, mismatches(query_.planes(query_at_ + at),
+                                 target_.planes(target_at_ + at + Direction * diagonal))};
+      }
+      const int64_t done = row - block.row;
+      if (const uint64_t differs = Direction > 0 ? block.differs >> done : block.differs << done) {
+        return std::min(last_row,
+                        row + (Direction > 0 ? __builtin_ctzll(differs) : __builtin_clzll(differs)));
+      }
+    }
     return row + equal_bases<Direction>(query_, query_at_ + Direction * row, target_,
-                                        target_at_ + Direction * (row + diagonal),
-                                        std::min(rows_, columns_ - diagonal) - row);
+                                        target_at_ + Direction * (row + diagonal), last_row - row);
   }
 
-  static void improve(Point& best, int diagonal, int64_t row) {
-    if (row > best.row || (row == best.row && std::abs(diagonal) < std::abs(best.diagonal))) {
-      best.diagonal = diagonal, best.row = row;
-    }
+  // The furthest point ranks highest, and of equals that nearest diagonal 0. It spares branches.
+  static int64_t rank(int64_t row, int diagonal) {
+    return row * (int64_t{1} << 32) | (UINT32_MAX - 2u * std::abs(diagonal) - (diagonal > 0));
+  }
+  Point ranked(int64_t rank) const {
+    const uint32_t code = ~static_cast<uint32_t>(rank);
+    const int distance = static_cast<int>(code >> 1);
+    return {static_cast<int>(waves_.size()), code & 1 ? distance : -distance, rank >> 32};
   }
 
   const Query& query_;
   const Target& target_;
   int64_t query_at_ = 0, target_at_ = 0, rows_ = 0, columns_ = 0, barred_ = kNoDiagonal;
+  std::array<Block, 2 * kNear + 1> blocks_;
   std::vector<Wave> waves_;
   std::vector<int64_t> reach_;
 };

@@ -66,10 +66,17 @@ class Swift {
         const int64_t before = equal_bases<-1>(c_.query, row, c_.target, row + diagonal, kUnbounded);
         const int64_t after = equal_bases<1>(c_.query, row, c_.target, row + diagonal, kUnbounded);
         const Anchor run{diagonal, row - before, before + after};
-        if (is_on_core(run)) anchors_.push_back(run);
+        if (is_new(run) && is_on_core(run)) anchors_.push_back(run);
         row += after;
       }
     }
+  }
+
+  // Bins overlap, so many runs come twice. One that was forgotten is only tested again.
+  bool is_new(const Anchor& run) {
+    const uint64_t key = static_cast<uint64_t>(run.diagonal + box_.query_end - box_.target_start + 1) << 32 |
+                         static_cast<uint32_t>(run.start);
+    return std::exchange(tested_[mix(key) % kRemembered], key) != key;
   }
 
   bool is_on_core(const Anchor& run) {
@@ -89,6 +96,8 @@ class Swift {
 
   const Comparison& c_;
   const Box box_;
+  static constexpr size_t kRemembered = 1 << 19;
+  std::vector<uint64_t> tested_ = std::vector<uint64_t>(kRemembered);
   int shift_ = 4;
   std::vector<Bin> bins_;
   AnchorSides sides_;
