@@ -35,14 +35,16 @@ def read_records(path: Path, regions: list[tuple[str, int, int]], scratch: Path)
 
 def _after_last(file: pysam.AlignmentFile, contig: str, end: int) -> int:
     """The virtual offset after the last record that starts before `end`. There must be one."""
-    after, back = 0, 1
-    while not after:
+    after, back, last_start = 0, 1, -1
+    # A long record may reach the place fetched, while short ones that start after it do not.
+    while True:
         for record in file.fetch(contig, max(0, end - back)):
             if record.reference_start >= end:
                 break
-            after = file.tell()
-        back = max(_INDEX_STEP, 2 * back)
-    return after
+            after, last_start = file.tell(), record.reference_start
+        if last_start >= max(0, end - back) or back >= end:
+            return after
+        back = max(2 * back, min(end - last_start, _INDEX_STEP))
 
 
 def _inflate(file: BinaryIO, start: int, end: int) -> Iterator[bytes]:

@@ -11,7 +11,7 @@ from genomeio.storage import AnyPath
 
 log = logging.getLogger("siren")
 MOST_CONTIGS = 1_000_000
-LONGEST_NAME = 1000
+LONGEST_NAME = 4000
 _BASES = b"ACGTNRYSWKMBDHV"
 _UPPER_CASE = bytes.maketrans(_BASES.lower() + b"Uu", _BASES + b"TT")
 _SPACE = b" \t\r\n"
@@ -61,8 +61,12 @@ def pieces(path: AnyPath, *, warn: bool = True) -> Iterator[tuple[str, bytes]]:
 
 def _contig_name(path: AnyPath, header: bytes, record: int) -> str:
     name = next(iter(header.split()), b"").decode(errors="replace")
-    depths = list(itertools.accumulate((letter == "<") - (letter == ">") for letter in name[:LONGEST_NAME]))
-    if not _USABLE_NAME.fullmatch(name) or len(name) > LONGEST_NAME or min(depths) < 0 or depths[-1]:
+    if len(name) > LONGEST_NAME:
+        raise InputError(
+            path, f"record {record}: the contig's name has over {LONGEST_NAME:,} letters; rename it"
+        )
+    depths = list(itertools.accumulate((letter == "<") - (letter == ">") for letter in name))
+    if not _USABLE_NAME.fullmatch(name) or min(depths) < 0 or depths[-1]:
         raise InputError(
             path, f"record {record}: SAM and VCF cannot hold the contig name {name[:80]!r}; rename it"
         )

@@ -1,6 +1,8 @@
 """Another aligner's SAM, BAM or CRAM, read through htslib into the columns of the alignment table."""
 
 import contextlib
+import errno
+import os
 import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -129,7 +131,12 @@ class ForeignAlignments:
                 options = ["--no-PG", "-l", "1", "-@", str(threads), "-T", str(copy.with_suffix(""))]
                 options += ["--reference", str(local_fasta(fasta))] if fasta else []
                 samtools(path, "sort", *options, "-o", str(copy), str(local))
-                samtools(path, "index", "-c", "-@", str(threads), "-o", str(index), str(copy))
+                try:
+                    samtools(path, "index", "-c", "-@", str(threads), "-o", str(index), str(copy))
+                except InputError as error:
+                    if os.strerror(errno.ERANGE) in str(error):
+                        raise InputError(path, "a record lies far beyond the end of its contig") from None
+                    raise
         return cls(path, work / "sorted.bam", reference, header.read_groups, contig_of, None)
 
     def check_positions(self) -> None:

@@ -1,7 +1,9 @@
 """Other aligners' files."""
 
 import bz2
+import itertools
 import os
+import random
 import re
 import shutil
 import subprocess
@@ -11,9 +13,10 @@ import numpy as np
 import pysam
 import pytest
 from calling import sam_source
-from helpers import dna, sam_lines, vcf_lines
+from helpers import dna, make_reference, sam_lines, vcf_lines
 
 import siren_genomics as siren
+from genomeio.foreign import ForeignAlignments
 from genomeio.sources import plan_shards
 
 ALIGNERS = {
@@ -120,3 +123,19 @@ def test_shards_of_a_skewed_bam_hold_about_equal_numbers_of_reads(tmp_path):
     sizes = [len(source.read(*shard, ["flag"])) for shard in plan_shards(source, 2000, 1)]
     assert sum(sizes) == len(starts)
     assert max(sizes) < 4000
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_every_record_is_read_once_whatever_the_lengths_before_it(tmp_path, seed):
+    chance, reference = random.Random(seed), make_reference(tmp_path, {"c": dna(60_000, 1)})
+    starts = sorted(chance.sample(range(1, 59_000), 30))
+    spans = [chance.choice([5, 5, 60_000 - start]) for start in starts]
+    lines = [
+        f"r{at}\t0\tc\t{at}\t9\t2M{span - 3}N2M\t*\t0\t0\tACGT\t*"
+        for at, span in zip(starts, spans, strict=True)
+    ]
+    (tmp_path / "in.sam").write_text("\n".join(["@SQ\tSN:c\tLN:60000", *lines, ""]))
+    source = ForeignAlignments.open(tmp_path / "in.sam", reference, tmp_path, 1)
+    cuts = [0, *sorted(chance.sample(range(reference.size), 5)), reference.size]
+    found = [source.read(*span, [])["start"].to_pylist() for span in itertools.pairwise(cuts)]
+    assert [start + 1 for each in found for start in each] == starts
