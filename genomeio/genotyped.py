@@ -46,11 +46,11 @@ def read_records(path: AnyPath, reference: Reference, sample: str | None) -> Ite
     )
     number = 0
     with _opened(path) as file:
-        file.subset_samples([_choose(path, list(file.header.samples), sample)])
+        column = _choose(path, list(file.header.samples), sample)
         try:
             for number, record in enumerate(file, 1):
                 try:
-                    found = _convert(record, reference, offsets)
+                    found = _convert(record, column, reference, offsets)
                 except ValueError as error:
                     raise InputError(
                         path, f"record {number} ({record.contig[:80]}:{record.pos}): {error}"
@@ -95,15 +95,15 @@ def _without_blank_lines(chunks: Chunks) -> Chunks:
     yield rest.strip().removesuffix(b"\x1a")
 
 
-def _choose(path: AnyPath, samples: list[str], wanted: str | None) -> str:
+def _choose(path: AnyPath, samples: list[str], wanted: str | None) -> int:
     if not samples:
         raise InputError(path, "has no sample column, and so no genotypes")
     if len(samples) > 1 and wanted not in samples:
         raise InputError(path, f"holds several samples ({', '.join(samples[:5])}); name one with --sample")
-    return wanted if wanted in samples and wanted else samples[0]
+    return samples.index(wanted) if wanted in samples else 0
 
 
-def _convert(record: Any, reference: Reference, offsets: dict[str, tuple[int, int]]) -> Record:
+def _convert(record: Any, column: int, reference: Reference, offsets: dict[str, tuple[int, int]]) -> Record:
     if record.contig not in offsets:
         raise ValueError(f"the contig is not in the reference, which begins {', '.join(reference.names[:3])}")
     first, last = offsets[record.contig]
@@ -119,8 +119,8 @@ def _convert(record: Any, reference: Reference, offsets: dict[str, tuple[int, in
         )
     if "GT" not in record.format:
         raise ValueError("it has no genotype (GT)")
-    call, filters = record.samples[0], tuple(name for name in record.filter if name != "PASS")
-    if None in call.allele_indices and _names_absent_allele(record):
+    call, filters = record.samples[column], tuple(name for name in record.filter if name != "PASS")
+    if None in call.allele_indices and _names_absent_allele(record, column):
         raise ValueError("its genotype names an allele that ALT does not list")
     event = _text(record, "EVENT") if filters == ("AmbiguousCopy",) else None
     inserted = (_text(record, "SEQ") or "").upper() if "<INS>" in alts else ""
@@ -138,9 +138,9 @@ def _convert(record: Any, reference: Reference, offsets: dict[str, tuple[int, in
     )
 
 
-def _names_absent_allele(record: Any) -> bool:
+def _names_absent_allele(record: Any, column: int) -> bool:
     """pysam gives None for such an index, as it does for a missing one."""
-    written = str(record).split("\t")[9].partition(":")[0]
+    written = str(record).split("\t")[9 + column].partition(":")[0]
     return any(int(index) >= len(record.alleles) for index in re.findall(r"\d+", written))
 
 

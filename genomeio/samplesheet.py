@@ -37,9 +37,15 @@ def read_sheet(path: AnyPath) -> list[Sample]:
     lanes: dict[str, list[LaneFiles]] = {}
     sexes: dict[str, str] = {}
     lines: dict[object, int] = {}
+    spellings: dict[str, str] = {}
     for number, row in _rows(path):
         try:
-            lane, sample = _lane(path, row), row["sample"]
+            lane, sample = _lane(path, row), unicodedata.normalize("NFC", row["sample"])
+            plain = unicodedata.normalize("NFKC", sample).casefold().rstrip(".,;") or sample
+            if spellings.setdefault(plain, sample) != sample:
+                raise SirenError(
+                    f"{sample!a} is nearly {spellings[plain]!a}; spell one sample alike, or two apart"
+                )
             if (sex := _sex(row.get("sex", ""))) and sexes.setdefault(sample, sex) != sex:
                 raise SirenError(f"{sample!r} is {sex} here, and {sexes[sample]} in an earlier row")
             named: dict[object, str] = {file.resolve(): str(file) for file in lane.paths}

@@ -298,7 +298,7 @@ def demo(session: Session, options: Options, *, output: arg.Output, seed: arg.Se
 
 
 def main() -> None:
-    console.show_log()
+    console.set_up()
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that leases are given up
     try:
         app(prog_name="siren")

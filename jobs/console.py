@@ -1,5 +1,6 @@
 """What the command prints: log lines, the closing summary, and errors."""
 
+import io
 import logging
 import sys
 import time
@@ -17,7 +18,9 @@ class _StandardError(logging.Handler):
         print(f"{time.strftime('%H:%M:%S')} {kind}{record.getMessage()}", file=sys.stderr, flush=True)
 
 
-def show_log() -> None:
+def set_up() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names are printed in any locale
     log = logging.getLogger("siren")
     log.handlers, log.propagate = [_StandardError()], False
     log.setLevel(logging.INFO)

@@ -257,16 +257,15 @@ def _files(samples: Sequence["Sample"]) -> list[AnyPath]:
 
 def _folders(samples: Sequence["Sample"]) -> list[str]:
     """Each sample's name, percent-encoded where it could be taken for another path."""
-    folders: dict[str, str] = {}
+    folders = []
     for name in (sample.name or "" for sample in samples):
         folder = "".join(c if c.isalnum() or c in " ._+-" else quote(c, safe="") for c in name)
         if folder[0] in "._" or folder.lower().endswith((".json", ".log", ".html", ".parquet", ".")):
             folder = folder.replace(".", "%2E").replace("_", "%5F")
-        if len(folder.encode()) > 255 or folders.setdefault(folder.casefold(), folder) != folder:
-            raise InputError(
-                f"sample {name!r}", "is too long for a folder, or differs from another only in case"
-            )
-    return list(folders.values())
+        if len(folder.encode()) > 255:
+            raise InputError(f"sample {name!r}", "is too long for a folder's name")
+        folders.append(folder)
+    return folders
 
 
 def _from_alignments(

@@ -62,6 +62,7 @@ def test_saved_forms(sheet, tmp_path, form):
         ("sub/b.fq", "a 2.fq", "line 3: line 2 has .*a 2.fq too"),
         ("2,c1.fq,c2.fq,L2", "1,c1.fq,c2.fq,L1", "line 4: line 2 has this sample and lane too"),
         ("L2,XY", "L2,XX", "line 4: 'Zoë' is XX here, and XY in an earlier row"),
+        ("p,007", "p,ZOe\u0308.", "line 3: .* is nearly"),
         ("NA", "1", "line 3: the sex must be"),
     ],
 )
