@@ -11,6 +11,7 @@ from helpers import (
     pair_of,
     reverse_complement,
     substituted,
+    tile,
     vcf_lines,
     write_fasta,
     write_pairs,
@@ -232,3 +233,19 @@ def test_repair_keeps_every_record_and_tag_of_a_bam(spark, study, unrepaired, tm
     assert all(
         read.to_string() == before[key].to_string() for key, read in after.items() if not read.has_tag("OA")
     )
+
+
+@pytest.mark.parametrize("unit", ["GGGGGT", "GAGAC"])
+def test_reads_that_end_in_a_repeat_do_not_choose_between_inverted_copies(no_spark, tmp_path, unit):
+    whole, shorter = (dna(MIDDLE, 20) + unit * count + dna(MIDDLE, 21) for count in (2, 1))
+    reference, varied = (contig("inverted", [first, whole]) for first in (whole, shorter))
+    reads = write_pairs(tmp_path, tile(reference, step=3) + tile(varied, step=3))
+    options = siren.Options(mark_duplicates=False)
+    siren.run(
+        no_spark,
+        write_fasta(tmp_path / "ref.fa", {"c": reference}),
+        *reads,
+        output=tmp_path / "out",
+        options=options,
+    )
+    assert [line.split("\t")[6] for line in vcf_lines(tmp_path / "out")] == ["AmbiguousCopy"] * 2

@@ -22,6 +22,7 @@ _TRACT = 400  # the mean length of a converted stretch
 _SHARED = 10  # conversion also spreads new variants: a second copy has one this many times more often
 _FEW_COPIES, _FRAIL_DOUBT = 4, 0.025
 _GAP_OPEN, _GAP_BASE = 30, 2  # Phred, for a gap that no site explains
+_WEIGHED_CLIP = 16  # bases; a longer clip may be where the copy ends
 
 
 @dataclass(frozen=True)
@@ -138,9 +139,17 @@ def _costs(pool: Pool, reads: Reads, events: NativeColumns, sites: Sites) -> tup
 
     clipped = np.flatnonzero(reads.steps & 15 == 4)
     row = np.searchsorted(reads.step_offsets, clipped, "right") - 1
-    clips = np.bincount(
-        pool.placement[row], model.clip_open + model.clip_base * (reads.steps[clipped] >> 4), count
+    lengths = reads.steps[clipped] >> 4
+    # Where a read ends in a window, the window's likelihoods have weighed those bases. Whether they are
+    # clipped or gapped can differ between inverted copies, and must not choose between them.
+    edge = np.where(clipped == reads.step_offsets[row], reads.locus[row], reads.end[row] - 1)
+    is_window = sites.end - sites.start > 1
+    broken = (
+        np.bincount(pool.read[np.union1d(row, events["indel_row"])], minlength=len(placements)) == placements
     )
+    in_window = Spans(sites.start[is_window], sites.end[is_window]).holding(edge) > 0
+    paid = ~(in_window & broken[pool.read[row]] & (lengths <= _WEIGHED_CLIP))
+    clips = np.bincount(pool.placement[row[paid]], model.clip_open + model.clip_base * lengths[paid], count)
     return pool.of_placements("insert_cost") + mismatches + gaps + clips, stray
 
 
