@@ -2,6 +2,7 @@
 
 import logging
 import shutil
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
@@ -112,8 +113,9 @@ def _diploid(path: AnyPath, reference: Reference, sample: str | None) -> Iterato
 def _conversions(job: Job, task: "_MakeDonor", runs: list[Span]) -> list[list[Mutation]]:
     """Those of each run. They are drawn first, as either copy may change."""
     parts = range(0, task.reference.size, tables.PART_LOCI) if task.rates.conversion_rate else []
-    drawn = [each for found in job.map("draw conversions", task.conversions, parts) for each in found]
-    return [[each for each in drawn if start <= each.edit.start < end] for start, end in runs]
+    drawn = sorted(each for found in job.map("draw conversions", task.conversions, parts) for each in found)
+    starts = [each.edit.start for each in drawn]
+    return [drawn[bisect_left(starts, start) : bisect_left(starts, end)] for start, end in runs]
 
 
 _Made = tuple[int, Counter[str], Counter[str]]  # letters; variants by cause; those left out, by cause
