@@ -25,6 +25,9 @@ _ALLELE_SHARE = 0.4  # of one haplotype's reads: a repeat's length that is seen 
 _LEAST_DEPTH, _ANCHOR = 8, 8
 _LEAST_EXCESS = 4  # bases of a repeat beyond its first unit; shorter ones hardly slip
 _DEEPEST = 1000
+# Deep families outgrow a task, and are cut into overlapping sets or skipped. Beyond the first depth, joint
+# calling takes the second; but it leaves the third to the thinnest tenth of the reads, as in an exome.
+_DEEP, _JOINT_DEPTH, _LEAST_JOINT_DEPTH = 80, 40, 30
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,14 @@ class Counts:
     @property
     def usual_depth(self) -> int | None:
         return int(np.searchsorted(np.cumsum(self.depths), self.depths.sum() / 2)) or None
+
+    @property
+    def joint_share(self) -> float:
+        thin, usual = np.searchsorted(
+            np.cumsum(self.depths), np.array([0.1, 0.5]) * self.depths.sum()
+        ).tolist()
+        share = max(_JOINT_DEPTH / max(1, usual), _LEAST_JOINT_DEPTH / max(1, thin))
+        return round(share, 3) if share < _JOINT_DEPTH / _DEEP else 1.0
 
     def settle(self, settings: Settings, recalibrate: bool) -> Settings:
         return replace(

@@ -32,6 +32,7 @@ class Settings:
     recalibration: Recalibration | None = None
     gaps: GapModel = field(default_factory=lambda: slippage.gap_model(slippage.usual_rates()))
     usual_depth: int | None = None
+    joint_share: float = 1.0  # of the fragments, that joint calling takes
     insert_density: np.ndarray = field(default_factory=inserts.flat_density)
 
     def is_target(self, starts: np.ndarray | int, ends: np.ndarray | int) -> np.ndarray:

@@ -4,7 +4,7 @@ import functools
 import logging
 import operator
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -115,12 +115,29 @@ def _count(
 
 
 def call_variants(
-    job: Job, source: AlignmentSource, index: Index | None, settings: Settings, fallback_name: AnyPath
+    job: Job,
+    source: AlignmentSource,
+    index: Index | None,
+    settings: Settings,
+    fallback_name: AnyPath,
+    *,
+    thin: bool = True,
 ) -> Repairs | None:
-    """Given the index, it also calls in families, and returns what that repairs."""
+    """Given the index, it also calls in families, and returns what that repairs.
+
+    With `thin`, it takes only a share of a deep sample's fragments there.
+    """
     shards, scratch = plan_shards(source, job.options.shard_reads, job.cores), job.folder("calls")
     learnt = learn(job, source, settings, shards)
     settings = learnt.settle(settings, job.options.recalibrate)
+    if index and thin and (share := learnt.joint_share) < 1:
+        settings = replace(settings, joint_share=share)
+        log.warning(
+            "at a depth of %d, duplications are called from %.0f%% of their fragments, and only those are "
+            "repaired; `siren repair` takes all",
+            learnt.usual_depth,
+            100 * share,
+        )
     gatherer = (
         Gatherer.of(index, settings.insert_density, indexing.partitions_for(job, index)) if index else None
     )

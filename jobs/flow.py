@@ -39,7 +39,7 @@ def from_alignments(job: Job, reference: AnyPath, alignments: AnyPath, *, export
     if export and isinstance(source, ForeignAlignments):
         source.check_all_contigs()
     index = indexing.index_of(job, packed, reference) if job.options.repair else None  # after all checks
-    repairs = calling.call_variants(job, source, index, settings, alignments)
+    repairs = calling.call_variants(job, source, index, settings, alignments, thin=not export)
     if export and isinstance(source, AlignmentTable):
         exporting.export_alignments(job, source, repairs)
     elif export and isinstance(source, ForeignAlignments) and repairs:

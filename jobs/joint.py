@@ -83,7 +83,9 @@ def call_families(
     with job.step("copy number"):
         depths = Depths.joined([result.depths for result in results])
         model = None if settings.targets else DepthModel.fit([survey.depths for survey in surveys])
-        changed = _write_copy_number(job, index, settings, depths, model)
+        changed = _write_copy_number(
+            job, index, settings, depths, model and model.thinned(settings.joint_share)
+        )
         _write_bed(job.results / "skipped.bed", index.reference, plan.skipped)
     table = AlignmentTable(
         directory, source.reference, source.read_groups, [result.part for result in results]

@@ -10,11 +10,13 @@ from helpers import (
     other_base,
     pair_of,
     reverse_complement,
+    simulate,
     substituted,
     tile,
     vcf_lines,
     write_fasta,
     write_pairs,
+    write_vcf,
 )
 
 import siren_genomics as siren
@@ -249,3 +251,22 @@ def test_reads_that_end_in_a_repeat_do_not_choose_between_inverted_copies(no_spa
         options=options,
     )
     assert [line.split("\t")[6] for line in vcf_lines(tmp_path / "out")] == ["AmbiguousCopy"] * 2
+
+
+def test_a_deep_sample_is_thinned_without_changing_copy_numbers_or_genotypes(no_spark, tmp_path):
+    text = contig("deep", SAME) + dna(40_000, 30) + contig("deep too", NEAR)
+    at = text.rindex(NEAR[1]) + MIDDLE
+    donor = [
+        ("c", position + 1, text[position], other_base(text[position]), "0|1")
+        for position in (FLANK + MIDDLE, at)
+    ]
+    fasta, given = write_fasta(tmp_path / "ref.fa", {"c": text}), write_vcf(tmp_path / "v.vcf", donor)
+    simulate(fasta, tmp_path / "donor", variants=str(given), depth=260, duplicate_rate=0.4, oracle=False)
+    summary = siren.run(no_spark, fasta, *sorted(tmp_path.glob("donor/*.fq.gz")), output=tmp_path / "out")
+    assert "`siren repair` takes all" in summary["warnings"][0]
+    rows = [line.split("\t") for line in vcf_lines(tmp_path / "out")]
+    assert [row[6] for row in rows] == ["AmbiguousCopy", "AmbiguousCopy", "PASS"]
+    assert (int(rows[2][1]), rows[2][9][:3], "DS" in rows[2][7].split(";")) == (at + 1, "0/1", True)
+    families = [line.split("\t") for line in (tmp_path / "out/copy_number.tsv").read_text().splitlines()[1:]]
+    assert [float(row[7]) for row in families] == pytest.approx([4, 4], abs=0.4)
+    assert not siren.repair(no_spark, fasta, tmp_path / "out", output=tmp_path / "all")["warnings"]

@@ -90,6 +90,9 @@ class DepthModel:
         dispersion = (table * (depth - means[:, None]) ** 2 / means[:, None]).sum() / table.sum()
         return cls(means / 2, max(1.0, float(dispersion)))
 
+    def thinned(self, share: float) -> "DepthModel":
+        return DepthModel(self.by_gc * share, 1 + (self.dispersion - 1) * share)
+
     def expected(self, reference: Reference, each: np.ndarray, ploidy: Steps) -> np.ndarray:
         """Fragments in each tile; 0 if that is not known."""
         gc = _gc_bins(reference, each)

@@ -30,6 +30,7 @@ _CROWDED = 0.05  # the odds of unlisted placements, from which a fragment has to
 _DOUBTFUL_MAPQ, _DOUBTFUL_READS = 40, 2  # in a tile; this finds copies that the similar regions leave out
 _REGION_GAP, _SHORTEST_REGION = 300, 400  # in a shorter region a fragment's other end settles its place
 _REACH = 3 * LONGEST_INSERT  # tiles this near a shard decide which of its fragments are taken
+_HASHED = 16  # bases
 _KEPT = ("name", "fragment", "read_group", "flag", "contig_index", "start", "mapq", "cigar", "quality_sum")
 
 
@@ -81,11 +82,14 @@ class Gatherer:
         )
         near = (self.similar.ends > start - _REACH) & (self.similar.starts < end + _REACH)
         similar = tiles.covering(self.similar.starts[near], self.similar.ends[near])
-        chosen = tiles.with_neighbours(np.append(doubtful[counts >= _DOUBTFUL_READS], similar))
+        doubtful = doubtful[counts * settings.joint_share >= _DOUBTFUL_READS]
+        chosen = tiles.with_neighbours(np.append(doubtful, similar))
         touches = tiles.among(loci // TILE, chosen) | tiles.among((ends - 1) // TILE, chosen)
         groups = _fragments(table, loci, np.flatnonzero(usable))
         for number, rows in enumerate(groups):
             rows = rows[touches[rows].any(axis=1)]
+            if settings.joint_share < 1:
+                rows = rows[_lots(table, rows) < settings.joint_share]
             rows = rows[np.argsort(loci[rows].min(axis=1), kind="stable")]
             first = loci[rows].min(axis=1)
             stays = downsample(first, numbers(table["fragment"])[rows[:, 0]])
@@ -140,6 +144,16 @@ def _fragments(table: pa.Table, loci: np.ndarray, rows: np.ndarray) -> list[np.n
     together &= np.abs(loci[one] - loci[other]) <= LONGEST_INSERT
     paired = np.append(together, False) | np.append(False, together)
     return [np.stack([one[together], other[together]], axis=1), rows[~paired[: len(rows)], None]]
+
+
+def _lots(table: pa.Table, rows: np.ndarray) -> np.ndarray:
+    """From 0 to 1 for each fragment, by its reads' first bases: duplicates in any copy draw alike."""
+    reads = oriented(table, rows.ravel(), numbers(table["flag"])[rows.ravel()] & flags.REVERSE != 0)
+    offsets, text = to_native(reads["sequence"])
+    codes = text[np.minimum(offsets[:-1, None] + np.arange(_HASHED), offsets[1:, None] - 1)] >> 1 & 3
+    keys = (codes @ 4 ** np.arange(_HASHED, dtype=np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (keys ^ keys >> 32) * np.uint64(0xD6E8FEB86659FD93)
+    return mixed.reshape(rows.shape).sum(axis=1) / 2.0**64
 
 
 def _tallies(placements: pa.Table, contig_starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

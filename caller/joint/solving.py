@@ -30,6 +30,8 @@ def solve(pool: Pool, own: TileSet, joint: np.ndarray, settings: Settings) -> So
     posterior = model.infer(pool, ~duplicate, settings, own.tiles)
     calls = Summary(posterior, pool.reference).calls(own, joint)
     phasing.phase(calls)
+    for call in calls:
+        call.variant.downsampled |= settings.joint_share < 1
     depths = _depths(pool, posterior.placements * ~duplicate[pool.molecule], own.core)
     return Solved(calls, depths, *repair(pool, posterior.placements, duplicate, own.core))
 
