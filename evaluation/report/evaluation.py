@@ -171,7 +171,8 @@ def _curve(curves: Curves, kind: str) -> Figure:
                 markevery=[-1] if points else None,
                 label=name,
             )
-        axes.set(xlabel="recall", ylabel="precision", xlim=(0, 1.02))
+        lowest = min(0.95, axes.get_ylim()[0])
+        axes.set(xlabel="recall", ylabel="precision", xlim=(0, 1.02), ylim=(lowest, 1 + (1 - lowest) / 20))
         style.legend_above(axes)
         return Figure(
             style.as_image(axes),
