@@ -3,6 +3,7 @@
 Files are in the order of loci, so their reads are joined by a hash of the name, a range of hashes at a time.
 """
 
+import hashlib
 import itertools
 from collections import Counter
 from dataclasses import dataclass
@@ -46,13 +47,14 @@ class Piece:
 
 def write_piece(source: AlignmentSource, span: tuple[int, int], buckets: int, path: AnyPath) -> Piece:
     """The primary alignments that start between two loci."""
-    from pandas.util import hash_array
-
     rows = source.read(*span, ["name", "five_prime", "mapq", "end"])
     rows = rows.filter(numbers(rows["flag"]) & (flags.UNMAPPED | flags.SECONDARY | flags.SUPPLEMENTARY) == 0)
-    names = pc.replace_substring_regex(rows["name"], "/[12]$", "").to_numpy(zero_copy_only=False)
+    names = pc.replace_substring_regex(rows["name"], "/[12]$", "").cast(pa.binary()).to_pylist()
+    hashes = np.frombuffer(
+        b"".join(hashlib.blake2b(name, digest_size=8).digest() for name in names), np.uint64
+    )
     flag, offset = numbers(rows["flag"]), source.reference.starts[numbers(rows["contig_index"])]
-    key = (hash_array(names, categorize=False) >> 2 << 1).astype(np.int64) | (flag & flags.SECOND_MATE != 0)
+    key = (hashes >> 2 << 1).astype(np.int64) | (flag & flags.SECOND_MATE != 0)
     columns = {
         "key": key,
         "end": offset + numbers(rows["five_prime"]),

@@ -76,7 +76,10 @@ class GivenSession:
             context = self.spark.sparkContext
             return max(context.defaultParallelism, int(context.getConf().get("spark.cores.max", "0")))
         # Spark Connect has no context, but a range has a partition for each core.
-        return self.spark.range(10_000).selectExpr("max(spark_partition_id())").collect()[0][0] + 1
+        try:
+            return self.spark.range(10_000).selectExpr("spark_partition_id()").distinct().count()
+        except Exception as error:
+            raise SirenError(f"Spark Connect failed: {self.redact(first_line(error))}") from error
 
     def log(self) -> str:
         return ""

@@ -119,7 +119,9 @@ def test_a_killed_driver_is_resumed_on_the_cluster(cluster, archive, run, bucket
     assert vcf_lines(bucket / "out") == vcf_lines(finished)
 
 
-def test_spark_connect_gives_the_local_calls_and_plain_errors(cluster, archive, run, bucket, finished):
+def test_spark_connect_gives_the_local_calls_and_plain_errors(
+    cluster, archive, run, bucket, sample, finished
+):
     url = cluster.start_connect(archive)
     try:
         done = command(*run, "--master", url)
@@ -128,11 +130,24 @@ def test_spark_connect_gives_the_local_calls_and_plain_errors(cluster, archive, 
             b"".join(b"@r%d\n%b\n+\n%b\n" % (n, b"A" * 80, b"I" * 80) for n in range(9000))
             + b"@bad\nAC7T\n+\nIIII\n",
         )
+        oracle = upload(sample.oracle, bucket)
+        judged = command(
+            "evaluate-alignments",
+            run[1],
+            bucket / "out",
+            "--truth",
+            oracle,
+            "-o",
+            bucket / "judged",
+            "--master",
+            url,
+        )
         failed = command("align", run[1], bucket / "bad.fq", "-o", bucket / "bad", "--master", url)
     finally:
         cluster.stop_connect()
     assert done.returncode == 0, done.stderr
     assert vcf_lines(bucket / "out") == vcf_lines(finished)
+    assert "wrong reads" in judged.stdout, judged.stderr
     assert failed.returncode == 1
     said = [line for line in failed.stderr.splitlines() if not re.match(r"\d\d:\d\d:\d\d ", line)]
     assert said == [f"siren: error: {bucket / 'bad.fq'}: record 9001 (bad): '7' is not a base"]
