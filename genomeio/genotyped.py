@@ -39,12 +39,8 @@ class Record(NamedTuple):
 
 def read_records(path: AnyPath, reference: Reference, sample: str | None) -> Iterator[Record]:
     """Those in which the sample varies, or may. `sample` chooses in a file that has several."""
-    offsets = dict(
-        zip(
-            reference.names, zip(reference.starts.tolist(), reference.ends.tolist(), strict=True), strict=True
-        )
-    )
-    number = 0
+    spans = zip(reference.starts.tolist(), reference.ends.tolist(), strict=True)
+    offsets, number = dict(zip(reference.names, spans, strict=True)), 0
     with _opened(path) as file:
         column = _choose(path, list(file.header.samples), sample)
         try:

@@ -17,6 +17,7 @@ from aligner import fm_index, inserts
 from aligner import index as seed_index
 from aligner.align import Aligner
 from aligner.model import Model
+from evaluation.report import style
 from genomeio import storage
 from genomeio.fragments import Fragments
 from genomeio.reference import pack_reference
@@ -217,7 +218,9 @@ def rng(seed=1):
     return np.random.default_rng(seed)
 
 
-def stand_in_for_spark(monkeypatch):
-    """Returns None, which jobs then take for a session."""
+def stand_in_for_spark(monkeypatch, plots=False):
+    """Returns None, which jobs then take for a session. Rendering plots would double a small job's time."""
+    if not plots:
+        monkeypatch.setattr(style, "as_image", lambda _: "data:,")
     monkeypatch.setattr(Job, "_on_spark", Job._on_driver)
     monkeypatch.setattr(GivenSession, "cores", lambda _: 2)

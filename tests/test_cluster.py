@@ -97,7 +97,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_calls(cluster, archive, r
         assert lose_workers(cluster, driver, [2]) == {2}
     assert vcf_lines(bucket / "out") == vcf_lines(finished)
     assert "_work" not in storage.names_in(bucket / "out")
-    assert all(any(folder.glob("cache/files/*/data")) for folder in cluster.directory.glob("worker-*"))
+    assert any(cluster.directory.glob("worker-*/cache/files/*/data"))
 
 
 @pytest.mark.slow

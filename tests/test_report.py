@@ -28,7 +28,7 @@ def results(tmp_path_factory):
     fasta, donor = write_fasta(folder / "ref.fa", contigs), folder / "donor"
     (folder / "own.bed").write_text("b\t0\t9000\n")
     with pytest.MonkeyPatch.context() as patch:
-        spark = stand_in_for_spark(patch)
+        spark = stand_in_for_spark(patch, plots=True)
         simulate(fasta, donor, snp_rate=0.002, structural_rate=0, copy_number_rate=0, oracle=False)
         reads = donor / "donor_1.fq.gz", donor / "donor_2.fq.gz"
         siren.run(spark, fasta, *reads, output=folder / "run", options=siren.Options(sample=SAMPLE))
