@@ -14,12 +14,11 @@ from aligner.filters import Demand, ReadFilter
 from genomeio import flags, hits
 from genomeio.columns import from_native, from_strings, numbers, to_native, to_table
 from genomeio.fragments import Fragments
-from genomeio.reference import Reference
+from genomeio.reference import COMPLEMENT, Reference
 from siren import intervals
 
 _MOST_HELD = 4_000_000  # hits; with more, the reads are searched in halves
 _MOST_FRAGMENTS = 400_000  # the kernel numbers strands in 21 bits
-_COMPLEMENT = np.frombuffer(bytes.maketrans(b"ACGT", b"TGCA"), np.uint8)
 
 
 @dataclass(frozen=True)
@@ -180,7 +179,7 @@ def error_profile(samples: list[Fragments]) -> tuple[float, ...]:
 def _oriented(reads: pa.Table, reverse: np.ndarray) -> dict[str, pa.Array]:
     offsets, backward = to_native(pc.ascii_reverse(reads["sequence"]))
     turned = {
-        "sequence": from_native((offsets, _COMPLEMENT[backward])),
+        "sequence": from_native((offsets, COMPLEMENT[backward])),
         "qualities": pc.ascii_reverse(reads["qualities"]),
     }
     return {name: pc.if_else(from_native(reverse), column, reads[name]) for name, column in turned.items()}

@@ -93,7 +93,10 @@ class Scorer:
         return tally, "".join(line for _, line in sorted(errors))
 
     def _passes(self, record: Record) -> bool:
-        return not record.filters and (record.qual is None or record.qual >= self.min_qual)
+        return not record.filters and self._is_sure(record)
+
+    def _is_sure(self, record: Record) -> bool:
+        return record.qual is None or record.qual >= self.min_qual
 
     def _mask(self, truth: list[Record]) -> Spans:
         spans = [
@@ -120,11 +123,7 @@ class Scorer:
 
     def _event_edits(self, calls: list[Record]) -> Iterator[tuple[str, Edit]]:
         for record in calls:
-            if (
-                record.event
-                and record.event not in self.vague_events
-                and (record.qual is None or record.qual >= self.min_qual)
-            ):
+            if record.event and record.event not in self.vague_events and self._is_sure(record):
                 for allele in filter(edits.is_spelt, record.alts):
                     for edit in edits.simplest(record.start, record.ref, allele):
                         yield record.event, edits.left_aligned(self.reference, edit)

@@ -7,12 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from evaluation import edits
-from genomeio.reference import Reference
+from genomeio.reference import Reference, complement
 from genomeio.variants import Variant
 
 Allele = tuple[int, int, str, str]
 PLACED = -1  # in place of an event's code
-_COMPLEMENT = str.maketrans("ACGT", "TGCA")
 
 
 @dataclass
@@ -34,7 +33,7 @@ class VariantTally:
                     tally.indels[len(bases) - (end - start)] += 1
                 else:
                     change = f"{ref[start]}>{bases}"
-                    tally.substitutions[change if ref[start] in "CT" else change.translate(_COMPLEMENT)] += 1
+                    tally.substitutions[change if ref[start] in "CT" else complement(change)] += 1
         tally.joint_calling.update(added=len(alleles - before), withdrawn=len(before - alleles))
         rows = [
             (

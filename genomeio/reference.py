@@ -27,6 +27,8 @@ FORMAT = Format("siren reference", 1, "reference.json", "make it with `siren ind
 MARGIN = 4096  # unknown bases at both ends of the axis, so that kernels need no bounds checks
 LONGEST_CONTIG = 2**31 - 1 - MARGIN  # SAM's limit, less room for clipped ends
 _WORD = 64
+_PAIRS = bytes.maketrans(b"ACGT", b"TGCA")
+COMPLEMENT = np.frombuffer(_PAIRS, np.uint8)  # by ASCII letter
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,10 @@ class Reference:
                     letters = self.letters(at, min(at + step, end))
                     line_ends = np.append(np.arange(width, len(letters), width), len(letters))
                     text.write(np.insert(letters, line_ends, ord("\n")).tobytes())
+
+
+def complement(bases: str) -> str:
+    return bases.translate(_PAIRS)
 
 
 def local_fasta(path: AnyPath) -> Path:

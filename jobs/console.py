@@ -43,19 +43,7 @@ def show_summary(summary: dict[str, Any], directory: str) -> None:
 
 def _show_table(rows: list[list[Any]]) -> None:
     """The first row names the columns."""
-    cells = [
-        [
-            "-"
-            if c is None
-            else f"{c:.4f}"
-            if isinstance(c, float)
-            else f"{c:,}"
-            if isinstance(c, int)
-            else c
-            for c in row
-        ]
-        for row in rows
-    ]
+    cells = [[_shown(cell) for cell in row] for row in rows]
     first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     if rows[1:]:
         lines = (
@@ -63,6 +51,14 @@ def _show_table(rows: list[list[Any]]) -> None:
             for label, *rest in cells
         )
         print("", *lines, "", sep="\n")
+
+
+def _shown(cell: str | float | None) -> str:
+    if cell is None:
+        return "-"
+    if isinstance(cell, float):
+        return f"{cell:.4f}"
+    return f"{cell:,}" if isinstance(cell, int) else cell
 
 
 def _calls(summary: dict[str, Any]) -> list[list[Any]]:

@@ -7,10 +7,9 @@ from typing import BinaryIO
 import numpy as np
 
 from evaluation.simulation.mutations import DUPLICATION, INVERSION, Mutation
-from genomeio.reference import Reference
+from genomeio.reference import COMPLEMENT, Reference
 
 FORWARD, REVERSE, NEW = range(3)
-COMPLEMENT = np.frombuffer(bytes.maketrans(b"ACGT", b"TGCA"), np.uint8)
 # `offset` is among the donor's letters, and `limit` is where the molecule ends there. `locus` is the lowest.
 SEGMENT = np.dtype([(name, np.int64) for name in ("offset", "length", "locus", "mode", "limit")])
 

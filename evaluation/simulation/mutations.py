@@ -12,14 +12,13 @@ import pyarrow.compute as pc
 from evaluation import edits
 from evaluation.edits import STRUCTURAL, Edit
 from genomeio.genotyped import Record
-from genomeio.reference import MARGIN, Reference
+from genomeio.reference import MARGIN, Reference, complement
 from siren import matches, tables
 from siren.families import Regions
 
 DELETION, INSERTION, DUPLICATION, INVERSION = KINDS = "DEL", "INS", "DUP", "INV"
 _KIND_SHARES = (0.4, 0.3, 0.2, 0.1)
 _LONGEST_STRUCTURAL = 5000
-_COMPLEMENT = str.maketrans("ACGT", "TGCA")
 _TRANSITION = dict(zip("ACGT", "GTAC", strict=True))
 _TRANSITIONS = 2 / 3  # of SNPs, as in human genomes
 _INDEL_ENDS = 0.35  # the chance that an indel has no further base, or a repeat no further unit of change
@@ -68,7 +67,7 @@ def draw_conversions(
             partner = first + (row["end"] - row["start"] - 1 - offset if row["reverse"] else offset)
             taker, giver = (start + offset, partner)[::direction]
             base = reference.bases_between(giver, giver + 1)
-            edit = Edit(taker, taker + 1, base.translate(_COMPLEMENT) if row["reverse"] else base)
+            edit = Edit(taker, taker + 1, complement(base) if row["reverse"] else base)
             found.append(Mutation(edit, "", "conversion", haplotypes))
     return found
 

@@ -8,8 +8,9 @@ import pyarrow.compute as pc
 from isal import igzip
 
 from evaluation.simulation import oracle
-from evaluation.simulation.donor import COMPLEMENT, Donor
+from evaluation.simulation.donor import Donor
 from genomeio.columns import from_native, to_native
+from genomeio.reference import COMPLEMENT
 
 _ADAPTER = b"AGATCGGAAGAGC"  # how both of Illumina's TruSeq adapters begin
 _SHORTEST_FRAGMENT = 20
