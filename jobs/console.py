@@ -6,6 +6,8 @@ import sys
 import time
 from typing import TYPE_CHECKING, Any
 
+from evaluation.report.page import shown
+
 if TYPE_CHECKING:
     from siren.lookup import Match
 
@@ -43,7 +45,7 @@ def show_summary(summary: dict[str, Any], directory: str) -> None:
 
 def _show_table(rows: list[list[Any]]) -> None:
     """The first row names the columns."""
-    cells = [[_shown(cell) for cell in row] for row in rows]
+    cells = [["-" if cell is None else shown(cell) for cell in row] for row in rows]
     first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     if rows[1:]:
         lines = (
@@ -51,14 +53,6 @@ def _show_table(rows: list[list[Any]]) -> None:
             for label, *rest in cells
         )
         print("", *lines, "", sep="\n")
-
-
-def _shown(cell: str | float | None) -> str:
-    if cell is None:
-        return "-"
-    if isinstance(cell, float):
-        return f"{cell:.4f}"
-    return f"{cell:,}" if isinstance(cell, int) else cell
 
 
 def _calls(summary: dict[str, Any]) -> list[list[Any]]:

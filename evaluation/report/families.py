@@ -26,9 +26,10 @@ def joint_calling(
     family, size = regions.family[region], len(regions.family_sizes)
     placed = np.bincount(family[codes == PLACED], minlength=size)
     events = np.bincount(np.unique((family << 32 | codes)[codes != PLACED]) >> 32, minlength=size)
+    variants = placed + events
     header, *lines = (line.split("\t") for line in copy_numbers.read_bytes().decode().splitlines())
     listed = [dict(zip(header, line, strict=True)) for line in lines]
-    listed.sort(key=lambda row: (not _is_changed(row), -(placed + events)[int(row["family"])]))
+    listed.sort(key=lambda row: (not _is_changed(row), -variants[int(row["family"])]))
     rows = [
         [
             f"family_{row['family']}",
@@ -56,9 +57,7 @@ def joint_calling(
     title = "Families, with changed copy numbers first" + f": {_LISTED} of {len(listed):,}" * (
         len(listed) > _LISTED
     )
-    busiest = [
-        each for each in np.argsort(-(placed + events), kind="stable")[:_DRAWN] if placed[each] + events[each]
-    ]
+    busiest = [each for each in np.argsort(-variants, kind="stable")[:_DRAWN] if variants[each]]
     figures = [
         _drawing(reference, regions, int(each), *(values[family == each] for values in (loci, codes, region)))
         for each in busiest
