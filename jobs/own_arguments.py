@@ -22,8 +22,8 @@ SEARCH = {
 Target = Annotated[str, Argument(metavar="TARGET", help="FASTA, or a directory from `siren index`.")]
 Query = Annotated[str | None, Argument(metavar="[QUERY]", help="The same. Default: the target itself.")]
 MATCHES = {
-    "error_rate": _option(float, "RATE", "Most edits for each base of the query, 0 to 0.25."),
-    "min_length": _option(int, "N", "Least bases of the query in a match."),
+    "error_rate": _option(float, "RATE", "Most edits for each column of a match, 0 to 0.25."),
+    "min_length": _option(int, "N", "Least columns in a match."),
     "max_repeat": _option(int, "N", "No match is begun in a longer simple repeat; 0 for no limit."),
 }
 

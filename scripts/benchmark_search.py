@@ -52,28 +52,22 @@ def compare_hits(ours: Path, theirs: Path) -> None:
         )
 
 
-def compare_matches(paf: Path, gff: Path, rate: float, least: int) -> None:
+def compare_matches(paf: Path, gff: Path) -> None:
     rows = defaultdict(list)
     for f in (line.split("\t") for line in paf.read_text().splitlines()):
         rows[f[5], f[0], f[4]].append([int(f[7]), int(f[8]), int(f[2]), int(f[3])])
     boxes = {key: np.array(values) for key, values in rows.items()}
-    shares: dict[bool, list[float]] = {True: [], False: []}
+    shares = []
     for f in (line.split("\t") for line in gff.read_text().splitlines()):
-        name, first, last, cigar = re.findall(r"([^;]*);seq2Range=(\d+),(\d+);.*cigar=(\w+)", f[8])[0]
+        name, first, last = re.findall(r"([^;]*);seq2Range=(\d+),(\d+)", f[8])[0]
         start, end, low, high = int(first) - 1, int(last), int(f[3]) - 1, int(f[4])
         own, covered = boxes.get((f[0], name, f[6]), np.zeros((0, 4))), np.zeros(end - start, bool)
         for *_, a, b in own[(own[:, 0] < high) & (own[:, 1] > low) & (own[:, 2] < end) & (own[:, 3] > start)]:
             covered[max(0, a - start) : b - start] = True
-        errors = round(sum(map(int, re.findall(r"\d+", cigar))) * (1 - float(f[5]) / 100))
-        shares[end - start >= least and errors <= rate * (end - start)].append(float(covered.mean()))
+        shares.append(covered.mean())
+    counts = ", ".join(f"{sum(v > least for v in shares)} over {least:.0%}" for least in (0, 0.5, 0.8, 0.9))
     print(f"Siren: {sum(map(len, rows.values()))} matches")
-    for by_query, values in shares.items():  # STELLAR counts an alignment's columns, not the query's bases
-        counts = ", ".join(
-            f"{sum(v > least for v in values)} over {least:.0%}" for least in (0, 0.5, 0.8, 0.9)
-        )
-        print(
-            f"STELLAR, {'by' if by_query else 'not by'} the query's length: {len(values)}; covered: {counts}"
-        )
+    print(f"STELLAR: {len(shares)} matches, of which Siren's cover {counts}")
 
 
 def main() -> None:
@@ -103,7 +97,7 @@ def main() -> None:
         timed("siren", [*siren, "--error-rate", given.error_rate, "--min-length", given.min_length], out)
         options = ["-e", given.error_rate, "-l", given.min_length, "-n", 10**7, "-s", 10**8]
         timed("stellar", ["stellar", *options, "-o", "stellar.gff", *given.inputs], out)
-        compare_matches(out / "siren/matches.paf", out / "stellar.gff", given.error_rate, given.min_length)
+        compare_matches(out / "siren/matches.paf", out / "stellar.gff")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """ε-matches, against full dynamic programming, the published table and STELLAR."""
 
 import functools
+import math
 import random
 import re
 import shutil
@@ -92,6 +93,30 @@ def all_cores(target, query, rate, least, itself):
     return np.array(boxes).reshape(-1, 4)
 
 
+def longest_by_columns(target, query, rate, least, itself):
+    """For each end and number of errors, the alignment with the most columns, if that makes it an ε-match."""
+    a, most, shift = np.frombuffer(target.encode(), np.uint8), int(rate * (2 * least - 1)), 1 << 12
+    column, none, ends, boxes = shift * shift, -(1 << 60), np.arange(len(a) + 1), []
+    last = np.full((most + 1, len(ends)), none)  # by errors: the columns, and the start in both sequences
+    for row, base in enumerate(b"N" + query.encode()):
+        now, equal = np.full_like(last, none), (a == base) & (base != ord("N"))
+        now[:, 1:] = np.where(equal, last[:, :-1], np.vstack([now[0, 1:], last[:-1, :-1]])) + column
+        now[0] = np.maximum(now[0], row * shift + ends)
+        for errors in range(most + 1):
+            if errors:
+                gap = np.maximum(last[errors - 1], np.append(none, now[errors - 1, :-1]))
+                now[errors] = np.maximum(now[errors], gap + column)
+            if itself:
+                now[errors, row] = none
+            enough = max(least, errors and math.ceil(errors / rate))
+            for end in np.flatnonzero(now[errors] // column >= enough):
+                boxes.append((now[errors, end] % shift, end, now[errors, end] // shift % shift, row))
+        last = now
+    boxes = np.array(boxes).reshape(-1, 4)
+    inner = (boxes[:, ::2] > most) & (boxes[:, 1::2] < [len(target) - most, len(query) - most])
+    return boxes[inner.all(axis=1)]  # at a contig's end, needless gaps could pad an alignment
+
+
 def find(directory, target, query, chosen, side=None):
     comparison = Comparison(
         make_reference(directory / "t", target), make_reference(directory / "q", query), chosen
@@ -124,8 +149,9 @@ def check_record(record, target, query, rate, least):
         int(block),
         f"NM:i:{columns - same}",
     )
-    assert int(end) - int(start) >= least
-    assert columns - same <= rate * (int(end) - int(start))
+    assert columns >= least
+    assert columns - same <= rate * columns
+    assert not re.search(r"cg:Z:\d+D|D$", cigar)
 
 
 def related(chance, source, least, rate):
@@ -171,12 +197,28 @@ def test_no_match_is_lost_and_none_is_false(seed, level, tmp_path):
     for record in records:
         check_record(record, {"t": target}, {"t": query}, rate, least)
     for strand, text in (("+", query), ("-", reverse_complement(query))):
-        cores = all_cores(target, text, rate, least, itself and strand == "+")
+        cores = np.concatenate(
+            [
+                kind(target, text, rate, least, itself and strand == "+")
+                for kind in (all_cores, longest_by_columns)
+            ]
+        )
         if strand == "-":
             cores[:, 2:] = len(query) - cores[:, :1:-1]
         found = np.array([(r[7], r[8], r[2], r[3]) for r in records if r[4] == strand]).reshape(-1, 1, 4)
         overlap = np.minimum(found[..., 1::2], cores[:, 1::2]) > np.maximum(found[..., ::2], cores[:, ::2])
         assert overlap.all(axis=2).any(axis=0).all()
+
+
+@pytest.mark.parametrize(("kinds", "columns"), [("DDDDD", 100), ("DIXDI", 100), ("DDDDD", 99)])
+def test_deletions_count_towards_the_length(kinds, columns, tmp_path):
+    runs = [dna(16, seed).replace("T", "C") for seed in range(5)] + [dna(columns - 85, 5).replace("T", "C")]
+    target, query = (
+        "N" + "".join(run + between.get(kind, "") for run, kind in zip(runs, kinds + " ", strict=True)) + "N"
+        for between in ({"D": "T", "X": "T"}, {"I": "T", "X": "A"})
+    )
+    records = find(tmp_path, {"t": target}, {"q": query}, Filter.fastest(FIVE_PERCENT, 100))
+    assert [(r[9], r[10]) for r in records] == ([(95, 100)] if columns == 100 else [])
 
 
 @pytest.fixture(scope="module")
@@ -246,11 +288,6 @@ def test_stellars_matches_are_covered(no_spark, tmp_path):
     )
     peers = [line.split("\t") for line in (tmp_path / "peer.gff").read_text().splitlines()]
     assert len(peers) > 30
-    for _, _, _, start, end, identity, strand, _, notes in peers:
-        first, last, cigar = re.findall(r"seq2Range=(\d+),(\d+);.*cigar=(\w+)", notes)[0]
-        errors = round(sum(map(int, re.findall(r"\d+", cigar))) * (1 - float(identity) / 100))
-        if (length := int(last) - int(first) + 1) < max(100, 20 * errors):
-            assert length > 90  # STELLAR counts an alignment's columns, not the query's bases
-            continue
+    for _, _, _, start, end, _, strand, _, _ in peers:
         own = {at for r in records if r[4] == strand for at in range(int(r[7]), int(r[8]))}
         assert np.mean([at in own for at in range(int(start) - 1, int(end))]) > 0.85

@@ -26,14 +26,23 @@ int64_t equal_bases(const A& a, int64_t i, const B& b, int64_t j, int64_t most) 
   return most;
 }
 
+// Equal bases, in as many steps as they need: one holds 28 bits.
+inline void push_equal(Cigar& cigar, int64_t length) {
+  for (constexpr int64_t kMost = 1 << 27; length > 0; length -= kMost) {
+    cigar.push_back(static_cast<uint32_t>(std::min(length, kMost)) << 4 | kEqual);
+  }
+}
+
+// A place that so many edits lead to.
+struct WavePoint {
+  int errors = 0, diagonal = 0;
+  int64_t row = -1;
+};
+
 template <int Direction, class Query, class Target>
 class Wavefront {
  public:
   static constexpr int64_t kNone = -1, kNoDiagonal = int64_t{1} << 62;
-  struct Point {
-    int errors = 0, diagonal = 0;
-    int64_t row = kNone;
-  };
 
   Wavefront(const Query& query, const Target& target) : query_(query), target_(target) {}
 
@@ -72,26 +81,44 @@ class Wavefront {
   }
 
   // Appends the steps (=, X, I, D) from a point back to the start.
-  void trace(Point point, Cigar& cigar) const {
+  void trace(WavePoint point, Cigar& cigar) const {
     for (; point.errors > 0; --point.errors) {
       const Wave& before = waves_[point.errors - 1];
       const Step step = enter(before, point.diagonal);
-      push_long(cigar, point.row - step.row);
+      push_equal(cigar, point.row - step.row);
       push_step(cigar, step.operation, 1);
       point.diagonal += (step.operation == kInsertion) - (step.operation == kDeletion);
       point.row = at(before, point.diagonal);
     }
-    push_long(cigar, point.row);
+    push_equal(cigar, point.row);
   }
 
-  // Equal bases, in as many steps as they need: one holds 28 bits.
-  static void push_long(Cigar& cigar, int64_t length) {
-    for (constexpr int64_t kMost = 1 << 27; length > 0; length -= kMost) {
-      cigar.push_back(static_cast<uint32_t>(std::min(length, kMost)) << 4 | kEqual);
+  bool allows(int64_t row, int diagonal) const {
+    return diagonal != barred_ && row <= std::min(rows_, columns_ - diagonal);
+  }
+
+  // The row at which equal bases end.
+  // Most slides are short, so each near diagonal keeps the mismatches of its last 64 rows.
+  int64_t slide(int64_t row, int diagonal) {
+    const int64_t last_row = std::min(rows_, columns_ - diagonal);
+    if (std::abs(diagonal) <= kNear) {
+      Block& block = blocks_[diagonal + kNear];
+      if (static_cast<uint64_t>(row - block.row) >= 64) {
+        const int64_t at = Direction > 0 ? row : -row - 64;
+        block = {row, mismatches(query_.planes(query_at_ + at),
+                                 target_.planes(target_at_ + at + Direction * diagonal))};
+      }
+      const int64_t done = row - block.row;
+      if (const uint64_t differs = Direction > 0 ? block.differs >> done : block.differs << done) {
+        return std::min(last_row,
+                        row + (Direction > 0 ? __builtin_ctzll(differs) : __builtin_clzll(differs)));
+      }
     }
+    return row + equal_bases<Direction>(query_, query_at_ + Direction * row, target_,
+                                        target_at_ + Direction * (row + diagonal), last_row - row);
   }
 
-  Point furthest, furthest_match;  // of the last wave; the second ends with equal bases
+  WavePoint furthest, furthest_match;  // of the last wave; the second ends with equal bases
 
  private:
   struct Wave {
@@ -125,31 +152,11 @@ class Wavefront {
     return best;
   }
 
-  // Most slides are short, so each near diagonal keeps the mismatches of its last 64 rows.
-  int64_t slide(int64_t row, int diagonal) {
-    const int64_t last_row = std::min(rows_, columns_ - diagonal);
-    if (std::abs(diagonal) <= kNear) {
-      Block& block = blocks_[diagonal + kNear];
-      if (static_cast<uint64_t>(row - block.row) >= 64) {
-        const int64_t at = Direction > 0 ? row : -row - 64;
-        block = {row, mismatches(query_.planes(query_at_ + at),
-                                 target_.planes(target_at_ + at + Direction * diagonal))};
-      }
-      const int64_t done = row - block.row;
-      if (const uint64_t differs = Direction > 0 ? block.differs >> done : block.differs << done) {
-        return std::min(last_row,
-                        row + (Direction > 0 ? __builtin_ctzll(differs) : __builtin_clzll(differs)));
-      }
-    }
-    return row + equal_bases<Direction>(query_, query_at_ + Direction * row, target_,
-                                        target_at_ + Direction * (row + diagonal), last_row - row);
-  }
-
   // The furthest point ranks highest, and of equals that nearest diagonal 0. It spares branches.
   static int64_t rank(int64_t row, int diagonal) {
     return row * (int64_t{1} << 32) | (UINT32_MAX - 2u * std::abs(diagonal) - (diagonal > 0));
   }
-  Point ranked(int64_t rank) const {
+  WavePoint ranked(int64_t rank) const {
     const uint32_t code = ~static_cast<uint32_t>(rank);
     const int distance = static_cast<int>(code >> 1);
     return {static_cast<int>(waves_.size()), code & 1 ? distance : -distance, rank >> 32};

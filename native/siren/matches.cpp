@@ -2,7 +2,6 @@
 #include "siren/matches.hpp"
 
 #include <numeric>
-#include <optional>
 #include <tuple>
 
 namespace siren {
@@ -12,21 +11,13 @@ namespace {
 // them a long exact copy would take in hundreds of unrelated bases. The second is STELLAR's X-drop.
 constexpr int kInnerDrop = 10, kEndDrop = 5;
 
-struct Match {
-  Box box;
-  int errors;
-  Cigar steps;
+struct Match : Alignment {
   bool deferred, replaced = false;
-};
-
-struct MatchEnd {
-  int errors, diagonal;
-  int64_t row;
 };
 
 // Where one side may end: well, with equal bases and little drop; or anyhow, within a core's errors.
 struct MatchEnds {
-  std::vector<MatchEnd> good, any;
+  std::vector<WavePoint> good, any;
   int64_t reach = 0;  // in rows or columns
 
   template <class Side>
@@ -47,7 +38,7 @@ struct MatchEnds {
   }
 };
 
-using EndPair = std::optional<std::pair<MatchEnd, MatchEnd>>;
+using EndPair = std::optional<std::pair<WavePoint, WavePoint>>;
 
 EndPair longest_match(const Comparison& c, const MatchEnds& left, int64_t anchor, const MatchEnds& right) {
   std::vector<int64_t> best_after(right.good.size() + 1, INT64_MIN);
@@ -56,17 +47,17 @@ EndPair longest_match(const Comparison& c, const MatchEnds& left, int64_t anchor
   }
   EndPair found;
   int64_t longest = c.least_length - 1;
-  for (const MatchEnd& l : left.good) {
+  for (const WavePoint& l : left.good) {
     const int64_t needed = -c.score(l.row + anchor, l.errors);
     const auto fit =
         std::partition_point(best_after.begin(), best_after.end(), [&](int64_t s) { return s >= needed; });
     if (fit == best_after.begin()) continue;
-    const MatchEnd& r = right.good[fit - best_after.begin() - 1];
+    const WavePoint& r = right.good[fit - best_after.begin() - 1];
     if (l.row + anchor + r.row > longest) longest = l.row + anchor + r.row, found = {l, r};
   }
   if (found) return found;
-  for (const MatchEnd& l : left.any) {
-    for (const MatchEnd& r : right.any) {
+  for (const WavePoint& l : left.any) {
+    for (const WavePoint& r : right.any) {
       const int64_t length = l.row + anchor + r.row;
       if (length > longest && c.is_match(length, l.errors + r.errors)) longest = length, found = {l, r};
     }
@@ -121,20 +112,14 @@ class Extender {
                    std::min(whole.target_end, a.target_end + right.reach),
                    std::max(whole.query_start, a.query_start - left.reach),
                    std::min(whole.query_end, a.query_end + right.reach)};
-    Match match{a, 0, {}, !cell_.holds(seen, -1)};
-    const EndPair ends = longest_match(c_, left, anchor.length, right);
-    require(ends || match.deferred, "an anchor lies on no match");
-    if (!ends) return match;
-    const auto [l, r] = *ends;
-    match.box = {a.target_start - l.row - l.diagonal, a.target_end + r.row + r.diagonal,
-                 a.query_start - l.row, a.query_end + r.row};
-    match.errors = l.errors + r.errors;
-    sides_.left.trace({l.errors, l.diagonal, l.row}, match.steps);
-    sides_.left.push_long(match.steps, anchor.length);
-    const size_t middle = match.steps.size();
-    sides_.right.trace({r.errors, r.diagonal, r.row}, match.steps);
-    std::reverse(match.steps.begin() + middle, match.steps.end());
-    return match;
+    const bool deferred = !cell_.holds(seen, -1);
+    if (const EndPair ends = longest_match(c_, left, anchor.length, right)) {
+      return {through(anchor, sides_.left, ends->first, sides_.right, ends->second), deferred};
+    }
+    if (deferred) return {{a, 0, {}}, true};
+    const std::optional<Alignment> core = gapped_core(c_, anchor, sides_);
+    require(core.has_value(), "an anchor lies on no match");
+    return {*core, false};
   }
 
   // Of two matches that cover one anchor, one that lies within the other is dropped.

@@ -1,9 +1,12 @@
 // ε-matches between two references (Rasmussen, Stoye and Myers 2006). Inputs are borrowed; nothing is shared.
 //
+// Length is counted in the query's rows, or, where only that makes a match, in the alignment's columns.
 // An ε-match of any length holds a *core*: one of under twice the least length. The filter finds q-grams of
 // every core. An *anchor* is a longest run of equal bases that lies on some core, and is extended to a match.
 // On the reverse strand the query's axis is turned round: its position p is the locus size - 1 - p.
 #pragma once
+
+#include <optional>
 
 #include "common/wavefront.hpp"
 
@@ -75,6 +78,32 @@ struct AnchorSides {
                 room(within.target_end - a.target_end), c.itself ? -anchor.diagonal : right.kNoDiagonal);
   }
 };
+
+struct Alignment {
+  Box box;
+  int errors;
+  Cigar steps;
+};
+
+// From a point of the left side to one of the right.
+template <class Left, class Right, class Point>
+Alignment through(const Anchor& anchor, const Left& left, const Point& l, const Right& right,
+                  const Point& r) {
+  const Box a = anchor.box();
+  Alignment found{{a.target_start - l.row - l.diagonal, a.target_end + r.row + r.diagonal,
+                   a.query_start - l.row, a.query_end + r.row},
+                  l.errors + r.errors,
+                  {}};
+  left.trace(l, found.steps);
+  push_equal(found.steps, anchor.length);
+  const size_t middle = found.steps.size();
+  right.trace(r, found.steps);
+  std::reverse(found.steps.begin() + middle, found.steps.end());
+  return found;
+}
+
+// For an anchor that lies on no core by rows, and at which `sides` were started: a match by columns.
+std::optional<Alignment> gapped_core(const Comparison& comparison, const Anchor& anchor, AnchorSides& sides);
 
 struct MatchColumns {
   std::vector<int64_t> target_start, target_end, query_start, query_end, errors, equal, columns;

@@ -83,15 +83,17 @@ class Swift {
     if (run.length >= c_.least_length) return true;
     sides_.start(c_, run, c_.contigs(run));
     left_.assign(1, 0), right_.assign(1, 0);
-    bool more_left = true, more_right = true;
+    bool more_left = true, more_right = true, may_by_columns = false;
     for (int errors = 1; errors <= c_.core_errors(); ++errors) {
       left_.push_back((more_left = more_left && sides_.left.advance()) ? sides_.left.furthest.row : 0);
       right_.push_back((more_right = more_right && sides_.right.advance()) ? sides_.right.furthest.row : 0);
       for (int own = 0; own <= errors; ++own) {
-        if (c_.is_match(left_[own] + run.length + right_[errors - own], errors)) return true;
+        const int64_t rows = left_[own] + run.length + right_[errors - own];
+        if (c_.is_match(rows, errors)) return true;
+        may_by_columns |= c_.is_match(rows + errors, errors);  // were each error a deletion
       }
     }
-    return false;
+    return may_by_columns && gapped_core(c_, run, sides_);
   }
 
   const Comparison& c_;
