@@ -99,8 +99,14 @@ class Job:
         log.info("%s: done in %.1f s", name, time.monotonic() - began)
 
     def once(self, name: str, work: Callable[[], Result]) -> Result:
-        """A stage of one task, on the driver."""
-        return self.map(name, lambda _: work(), [None], on_driver=True)[0]
+        """A stage of one task, on the driver. If it was finished before, its warnings are given again."""
+        before = len(self.warnings)
+        result, warnings = self.map(name, lambda _: (work(), self.warnings[before:]), [None], on_driver=True)[
+            0
+        ]
+        for warning in warnings[len(self.warnings) - before :]:
+            log.warning("%s", warning)
+        return result
 
     def map(
         self, name: str, work: Callable[[Unit], Result], units: Sequence[Unit], *, on_driver: bool = False

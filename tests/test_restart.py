@@ -7,7 +7,7 @@ import signal
 import subprocess
 
 import pytest
-from helpers import SIREN, sam_lines, vcf_lines, wait_until
+from helpers import SIREN, dna, sam_lines, vcf_lines, wait_until, write_fasta
 
 import siren_genomics as siren
 from genomeio import storage
@@ -53,6 +53,16 @@ def test_a_job_that_stops_after_every_task_does_each_once(no_spark, sample, fini
     assert vcf_lines(tmp_path) == vcf_lines(finished)
     assert sam_lines(tmp_path / "alignments.bam") == sam_lines(finished / "alignments.bam")
     assert not (tmp_path / "_work").exists()
+
+
+def test_a_resumed_job_still_says_what_a_finished_stage_left_out(no_spark, tmp_path):
+    fasta = write_fasta(tmp_path / "ref.fa", {"full": dna(2000, 1), "hollow": ""})
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(siren.SirenError):
+        fail_at_task(patch, 3)
+        siren.index(no_spark, fasta, output=tmp_path / "resumed")
+    resumed, whole = (siren.index(no_spark, fasta, output=tmp_path / name) for name in ("resumed", "whole"))
+    assert resumed["tasks_finished_before"] > 0
+    assert resumed["warnings"] == whole["warnings"] == [f"{fasta}: contig 'hollow' is empty, and is left out"]
 
 
 def test_tasks_that_run_twice_or_leave_half_a_file_do_no_harm(
