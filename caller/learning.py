@@ -45,16 +45,18 @@ class Counts:
     def __add__(self, other: "Counts") -> "Counts":
         return Counts(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
 
+    def _depth_above(self, share: float) -> int:
+        """This share of the reads start where depth is less."""
+        return int(np.searchsorted(np.cumsum(self.depths), share * self.depths.sum()))
+
     @property
     def usual_depth(self) -> int | None:
-        return int(np.searchsorted(np.cumsum(self.depths), self.depths.sum() / 2)) or None
+        return self._depth_above(0.5) or None
 
     @property
     def joint_share(self) -> float:
-        thin, usual = np.searchsorted(
-            np.cumsum(self.depths), np.array([0.1, 0.5]) * self.depths.sum()
-        ).tolist()
-        share = max(_JOINT_DEPTH / max(1, usual), _LEAST_JOINT_DEPTH / max(1, thin))
+        usual, thin = self.usual_depth or 1, self._depth_above(0.1) or 1
+        share = max(_JOINT_DEPTH / usual, _LEAST_JOINT_DEPTH / thin)
         return round(share, 3) if share < _JOINT_DEPTH / _DEEP else 1.0
 
     def settle(self, settings: Settings, recalibrate: bool) -> Settings:
