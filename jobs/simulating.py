@@ -46,9 +46,25 @@ def make_sample(
     job: Job, reference: Reference, similar: AnyPath | None, wanted: SimulateOptions, folder: str
 ) -> dict[str, int]:
     """Write the truth and the reads into a folder of the results. Returns the counts."""
-    name, scratch, library = job.options.sample or "donor", job.folder("donor"), _chosen(Library, wanted)
-    runs = genotypes.contig_runs(reference)
-    task = _MakeDonor(reference, similar, _chosen(Rates, wanted), wanted.seed, scratch)
+    name, runs = job.options.sample or "donor", genotypes.contig_runs(reference)
+    letters, counts = _make_donor(job, reference, similar, wanted, runs)
+    with job.step("write truth"):
+        (job.driver_results / folder).mkdir(exist_ok=True)
+        header = vcf.header_with(truth.HEADER, reference, [name], VERSION, job.command_line)
+        pieces = [job.folder("donor") / f"truth-{number}" for number in range(len(runs))]
+        vcf.join_shards(header, pieces, job.driver_results / folder / TRUTH, reference)
+    sequencer = _Sequence(
+        reference, _chosen(Library, wanted), name, wanted.seed, job.folder("donor"), len(runs)
+    )
+    count = _make_reads(job, sequencer, letters, wanted.oracle, folder)
+    return {**dict(sorted(counts.items())), "reads": count}
+
+
+def _make_donor(
+    job: Job, reference: Reference, similar: AnyPath | None, wanted: SimulateOptions, runs: list[Span]
+) -> tuple[int, Counter[str]]:
+    """Returns its letters, and its variants by cause."""
+    task = _MakeDonor(reference, similar, _chosen(Rates, wanted), wanted.seed, job.folder("donor"))
     if wanted.variants is None:
         results = job.map(
             "make donor", task.drawn, list(enumerate(zip(runs, _conversions(job, task, runs), strict=True)))
@@ -57,40 +73,31 @@ def make_sample(
         records = _diploid(storage.locate(wanted.variants), reference, job.options.sample)
         files = job.once("read variants", partial(genotypes.share_out, records, runs, job.folder("given")))
         results = job.map("make donor", task.given, list(enumerate(zip(runs, files, strict=True))))
-    counts = sum((found for _, found, _ in results), Counter[str]())
     skipped = sum((left for *_, left in results), Counter[str]())
     for cause, count in skipped.items():
         log.warning("%s: %d variants were left out, as they %s", wanted.variants, count, cause)
-    with job.step("write truth"):
-        (job.driver_results / folder).mkdir(exist_ok=True)
-        header = vcf.header_with(truth.HEADER, reference, [name], VERSION, job.command_line)
-        pieces = [scratch / f"truth-{number}" for number in range(len(runs))]
-        vcf.join_shards(header, pieces, job.driver_results / folder / TRUTH, reference)
+    return sum(letters for letters, *_ in results), sum((found for _, found, _ in results), Counter[str]())
 
-    total, size = (
-        library.fragments(sum(letters for letters, *_ in results)),
-        _TASK_BASES // library.read_length,
-    )
+
+def _make_reads(job: Job, task: "_Sequence", letters: int, with_oracle: bool, folder: str) -> int:
+    """Returns their number."""
+    library, name = task.library, task.read_group
+    total, size = library.fragments(letters), _TASK_BASES // library.read_length
     units = [
         (number, first, min(size, total - first))
         for number, first in enumerate(range(0, max(1, total), size))
     ]
-    table = aligning.folder_for(job, "oracle.parquet", len(units)) if wanted.oracle else None
-    sequencer = _Sequence(reference, library, name, wanted.seed, scratch, len(runs), table)
-    made = job.map("make reads", sequencer, units)
-    job.map(
-        "join reads",
-        partial(_join, scratch, len(units), job.folder(f"results/{folder}".rstrip("/"))),
-        range(library.mates),
-        on_driver=True,
-    )
+    table = aligning.folder_for(job, "oracle.parquet", len(units)) if with_oracle else None
+    made = job.map("make reads", partial(task, table), units)
+    join = partial(_join, task.scratch, len(units), job.folder(f"results/{folder}".rstrip("/")))
+    job.map("join reads", join, range(library.mates), on_driver=True)
     if not (count := sum(count for count, _ in made) * library.mates):
         log.warning("there are no reads: the depth is too low, or no contig is as long as a fragment")
     if table is not None:
         parts = [part for _, part in made if part]
-        aligned = AlignmentTable(table, reference, [ReadGroup(name, name, name)], parts)
+        aligned = AlignmentTable(table, task.reference, [ReadGroup(name, name, name)], parts)
         exporting.export_as(job, aligning.finish(job, aligned, "oracle.parquet"), None, "oracle", "bam")
-    return {**dict(sorted(counts.items())), "reads": count}
+    return count
 
 
 def read_files(folder: AnyPath, mates: int) -> list[AnyPath]:
@@ -167,19 +174,20 @@ class _Sequence:
     seed: int
     scratch: AnyPath
     runs: int
-    table: AnyPath | None  # for the true alignments
 
-    def __call__(self, unit: tuple[int, int, int]) -> tuple[int, Part | None]:
+    def __call__(self, table: AnyPath | None, unit: tuple[int, int, int]) -> tuple[int, Part | None]:
+        """The true alignments go into `table`, if there is one."""
         number, first, count = unit
         random = np.random.default_rng([self.seed, _READS, number])
-        mates = reads.draw([self._donor(run) for run in range(self.runs)], self.library, count, first, random)
+        donors = [self._donor(run) for run in range(self.runs)]
+        mates = reads.draw(donors, self.library, count, first, random, placed=table is not None)
         for mate, own in enumerate(mates):
             storage.write_bytes(self.scratch / f"reads-{mate}-{number}", reads.as_fastq(own))
-        if self.table is None:
+        if table is None:
             return len(mates[0]), None
         rows = oracle.as_alignments(mates, self.reference, self.read_group)
         return len(mates[0]), alignments.write_part(
-            rows, self.reference, self.table / alignments.part_name(number)
+            rows, self.reference, table / alignments.part_name(number)
         )
 
     def _donor(self, run: int) -> Donor:

@@ -42,13 +42,22 @@ class Library:
 
 
 def draw(
-    donors: list[Donor], library: Library, count: int, first: int, random: np.random.Generator
+    donors: list[Donor],
+    library: Library,
+    count: int,
+    first: int,
+    random: np.random.Generator,
+    *,
+    placed: bool,
 ) -> list[pa.Table]:
-    """A table for each mate, numbered from `first`. Fragments with an N, or off their contig, are dropped."""
+    """A table for each mate, numbered from `first`. Fragments with an N, or off their contig, are dropped.
+
+    If `placed`, the tables also have what `oracle.as_alignments` needs.
+    """
     sizes = np.array([len(donor.letters) for donor in donors])
     counts = random.multinomial(count, sizes / sizes.sum())
     drawn = [
-        _draw(donor, library, own, random)
+        _draw(donor, library, own, random, placed)
         for donor, own in zip(donors, counts, strict=True)
         if len(donor.letters)
     ]
@@ -68,7 +77,9 @@ def as_fastq(reads: pa.Table) -> bytes:
     return igzip.compress(text[offsets[0] : offsets[-1]].tobytes(), 1, mtime=0)
 
 
-def _draw(donor: Donor, library: Library, count: int, random: np.random.Generator) -> list[pa.Table]:
+def _draw(
+    donor: Donor, library: Library, count: int, random: np.random.Generator, placed: bool
+) -> list[pa.Table]:
     size = random.normal(library.insert_size, library.insert_deviation, count).round().astype(np.int64)
     molecules = np.stack(
         [
@@ -92,20 +103,25 @@ def _draw(donor: Donor, library: Library, count: int, random: np.random.Generato
     tables = []
     for (low, backward), each in zip(mates, bases, strict=True):
         read, qualities = _sequenced(each[kept], library.error_rate, random)
-        place = oracle.place(donor, low[kept], covered[kept], backward[kept], library.read_length)
-        turned = place["reverse"].to_numpy()[:, None]
-        texts = {
-            "read": read,
-            "read_qualities": qualities + 33,
-            "sequence": np.where(turned, COMPLEMENT[read[:, ::-1]], read),
-            "qualities": np.where(turned, qualities[:, ::-1], qualities) + 33,
-        }
-        for name, rows in texts.items():
-            offsets = np.arange(len(rows) + 1, dtype=np.int32) * library.read_length
-            place = place.append_column(name, from_native((offsets, rows.ravel())))
-        quality_sum = (qualities * (qualities >= _COUNTED_QUALITY)).sum(axis=1, dtype=np.int32)
-        tables.append(place.append_column("quality_sum", from_native(quality_sum)))
+        columns = {"read": _as_text(read), "read_qualities": _as_text(qualities + 33)}
+        if placed:
+            place = oracle.place(donor, low[kept], covered[kept], backward[kept], library.read_length)
+            columns |= _as_aligned(place, read, qualities)
+        tables.append(pa.table(columns))
     return tables
+
+
+def _as_aligned(place: pa.Table, read: np.ndarray, qualities: np.ndarray) -> dict[str, pa.Array]:
+    turned = place["reverse"].to_numpy()[:, None]
+    return {name: place[name] for name in place.column_names} | {
+        "sequence": _as_text(np.where(turned, COMPLEMENT[read[:, ::-1]], read)),
+        "qualities": _as_text(np.where(turned, qualities[:, ::-1], qualities) + 33),
+        "quality_sum": from_native((qualities * (qualities >= _COUNTED_QUALITY)).sum(axis=1, dtype=np.int32)),
+    }
+
+
+def _as_text(rows: np.ndarray) -> pa.Array:
+    return from_native((np.arange(len(rows) + 1, dtype=np.int32) * rows.shape[1], rows.ravel()))
 
 
 def _bases(
