@@ -24,7 +24,7 @@ ALIGNMENTS = {
     "Siren": "siren/alignments.parquet",
     "Siren, repaired": "siren/alignments.bam",
 }
-DISTANCES = 1, 4  # the thesis has 1 and 10; on both strands, 10 takes far longer
+DISTANCES = 1, 10
 MEASURES = "precision", "recall"
 
 
