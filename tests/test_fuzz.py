@@ -7,6 +7,8 @@ import contextlib
 import copy
 import gzip
 import os
+import re
+from fractions import Fraction
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +18,7 @@ from helpers import dna, fastq_text, make_index, stand_in_for_spark, substituted
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from test_fastq import PACKERS, lane_of, read_all
+from test_matches import check_record
 
 import siren_genomics as siren
 from aligner import inserts, kernels
@@ -220,8 +223,15 @@ def test_matching_any_sequences(no_spark, index, level, tmp_path_factory, texts,
         pipelines.matches(
             GivenSession(no_spark), index.reference.source, query, folder / "out", siren.Options(), wanted
         )
-        rows = [line.split("\t") for line in (folder / "out/matches.paf").read_text().splitlines()]
-        assert all(0 <= int(row[2]) <= int(row[3]) - length <= int(row[1]) - length for row in rows)
+        sides = [
+            {
+                contig.name: re.sub("[^ACGT]", "N", contig.sequence.upper())
+                for contig in pysam.FastxFile(str(path))
+            }
+            for path in (index.reference.source, query)
+        ]
+        for line in (folder / "out/matches.paf").read_text().splitlines():
+            check_record(line.split("\t"), *sides, Fraction(str(rate)), length)
 
 
 @st.composite
