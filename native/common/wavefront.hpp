@@ -66,7 +66,7 @@ class Wavefront {
     for (int diagonal = last.low - 1; diagonal <= last.high + 1; ++diagonal) {
       const int64_t above = at(last, diagonal + 1), longer = std::max(here, above);
       int64_t entered = std::max(below, longer + (longer != kNone));
-      if (entered > std::min(rows_, columns_ - diagonal)) entered = enter(last, diagonal).row;
+      if (entered > last_row(diagonal)) entered = enter(last, diagonal).row;
       below = std::exchange(here, above);
       const int64_t row = entered == kNone || diagonal == barred_ ? kNone : slide(entered, diagonal);
       reach_[next.origin + diagonal] = row < floor ? kNone : row;
@@ -93,14 +93,12 @@ class Wavefront {
     push_equal(cigar, point.row);
   }
 
-  bool allows(int64_t row, int diagonal) const {
-    return diagonal != barred_ && row <= std::min(rows_, columns_ - diagonal);
-  }
+  bool allows(int64_t row, int diagonal) const { return diagonal != barred_ && row <= last_row(diagonal); }
 
   // The row at which equal bases end.
   // Most slides are short, so each near diagonal keeps the mismatches of its last 64 rows.
   int64_t slide(int64_t row, int diagonal) {
-    const int64_t last_row = std::min(rows_, columns_ - diagonal);
+    const int64_t last = last_row(diagonal);
     if (std::abs(diagonal) <= kNear) {
       Block& block = blocks_[diagonal + kNear];
       if (static_cast<uint64_t>(row - block.row) >= 64) {
@@ -110,12 +108,11 @@ class Wavefront {
       }
       const int64_t done = row - block.row;
       if (const uint64_t differs = Direction > 0 ? block.differs >> done : block.differs << done) {
-        return std::min(last_row,
-                        row + (Direction > 0 ? __builtin_ctzll(differs) : __builtin_clzll(differs)));
+        return std::min(last, row + (Direction > 0 ? __builtin_ctzll(differs) : __builtin_clzll(differs)));
       }
     }
     return row + equal_bases<Direction>(query_, query_at_ + Direction * row, target_,
-                                        target_at_ + Direction * (row + diagonal), last_row - row);
+                                        target_at_ + Direction * (row + diagonal), last - row);
   }
 
   WavePoint furthest, furthest_match;  // of the last wave; the second ends with equal bases
@@ -135,6 +132,8 @@ class Wavefront {
     Operation operation;
   };
 
+  int64_t last_row(int diagonal) const { return std::min(rows_, columns_ - diagonal); }
+
   int64_t at(const Wave& wave, int diagonal) const {
     return diagonal < wave.low || diagonal > wave.high ? kNone : reach_[wave.origin + diagonal];
   }
@@ -142,9 +141,9 @@ class Wavefront {
   // The edit that leads furthest onto a diagonal; a substitution if that is as good.
   Step enter(const Wave& before, int diagonal) const {
     Step best{kNone, kDiffer};
-    const int64_t last_row = std::min(rows_, columns_ - diagonal);
+    const int64_t last = last_row(diagonal);
     const auto offer = [&](int64_t from, int rows, Operation operation) {
-      if (from != kNone && from + rows <= last_row && from + rows > best.row) best = {from + rows, operation};
+      if (from != kNone && from + rows <= last && from + rows > best.row) best = {from + rows, operation};
     };
     offer(at(before, diagonal), 1, kDiffer);
     offer(at(before, diagonal + 1), 1, kInsertion);

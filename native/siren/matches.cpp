@@ -26,10 +26,10 @@ struct MatchEnds {
     for (int errors = 0;; ++errors) {
       const auto far = side.furthest, equal = side.furthest_match;
       best = std::max(best, c.score(far.row, errors)), reach = std::max(reach, far.row + errors);
-      if (errors <= c.core_errors()) any.push_back({errors, far.diagonal, far.row});
+      if (errors <= c.core_errors()) any.push_back(far);
       if (equal.row > (good.empty() ? -1 : good.back().row) &&
           c.score(equal.row, errors) >= best - kEndDrop * c.denominator) {
-        good.push_back({errors, equal.diagonal, equal.row});
+        good.push_back(equal);
       }
       if (!c.numerator) break;
       const int64_t floor = (best + (errors + 1 - kInnerDrop) * c.denominator) / c.numerator;
