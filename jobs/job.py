@@ -101,11 +101,14 @@ class Job:
     def once(self, name: str, work: Callable[[], Result]) -> Result:
         """A stage of one task, on the driver. If it was finished before, its warnings are given again."""
         before = len(self.warnings)
-        result, warnings = self.map(name, lambda _: (work(), self.warnings[before:]), [None], on_driver=True)[
-            0
-        ]
-        for warning in warnings[len(self.warnings) - before :]:
-            log.warning("%s", warning)
+
+        def with_warnings(_: None) -> tuple[Result, list[str]]:
+            return work(), self.warnings[before:]
+
+        [(result, warnings)] = self.map(name, with_warnings, [None], on_driver=True)
+        if len(self.warnings) == before:  # it was skipped, or has none
+            for warning in warnings:
+                log.warning("%s", warning)
         return result
 
     def map(

@@ -46,36 +46,34 @@ def make_sample(
     job: Job, reference: Reference, similar: AnyPath | None, wanted: SimulateOptions, folder: str
 ) -> dict[str, int]:
     """Write the truth and the reads into a folder of the results. Returns the counts."""
-    name, runs = job.options.sample or "donor", genotypes.contig_runs(reference)
-    letters, counts = _make_donor(job, reference, similar, wanted, runs)
+    name, scratch, runs = job.options.sample or "donor", job.folder("donor"), genotypes.contig_runs(reference)
+    maker = _MakeDonor(reference, similar, _chosen(Rates, wanted), wanted.seed, scratch)
+    letters, counts = _make_donor(job, maker, wanted.variants, runs)
     with job.step("write truth"):
         (job.driver_results / folder).mkdir(exist_ok=True)
         header = vcf.header_with(truth.HEADER, reference, [name], VERSION, job.command_line)
-        pieces = [job.folder("donor") / f"truth-{number}" for number in range(len(runs))]
+        pieces = [scratch / f"truth-{number}" for number in range(len(runs))]
         vcf.join_shards(header, pieces, job.driver_results / folder / TRUTH, reference)
-    sequencer = _Sequence(
-        reference, _chosen(Library, wanted), name, wanted.seed, job.folder("donor"), len(runs)
-    )
+    sequencer = _Sequence(reference, _chosen(Library, wanted), name, wanted.seed, scratch, len(runs))
     count = _make_reads(job, sequencer, letters, wanted.oracle, folder)
     return {**dict(sorted(counts.items())), "reads": count}
 
 
 def _make_donor(
-    job: Job, reference: Reference, similar: AnyPath | None, wanted: SimulateOptions, runs: list[Span]
+    job: Job, task: "_MakeDonor", variants: str | None, runs: list[Span]
 ) -> tuple[int, Counter[str]]:
     """Returns its letters, and its variants by cause."""
-    task = _MakeDonor(reference, similar, _chosen(Rates, wanted), wanted.seed, job.folder("donor"))
-    if wanted.variants is None:
+    if variants is None:
         results = job.map(
             "make donor", task.drawn, list(enumerate(zip(runs, _conversions(job, task, runs), strict=True)))
         )
     else:
-        records = _diploid(storage.locate(wanted.variants), reference, job.options.sample)
+        records = _diploid(storage.locate(variants), task.reference, job.options.sample)
         files = job.once("read variants", partial(genotypes.share_out, records, runs, job.folder("given")))
         results = job.map("make donor", task.given, list(enumerate(zip(runs, files, strict=True))))
     skipped = sum((left for *_, left in results), Counter[str]())
     for cause, count in skipped.items():
-        log.warning("%s: %d variants were left out, as they %s", wanted.variants, count, cause)
+        log.warning("%s: %d variants were left out, as they %s", variants, count, cause)
     return sum(letters for letters, *_ in results), sum((found for _, found, _ in results), Counter[str]())
 
 
