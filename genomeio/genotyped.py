@@ -42,8 +42,8 @@ def read_records(path: AnyPath, reference: Reference, sample: str | None) -> Ite
     spans = zip(reference.starts.tolist(), reference.ends.tolist(), strict=True)
     offsets, number = dict(zip(reference.names, spans, strict=True)), 0
     with _opened(path) as file:
-        column = _choose(path, list(file.header.samples), sample)
         try:
+            column = _choose(path, list(file.header.samples), sample)
             for number, record in enumerate(file, 1):
                 try:
                     found = _convert(record, column, reference, offsets)
@@ -53,6 +53,9 @@ def read_records(path: AnyPath, reference: Reference, sample: str | None) -> Ite
                     ) from None
                 if found.event or any(found.genotype):
                     yield found
+        except UnicodeError:
+            where = f"record {number}" if number else "a sample's name"
+            raise InputError(path, f"{where} is not UTF-8, which VCF requires") from None
         except (OSError, ValueError):
             raise InputError(path, f"record {number + 1} is cut short, or is not VCF") from None
 

@@ -239,13 +239,15 @@ def test_other_forms_of_vcf_score_alike(fasta, tmp_path):
         (lambda text: text[:-8], "record 2"),
         (lambda text: text.replace("\ts\n", "\ts\tt\n").replace("0/1", "0/1\t0/1"), "several samples"),
         (lambda text: text.replace("\tFORMAT\ts", "").replace("\tGT\t0/1", ""), "no sample column"),
+        (lambda text: text.replace("\ts\n", "\tZoë\n"), "a sample's name is not UTF-8"),
+        (lambda text: text.replace("\nb\t", "\në\t"), "record 2 is not UTF-8"),
         (lambda text: ">a\nACGT\n", "is not VCF"),
         (lambda text: "", "is not VCF"),
     ],
 )
 def test_a_bad_vcf_is_refused(fasta, tmp_path, change, message):
     truth = write_vcf(tmp_path / "t.vcf", [snp("a", 100), snp("b", 50)])
-    (tmp_path / "bad.vcf").write_text(change(truth.read_text()))
+    (tmp_path / "bad.vcf").write_text(change(truth.read_text()), encoding="latin-1")
     with pytest.raises(SirenError, match=rf"bad\.vcf: .*{message}"):
         evaluate(fasta, truth, tmp_path / "bad.vcf", tmp_path / "out")
     assert not (tmp_path / "out/summary.json").exists()
