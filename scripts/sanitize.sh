@@ -11,6 +11,7 @@ packages=$(.venv/bin/python -c 'import sysconfig; print(sysconfig.get_path("pure
 # Python is not instrumented, so the runtime is loaded first; and it never frees all, so leaks are not sought.
 runtime="$("${CXX:-c++}" -print-file-name=libasan.so) $("${CXX:-c++}" -print-file-name=libstdc++.so)"
 cd "$target"
-# -S keeps the editable install from being found.
+# -S keeps the editable install from being found. Chromium does not start with the runtime loaded.
 SIREN_FUZZ=${SIREN_FUZZ:-5} LD_PRELOAD=$runtime ASAN_OPTIONS=detect_leaks=0 PYTHONPATH="$target:$packages" \
-  "$root/.venv/bin/python" -S -m pytest "$root/tests" --capture=sys -m "not spark and not slow" "$@"
+  "$root/.venv/bin/python" -S -m pytest "$root/tests" --capture=sys -m "not spark and not slow" \
+  --deselect tests/test_report.py::test_chromium "$@"
