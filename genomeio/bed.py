@@ -33,8 +33,8 @@ def read_bed(path: AnyPath, reference: Reference) -> Bed:
         if len(fields) < 2 or not all(map(_NUMBER.fullmatch, fields[:2])):
             raise InputError(
                 path,
-                f"line {number}: BED needs a contig, a start and an end, parted by tabs or spaces; "
-                "put # before a title or column names",
+                f"line {number}: BED needs a contig, then a start and an end in plain digits, but has "
+                f"{[field[:40] for field in (name, *fields[:2])]}; put # before a title or column names",
             )
         if name not in index_of:
             known = ", ".join(reference.names[:3])
@@ -60,11 +60,17 @@ def read_bed(path: AnyPath, reference: Reference) -> Bed:
 def _rows(path: AnyPath, contigs: dict[str, int]) -> Iterator[tuple[int, list[str]]]:
     for number, data in text.lines(path):
         line = data.decode(errors="replace").strip()  # only ASCII matters here, so any code page will do
-        if "\t" not in line and (row := _CSV_ROW.fullmatch(line)):
-            fields = [row[1], row[3], row[4], (row[5] or "").strip()]
-        else:
-            fields = [field.strip('"') for field in line.split()]
+        fields = _fields(line)
         if not line.strip('",; \t') or _COLUMN_NAMES.fullmatch(" ".join(fields[:3])):
             continue
         if fields[0] in contigs or not (fields[0].startswith("#") or fields[0] in ("track", "browser")):
             yield number, fields
+
+
+def _fields(line: str) -> list[str]:
+    cells = [cell.strip().strip('"') for cell in line.split("\t")]
+    if len(cells) >= 3 and " " not in cells[0]:
+        return cells  # a cell stays whole, or "1 300" with its thousands spaced would be a start and an end
+    if len(cells) == 1 and (row := _CSV_ROW.fullmatch(line)):
+        return [row[1], row[3], row[4], (row[5] or "").strip()]
+    return [field.strip('"') for field in re.split(r"[ \t]+", line)]  # never at a no-break space

@@ -23,6 +23,7 @@ def reference(tmp_path_factory):
         CLEAN.replace("\n", "\r\n").encode("utf-16"),
         CLEAN.replace("\n", "\r").replace("\t", "  ").encode(),
         ("browser hide all\n# café\n\n\t\t\n" + CLEAN.rstrip()).encode("cp1252"),
+        b"a 10 20\t1\tx\ntrack \t 5\t8 \t0\n",
         gzip.compress(CLEAN.encode()),
     ],
 )
@@ -38,6 +39,11 @@ def test_saved_forms(reference, tmp_path, data):
     [
         ("", "holds no interval"),
         ("a:1-2", "line 1: BED needs"),
+        ("a\t1 010\t1 020\t1", "line 1: BED needs .* '1 010', '1 020'"),
+        ("a\t0\t1 020\t1", "line 1: BED needs .* '1 020'"),
+        ("a 1\u00a0010 1\u00a0020 1", "line 1: BED needs"),
+        ("a;1\u202f010;1\u202f020;1", "line 1: BED needs"),
+        ("a\t\t1\t2\t1", "line 1: BED needs .* '', '1'"),
         ("a 1 2 1\nchra 1 2 1", "line 2: contig 'chra' is not in the reference"),
         ("a 5 101 1", "no interval of a, which has 100 bases"),
         ("a 5 4 1", "no interval"),
@@ -46,6 +52,6 @@ def test_saved_forms(reference, tmp_path, data):
     ],
 )
 def test_faults_name_their_line(reference, tmp_path, text, message):
-    (tmp_path / "x.bed").write_text(text)
+    (tmp_path / "x.bed").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=message):
         read_ploidy(tmp_path / "x.bed", reference, 2)
