@@ -14,6 +14,7 @@ from genomeio.errors import InputError
 from genomeio.manifest import Files, Format, map_array, writing_listed
 from genomeio.reference import MARGIN, Reference
 from genomeio.storage import AnyPath, map_side_by_side, writing
+from siren import tandem
 from siren.neighbourhood import read_neighbourhood
 
 FORMAT = Format("siren index", 1, "index.json", "make it with `siren index`")
@@ -27,7 +28,8 @@ _MOST_PART_BITS = 16
 
 
 class Index:
-    def __init__(self, directory: AnyPath) -> None:
+    def __init__(self, directory: AnyPath, repeats_directory: AnyPath | None = None) -> None:
+        """Open an index. Siren 0.1.0 stored no tandem repeats in it, so they may lie elsewhere."""
         manifest = FORMAT.read(directory)
         self.directory = directory
         self.reference = Reference(directory)
@@ -36,17 +38,19 @@ class Index:
                 directory, f"its seeds are of another reference than its sequence; {FORMAT.remedy}"
             )
         self.definition, self.neighbourhood = read_neighbourhood(directory, self.reference)
+        self._repeats_directory = repeats_directory or directory
+        self.repeats = tandem.read(self._repeats_directory, self.reference)
         self.files = [FORMAT.local_file(directory / name, manifest) for name in ("buckets.bin", "seeds.bin")]
         self.buckets, self.entries = (map_array(path, np.uint64) for path in self.files)
 
     def __reduce__(self) -> tuple:
         """A task is sent the path, and maps the files once per worker."""
-        return _open_index, (self.directory, self.reference.checksum)
+        return _open_index, (self.directory, self._repeats_directory, self.reference.checksum)
 
 
 @functools.lru_cache(maxsize=1)
-def _open_index(directory: AnyPath, checksum: str) -> Index:
-    index = Index(directory)
+def _open_index(directory: AnyPath, repeats_directory: AnyPath, checksum: str) -> Index:
+    index = Index(directory, repeats_directory)
     if index.reference.checksum != checksum:
         raise InputError(directory, "changed while it was being read")
     return index

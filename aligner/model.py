@@ -54,6 +54,18 @@ class Effort:
 
 
 @dataclass(frozen=True)
+class Bounds:
+    """The most work that one read may cost. What a bound leaves undone counts against the read's MAPQ."""
+
+    hits: int  # of seeds, examined
+    placements: int  # kept at once
+    gapped: int  # alignments in a narrow band
+    wide: int  # alignments in a wide band, for a long gap behind a clip
+    rescues: int  # searches for the mate, each beside one placement
+    rescue_diagonals: int  # examined in each such search
+
+
+@dataclass(frozen=True)
 class Model:
     insert_costs: np.ndarray  # int32, by insert size
     improper_cost: int
@@ -61,6 +73,11 @@ class Model:
     costs: Costs = field(default_factory=Costs)
     # Segmental duplications, and interspersed repeats.
     neighbours: tuple[Neighbours, ...] = (Neighbours(0.015, 0.1, 0.02, 1), Neighbours(0.08, 0.3, 1.0, 0))
+    # The units of a satellite array are far more alike than those copies.
+    satellite_neighbours: tuple[Neighbours, ...] = (
+        Neighbours(0.01, 0.1, 0.5, 1),
+        Neighbours(0.08, 0.3, 1.0, 0),
+    )
     least_gain: int = 140  # what 28 matching bases and a clip gain over random ones
     alt_cost: int = 140  # four mismatches: an ALT haplotype's reads stay on the primary contig if they can
     highest_mapq: int = 60
@@ -71,6 +88,11 @@ class Model:
     short_read: int = SHORT_READ
     effort: Effort = Effort(2e-7, 3e-3, 70)  # the rest cannot move a MAPQ of 60
     short_read_effort: Effort = Effort(1e-4, 0.3, 50)  # as much certainty would take three times as long
+    bounds: Bounds = Bounds(hits=20_000, placements=400, gapped=48, wide=8, rescues=96, rescue_diagonals=24)
+    # In a satellite array, a read that a few rare seeds do not settle fits hundreds of places, or none.
+    satellite_bounds: Bounds = Bounds(
+        hits=128, placements=64, gapped=6, wide=0, rescues=16, rescue_diagonals=4
+    )
 
     @classmethod
     def of(cls, insert_density: np.ndarray, reference_bases: int) -> "Model":

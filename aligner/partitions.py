@@ -23,6 +23,7 @@ from genomeio.reference import Reference
 from siren import intervals
 from siren.definition import Definition
 from siren.intervals import Steps
+from siren.tandem import TandemRepeats
 
 _MOST_PARTITIONS = 4096
 _MOST_COPIED = 16  # a seed with more hits is seldom followed; if it is, they are read from the file then
@@ -35,6 +36,7 @@ class Candidates:
     reference: Reference
     definition: Definition
     neighbourhood: Steps
+    repeats: TandemRepeats
     buckets: np.ndarray
     entries: np.ndarray
     descriptor: int  # of the whole index's entries
@@ -65,7 +67,13 @@ def candidates(index: Index, partitions: int, reads: list[NativeStrings]) -> Ite
     del hashes, entries, sizes
     with index.files[1].open("rb") as file:
         yield Candidates(
-            index.reference, index.definition, index.neighbourhood, buckets, merged, file.fileno()
+            index.reference,
+            index.definition,
+            index.neighbourhood,
+            index.repeats,
+            buckets,
+            merged,
+            file.fileno(),
         )
 
 

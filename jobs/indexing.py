@@ -13,6 +13,7 @@ from genomeio.reference import Reference, pack_reference
 from genomeio.storage import AnyPath
 from jobs import similarity
 from jobs.job import Job
+from siren import tandem
 from siren.definition import Definition
 
 log = logging.getLogger("siren")
@@ -39,6 +40,11 @@ def index_of(job: Job, reference: Reference, path: AnyPath) -> Index:
     """For what `reference_for` gave."""
     if not path.is_dir():
         build_index(job, reference)
+    elif not tandem.FORMAT.is_in(path):
+        log.info("this index lists no tandem repeats; one from `siren index` would keep them for later jobs")
+        folder = job.folder("tandem-repeats")
+        find_tandem_repeats(job, reference, folder)
+        return Index(reference.directory, folder)
     return Index(reference.directory)
 
 
@@ -63,7 +69,14 @@ def build_index(job: Job, reference: Reference) -> None:
     runs = job.map("collect seeds", collect, seed_index.partitions(reference))
     parts = job.map("sort seeds", partial(seed_index.write_part, runs, scratch), range(1 << bits))
     job.summary["similar"] = similarity.find_similar(job, reference, Definition(), directory, for_users=False)
+    job.counts["tandem_repeat_bases"] = find_tandem_repeats(job, reference, directory)
     job.counts["seeds"] = job.once("write index", partial(seed_index.join_parts, reference, parts))
+
+
+def find_tandem_repeats(job: Job, reference: Reference, directory: AnyPath) -> int:
+    """Store the reference's tandem repeats in a directory, and return the number of their bases."""
+    found = job.map("find tandem repeats", partial(tandem.search, reference), tandem.partitions(reference))
+    return job.once("write tandem repeats", partial(tandem.write, directory, reference, found))
 
 
 def fm_index_for(job: Job, index: Index) -> FmIndex:

@@ -1,5 +1,6 @@
 """Arithmetic on arrays of half-open intervals."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +33,21 @@ class Spans:
 
     def holding(self, loci: np.ndarray | int) -> np.ndarray:
         return self.overlapping(loci, loci + 1)
+
+    @property
+    def bases(self) -> int:
+        return int((self.ends - self.starts).sum())
+
+    def clipped(self, start: int, end: int) -> "Spans":
+        """Return what lies between two loci. The intervals must be disjoint."""
+        rows = slice(np.searchsorted(self.ends, start, "right"), np.searchsorted(self.starts, end))
+        return Spans(self.starts[rows].clip(start), self.ends[rows].clip(None, end))
+
+
+def union(pieces: Iterable[Spans]) -> Spans:
+    """Return the disjoint intervals that some others cover."""
+    edges = np.hstack([np.zeros((2, 0), np.int64), *([piece.starts, piece.ends] for piece in pieces)])
+    return Spans(*merge(*edges))
 
 
 def merge(starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -26,7 +26,7 @@ from jobs.job import Job
 from jobs.options import Options
 from jobs.own_options import EvaluateOptions, SimulateOptions
 from jobs.session import GivenSession
-from siren import grid, neighbourhood
+from siren import grid, neighbourhood, tandem
 from siren.definition import Definition
 
 SIREN = Path(sys.executable).with_name("siren")
@@ -108,6 +108,8 @@ def make_index(directory, contigs, partition=seed_index.PARTITION_BASES, bases_p
     searched = neighbourhood.searched(reference, 100, *cell.rows)
     steps = neighbourhood.combine(grid.search(reference, cell).neighbourhoods.values(), searched)
     neighbourhood.write_neighbourhood(reference.directory, reference, Definition(), [steps])
+    repeats = [tandem.search(reference, span) for span in tandem.partitions(reference)]
+    tandem.write(reference.directory, reference, repeats)
     seed_index.join_parts(reference, parts)
     return seed_index.Index(reference.directory)
 

@@ -6,6 +6,8 @@
 namespace siren {
 namespace {
 
+constexpr double kUntriedOdds = 0.1;  // that gaps would have made a placement as good as the chosen one
+
 // How many copies the seeds that were too frequent to follow suggest.
 double unfollowed_hits(const Mate& mate) {
   size_t most = mate.hits_left;
@@ -86,8 +88,9 @@ double Search::unseen_weight(int m) const {
 
   const double bound = weight_of(mate.unseen_floor - placement.cost) * (1 + hits) *
                        (alone + (partner ? together * weight_of(other.unseen_floor - partner->cost) : 0));
-  double skipped = 0;  // beside placements of the other mate that the bound on rescues left out
-  if (paired_ && other.rescues_left == 0) {
+  // What the bounds on work left out: gaps, and this mate's places beside those of the other.
+  double skipped = kUntriedOdds * mate.untried_gaps;
+  if (paired_ && other.spent.rescues >= bounds(1 - m).rescues) {
     for (const Placement& p : other.placements) {
       skipped +=
           p.mate_sought
@@ -105,7 +108,7 @@ double Search::unseen_weight(int m) const {
   const auto partners = partner ? std::optional(copies_of(other, *partner)) : std::nullopt;
   const double shared_hits = std::min(hits, unfollowed_hits(other));
   double modelled = 0;
-  for (const Neighbours& kind : model_.neighbours) {
+  for (const Neighbours& kind : model_.neighbours[mate.in_satellite]) {
     const double ratio = own.ratio(kind.divergence),
                  expected = kind.expected + kind.per_annotated * own.annotated();
     modelled += ratio * alone * (expected + kind.per_seed_hit * hits);

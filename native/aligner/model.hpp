@@ -42,19 +42,24 @@ struct Effort {
   int margin;
 };
 
+struct Bounds {
+  int hits, placements, gapped, wide, rescues, rescue_diagonals;
+};
+
 struct Model {
   Costs costs;
   Pairing pairing;
-  std::vector<Neighbours> neighbours;
-  int least_gain;     // over a read of random bases, for a read to count as mapped
-  int alt_cost;       // added to a placement on an ALT contig
-  int chance_length;  // shorter exact matches are expected by chance
-  Span<bool> is_alt;  // by contig
+  std::vector<Neighbours> neighbours[2];  // as the bounds below
+  int least_gain;                         // over a read of random bases, for a read to count as mapped
+  int alt_cost;                           // added to a placement on an ALT contig
+  int chance_length;                      // shorter exact matches are expected by chance
+  Span<bool> is_alt;                      // by contig
   int highest_mapq;
   int most_alternatives;
   int copy_allowance;
   int short_read;
   Effort efforts[2];  // for other reads, and for short ones
+  Bounds bounds[2];   // for other reads, and for those of satellite arrays
 
   int margin() const { return efforts[0].margin; }
 };

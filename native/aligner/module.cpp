@@ -47,12 +47,21 @@ nb::tuple take_hits(nb::handle index, nb::handle wanted, size_t most_hits) {
   return nb::make_tuple(to_numpy(entries), to_numpy(counts));
 }
 
+Intervals intervals_of(nb::handle spans) {
+  const Intervals intervals{array_field<int64_t>(spans, "starts"), array_field<int64_t>(spans, "ends")};
+  require(intervals.starts.size() == intervals.ends.size(), "each interval needs a start and an end");
+  return intervals;
+}
+
 Indexes indexes_of(nb::handle index, nb::list fm_parts) {
   const nb::object steps = index.attr("neighbourhood"), definition = index.attr("definition");
+  const nb::object repeats = index.attr("repeats");
   Indexes indexes{reference_of(index.attr("reference")),
                   seeds_of(index),
                   {array_field<int64_t>(steps, "starts"), array_field<uint16_t>(steps, "values"),
                    field<int>(definition, "length"), field<int>(definition, "distance")},
+                  intervals_of(repeats.attr("all")),
+                  intervals_of(repeats.attr("satellites")),
                   {}};
   const Neighbourhood& near = indexes.neighbourhood;
   require(near.starts.size() == near.values.size() && near.length > 0 && near.distance <= kMostTolerance,
@@ -66,26 +75,37 @@ Effort effort_of(nb::handle object) {
           field<int>(object, "margin")};
 }
 
+std::vector<Neighbours> neighbours_of(nb::object kinds) {
+  std::vector<Neighbours> neighbours;
+  for (nb::handle kind : kinds) {
+    neighbours.push_back({field<double>(kind, "divergence"), field<double>(kind, "expected"),
+                          field<double>(kind, "per_seed_hit"), field<double>(kind, "per_annotated")});
+  }
+  return neighbours;
+}
+
+Bounds bounds_of(nb::handle object) {
+  return {field<int>(object, "hits"),    field<int>(object, "placements"),
+          field<int>(object, "gapped"),  field<int>(object, "wide"),
+          field<int>(object, "rescues"), field<int>(object, "rescue_diagonals")};
+}
+
 Model model_of(nb::handle object, nb::handle reference) {
   const auto insert = array_field<int32_t>(object, "insert_costs");
   require(!insert.empty() && insert.size() <= 1 << 16, "there must be 1 to 65,536 insert sizes");
-  Model model{costs_of(object.attr("costs")),
-              {insert, *std::min_element(insert.begin(), insert.end()), field<int>(object, "improper_cost")},
-              {},
-              field<int>(object, "least_gain"),
-              field<int>(object, "alt_cost"),
-              field<int>(object, "chance_length"),
-              array_field<bool>(reference, "is_alt"),
-              field<int>(object, "highest_mapq"),
-              field<int>(object, "most_alternatives"),
-              field<int>(object, "copy_allowance"),
-              field<int>(object, "short_read"),
-              {effort_of(object.attr("effort")), effort_of(object.attr("short_read_effort"))}};
-  for (nb::handle kind : nb::object(object.attr("neighbours"))) {
-    model.neighbours.push_back({field<double>(kind, "divergence"), field<double>(kind, "expected"),
-                                field<double>(kind, "per_seed_hit"), field<double>(kind, "per_annotated")});
-  }
-  return model;
+  return {costs_of(object.attr("costs")),
+          {insert, *std::min_element(insert.begin(), insert.end()), field<int>(object, "improper_cost")},
+          {neighbours_of(object.attr("neighbours")), neighbours_of(object.attr("satellite_neighbours"))},
+          field<int>(object, "least_gain"),
+          field<int>(object, "alt_cost"),
+          field<int>(object, "chance_length"),
+          array_field<bool>(reference, "is_alt"),
+          field<int>(object, "highest_mapq"),
+          field<int>(object, "most_alternatives"),
+          field<int>(object, "copy_allowance"),
+          field<int>(object, "short_read"),
+          {effort_of(object.attr("effort")), effort_of(object.attr("short_read_effort"))},
+          {bounds_of(object.attr("bounds")), bounds_of(object.attr("satellite_bounds"))}};
 }
 
 Batch batch_of(nb::handle names, nb::list mates, int64_t first_fragment) {

@@ -13,7 +13,8 @@ struct Lie {
 
 class PlacementWriter {
  public:
-  PlacementWriter(const Reference& reference, const Model& model) : reference_(reference), model_(model) {}
+  PlacementWriter(const Indexes& indexes, const Model& model)
+      : reference_(indexes.reference), tandem_repeats_(indexes.tandem_repeats), model_(model) {}
 
   void add(const Search& search, const Fragment& fragment, size_t index) {
     const int first_read = static_cast<int>(index) * fragment.count;
@@ -36,6 +37,13 @@ class PlacementWriter {
   // An ALT contig is another version of a copy, not one more.
   bool is_eligible(const Mate& mate, const Placement& p) const {
     return p.cost < mate.unmapped_cost && !model_.is_alt[p.contig];
+  }
+
+  // A tandem repeat is one locus, however far a read can slide along it.
+  bool same_locus(const Placement& a, const Placement& b) const {
+    if (same_place(a, b)) return true;
+    const int64_t repeat = tandem_repeats_.first_overlapping(a.start(), a.stop());
+    return repeat >= 0 && repeat == tandem_repeats_.first_overlapping(b.start(), b.stop());
   }
 
   // Mates that fit different copies best still count as a pair: gene conversion makes such fragments.
@@ -61,8 +69,8 @@ class PlacementWriter {
     for (size_t i = 0; i < lies_.size() && lies_[i].cost - least <= model_.margin(); ++i) {
       const Lie lie = lies_[i];
       const auto alike = [&](const Lie& known) {
-        return (!lie.mates[0] || same_place(*lie.mates[0], *known.mates[0])) &&
-               (!lie.mates[1] || same_place(*lie.mates[1], *known.mates[1]));
+        return (!lie.mates[0] || same_locus(*lie.mates[0], *known.mates[0])) &&
+               (!lie.mates[1] || same_locus(*lie.mates[1], *known.mates[1]));
       };
       if (std::any_of(lies_.begin(), lies_.begin() + kept, alike)) continue;
       if (kept > static_cast<size_t>(model_.most_alternatives)) {
@@ -106,6 +114,7 @@ class PlacementWriter {
   }
 
   const Reference& reference_;
+  const Intervals& tandem_repeats_;
   const Model& model_;
   std::vector<Lie> lies_;
   Cigar cigar_;
@@ -115,7 +124,7 @@ class PlacementWriter {
 }  // namespace
 
 PlacementColumns place_batch(const Indexes& indexes, const Model& model, const Batch& batch) {
-  PlacementWriter writer(indexes.reference, model);
+  PlacementWriter writer(indexes, model);
   search_batch(indexes, model, batch, [&](const auto&... found) { writer.add(found...); });
   return std::move(writer.out);
 }

@@ -53,7 +53,8 @@ class RecordWriter {
         const Placement& chosen = mate.placements[decision.placement];
         const Span<uint32_t> steps = search.cigar(chosen, storage);
         row.flag = chosen.reverse ? kReverse : 0;
-        if (SplitFinder::may_be_split(mate.read, chosen)) {
+        // In a satellite array, a clipped end fits some other unit and shows no junction.
+        if (!mate.in_satellite && SplitFinder::may_be_split(mate.read, chosen)) {
           std::vector<ReadPart> parts{{chosen, {steps.begin(), steps.end()}, decision.mapq}};
           splits_->find(mate.read, batch_.qualities[m][index].data(), fragment.hash, parts);
           row.alignment = alignment_of(mate, parts[0].placement, parts[0].steps, 0);

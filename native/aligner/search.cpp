@@ -3,9 +3,6 @@
 namespace siren {
 namespace {
 
-// Bounds on the work for one read. They bind only in high-copy repeats, where the answer is MAPQ 0.
-constexpr int kMostGapped = 48, kMostRescues = 96;
-constexpr size_t kMostRescueDiagonals = 24;
 constexpr int kRescueMargin = 70;  // a wider margin keeps what seeds find, but is not worth a search
 constexpr size_t kFewHits = 400;   // a short read that has a place follows no seed with more
 
@@ -24,11 +21,13 @@ void Search::run(Fragment& fragment) {
   static constexpr Round kRounds[] = {{kFirst, 6},       {kDisjoint, 6},   {kOverlapping, 6},
                                       {kThreshold, 0},   {kDisjoint, 48},  {kInexact, 1},
                                       {kMaximal, 0},     {kDisjoint, 400}, {kOverlapping, 48},
-                                      {kDisjoint, 2000}, {kInexact, 2},    {kRarest, kMostPlacements}};
+                                      {kDisjoint, 2000}, {kInexact, 2},    {kRarest, kFewHits}};
   fragment_ = &fragment;
   mates_ = fragment.mates;
   paired_ = fragment.count == 2;
   mates_[0].gap_bases = mates_[1].gap_bases = 0;
+  mates_[0].in_satellite = mates_[1].in_satellite = false;
+  find_satellites();
   bool cut = false, settled[2] = {false, !paired_};
   begin();
   for (size_t next = 0; next < std::size(kRounds) && !(settled[0] && settled[1]); ++next) {
@@ -63,12 +62,36 @@ void Search::begin() {
     mate.unmapped_cost = random_cost - std::min(model_.least_gain, random_cost * 2 / 3);
     mate.least_cost = mate.least_floor = mate.unmapped_cost;
     mate.unseen_floor = 0;
-    mate.gapped_left = kMostGapped;
-    mate.rescues_left = kMostRescues;
+    mate.spent = {};
+    mate.untried_gaps = 0;
     best_ += mate.unmapped_cost;
     if (wraps) seen_[m].reset();
     seen_[m].clear();
   }
+}
+
+// Each seed that has been looked up votes with one of its hits; on a tie the read goes with its mate. Most
+// reads are settled by first seeds that are all unique, so those do not vote yet.
+void Search::find_satellites() {
+  if (satellites_.starts.empty()) return;
+  const auto is_repeated = [](const Seed& seed) { return seed.hits.size() > 1; };
+  int leads[2] = {};
+  for (int m = 0; m < fragment_->count; ++m) {
+    const Mate& mate = mates_[m];
+    if (!mate.has_all_seeds && std::none_of(mate.seeds.begin(), mate.seeds.end(), is_repeated)) continue;
+    for (const Seed& seed : mate.seeds) {
+      if (seed.hits.empty()) continue;
+      const uint64_t hit = index_.hit(seed.hits, mix(fragment_->hash + seed.offset) % seed.hits.size());
+      leads[m] += satellites_.holds(SeedIndex::locus(hit)) ? 1 : -1;
+    }
+  }
+  for (int m = 0; m < fragment_->count; ++m)
+    mates_[m].in_satellite = (leads[m] ? leads[m] : leads[1 - m]) > 0;
+}
+
+bool Search::can_examine(int m, size_t hits) const {
+  return mates_[m].spent.hits + hits <= static_cast<size_t>(bounds(m).hits) &&
+         mates_[m].placements.size() < static_cast<size_t>(bounds(m).placements);
 }
 
 // Returns whether it may have learnt anything.
@@ -76,7 +99,7 @@ bool Search::follow_seeds(int m, const Round& round) {
   const bool last_resort = round.most > (round.seeds == kInexact ? 1 : kFewHits);
   if (last_resort && is_short(m) && decisions_[m].placement >= 0) return false;
   if (round.seeds < kThreshold) return follow_indexed_seeds(m, round);
-  if (fm_.empty()) return false;
+  if (fm_.empty() || !can_examine(m, 1)) return false;
   if (round.seeds == kThreshold) follow_threshold_seeds(m);
   if (round.seeds == kMaximal) follow_maximal_matches(m);
   if (round.seeds == kInexact) follow_inexact_seeds(m, static_cast<int>(round.most));
@@ -85,13 +108,17 @@ bool Search::follow_seeds(int m, const Round& round) {
 
 bool Search::follow_indexed_seeds(int m, const Round& round) {
   Mate& mate = mates_[m];
-  if (round.seeds != kFirst) mate.look_up_all_seeds(index_, reference_, costs_);
+  if (round.seeds != kFirst && !mate.has_all_seeds) {
+    mate.look_up_all_seeds(index_, reference_, costs_);
+    find_satellites();
+  }
   if (round.seeds == kRarest) {  // a read that is all repeat still gets a place
     Seed* rarest = nullptr;
     for (Seed& seed : mate.seeds) {
       if (!seed.followed && (!rarest || seed.hits.size() < rarest->hits.size())) rarest = &seed;
     }
     if (!rarest || decisions_[m].placement >= 0) return false;
+    mate.spent.hits = 0;
     follow(m, *rarest, round.most);
     return true;
   }
@@ -104,7 +131,7 @@ bool Search::follow_indexed_seeds(int m, const Round& round) {
   bool progress = false;
   for (const int i : members_) {
     Seed& seed = mate.seeds[i];
-    if (seed.followed || seed.hits.size() > round.most) continue;
+    if (seed.followed || seed.hits.size() > round.most || !can_examine(m, seed.hits.size())) continue;
     follow(m, seed, round.most);
     progress = true;
   }
@@ -201,11 +228,14 @@ void Search::refine(int m, size_t index) {
   Placement& placement = mate.placements[index];
   if (placement.floor >= placement.cost) return;
   const int most = limit(m);
-  const bool worthwhile =
-      placement.floor <= most && mate.gapped_left > 0 && may_fit_with_gaps(m, placement, most);
+  const bool worthwhile = placement.floor <= most && may_fit_with_gaps(m, placement, most);
   placement.floor = placement.cost;
   if (!worthwhile) return;
-  --mate.gapped_left;
+  if (mate.spent.gapped >= bounds(m).gapped) {
+    ++mate.untried_gaps;
+    return;
+  }
+  ++mate.spent.gapped;
   align_with_gaps(m, placement);
   note(m, placement);
   // Seeds on both sides of a gap lead to one alignment: keep it once.
@@ -230,6 +260,7 @@ void Search::align_with_gaps(int m, Placement& placement) {
         });
     if (gapped.cost < placement.cost && !known) placement = gapped;
     if (std::max(gapped.begin, read.length - gapped.end) < kTellingClip) break;
+    if (band == BandedAligner::kNarrow && mates_[m].spent.wide++ >= bounds(m).wide) break;
   }
 }
 
@@ -274,14 +305,14 @@ void Search::rescue_all(int m) {
   Mate& mate = mates_[m];
   const int unseen_mate =
       pairing_.cheapest + mates_[1 - m].unseen_floor - std::min(model_.margin(), kRescueMargin);
-  while (mate.rescues_left > 0) {
+  while (mate.spent.rescues < bounds(m).rescues) {
     Placement* anchor = nullptr;
     for (Placement& p : mate.placements) {
       if (!p.mate_sought && (!anchor || p.cost < anchor->cost)) anchor = &p;
     }
     if (!anchor || anchor->cost + unseen_mate > best_ || anchor->cost > limit(m)) return;
     anchor->mate_sought = true;
-    --mate.rescues_left;
+    ++mate.spent.rescues;
     rescue(1 - m, *anchor);
   }
 }
@@ -296,14 +327,14 @@ void Search::rescue(int m, const Placement& anchor) {
   vote_diagonals(read, !anchor.reverse, reference_,
                  std::max(first, reference_.start(anchor.contig) - read.length),
                  std::min(first + pairing_.longest(), reference_.end(anchor.contig)), votes_);
-  if (votes_.size() > kMostRescueDiagonals) votes_.resize(kMostRescueDiagonals);
+  votes_.resize(std::min<size_t>(votes_.size(), bounds(1 - m).rescue_diagonals));
   const size_t known = mates_[m].placements.size();
   for (const Vote& vote : votes_) {
     if (vote.blocks * 4 >= votes_[0].blocks) examine(m, !anchor.reverse, vote.diagonal);
   }
   if (mates_[m].placements.size() == known) return;
   for (size_t i = known; i < mates_[m].placements.size(); ++i) mates_[m].placements[i].mate_sought = true;
-  mates_[m].gapped_left = std::max(mates_[m].gapped_left, 1);
+  mates_[m].spent.gapped = std::min(mates_[m].spent.gapped, bounds(m).gapped - 1);
   refine_all(m);
 }
 

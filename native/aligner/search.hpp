@@ -8,6 +8,7 @@
 #include "aligner/fm_index.hpp"
 #include "aligner/neighbours.hpp"
 #include "aligner/rescue.hpp"
+#include "common/intervals.hpp"
 
 namespace siren {
 
@@ -15,6 +16,7 @@ struct Indexes {
   Reference reference;
   SeedIndex seeds;
   Neighbourhood neighbourhood;
+  Intervals tandem_repeats, satellites;
   std::vector<FmIndex> fm;  // none unless the sensitive tier is on
 };
 
@@ -43,6 +45,7 @@ class Search {
       : reference_(indexes.reference),
         index_(indexes.seeds),
         neighbourhood_(indexes.neighbourhood),
+        satellites_(indexes.satellites),
         fm_(indexes.fm),
         model_(model),
         costs_(model.costs),
@@ -69,6 +72,7 @@ class Search {
 
   // search.cpp: finding placements
   void begin();
+  void find_satellites();
   bool follow_seeds(int m, const Round& round);
   bool follow_indexed_seeds(int m, const Round& round);
   void follow(int m, Seed& seed, size_t most_hits);
@@ -91,6 +95,8 @@ class Search {
   int alt_cost(int m, int contig) const;
   bool is_short(int m) const { return mates_[m].read.length < model_.short_read; }
   const Effort& effort(int m) const { return model_.efforts[is_short(m)]; }
+  const Bounds& bounds(int m) const { return model_.bounds[mates_[m].in_satellite]; }
+  bool can_examine(int m, size_t hits) const;
 
   // sensitive.cpp
   Query query_of(int m);
@@ -107,6 +113,7 @@ class Search {
   const Reference& reference_;
   const SeedIndex& index_;
   const Neighbourhood& neighbourhood_;
+  const Intervals& satellites_;
   const std::vector<FmIndex>& fm_;
   const Model& model_;
   const Costs& costs_;
@@ -129,9 +136,6 @@ class Search {
   std::vector<Match> matches_;
 };
 
-// Bounds the work for one read. It binds only in high-copy repeats, where the answer is MAPQ 0.
-constexpr size_t kMostPlacements = 400;
-
 // Returns whether all were examined. If not, fragments must not all favour the first copies.
 template <class Diagonal>
 bool Search::examine_hits(int m, size_t count, size_t most_hits, Diagonal&& diagonal_of) {
@@ -144,7 +148,8 @@ bool Search::examine_hits(int m, size_t count, size_t most_hits, Diagonal&& diag
   };
   size_t at = count > kAhead ? fragment_->hash % count : 0;
   for (size_t done = 0; done < count; ++done, at = at + 1 == count ? 0 : at + 1) {
-    if (done == most_hits || mates_[m].placements.size() >= kMostPlacements) return false;
+    if (done == most_hits || !can_examine(m, 1)) return false;
+    ++mates_[m].spent.hits;
     bool reverse;
     if (at + kAhead < count) reference_.prefetch(checked(at + kAhead, reverse));
     const int64_t diagonal = checked(at, reverse);

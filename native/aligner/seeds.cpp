@@ -54,12 +54,10 @@ size_t SeedIndex::take(uint64_t hash, size_t most_hits, std::vector<uint64_t>& e
   return 3;
 }
 
-Span<uint64_t> SeedIndex::read_hits(Span<uint64_t> stub, std::vector<uint64_t>& storage) const {
-  storage.resize(stub.size());
-  const auto bytes = static_cast<ssize_t>(8 * stub.size());
-  const auto offset = static_cast<off_t>(8 * (stub[2] & low_bits(kPlaceBits)));
-  require(pread(descriptor_, storage.data(), bytes, offset) == bytes, "the seed index cannot be read");
-  return storage;
+void SeedIndex::read_hits(Span<uint64_t> stub, size_t first, size_t count, uint64_t* out) const {
+  const auto bytes = static_cast<ssize_t>(8 * count);
+  const auto offset = static_cast<off_t>(8 * ((stub[2] & low_bits(kPlaceBits)) + first));
+  require(pread(descriptor_, out, bytes, offset) == bytes, "the seed index cannot be read");
 }
 
 }  // namespace siren

@@ -106,7 +106,18 @@ class SeedIndex {
   }
 
   Span<uint64_t> load(Span<uint64_t> hits, std::vector<uint64_t>& storage) const {
-    return is_stub(hits) ? read_hits(hits, storage) : hits;
+    if (!is_stub(hits)) return hits;
+    storage.resize(hits.size());
+    read_hits(hits, 0, hits.size(), storage.data());
+    return storage;
+  }
+
+  // One of the hits, without loading all.
+  uint64_t hit(Span<uint64_t> hits, size_t number) const {
+    uint64_t entry;
+    if (!is_stub(hits)) return hits[number];
+    read_hits(hits, number, 1, &entry);
+    return entry;
   }
 
   // Appends a seed's entries as an excerpt has them, and returns their number.
@@ -117,7 +128,7 @@ class SeedIndex {
     return descriptor_ >= 0 && hits.size() >= 3 && (hits[0] & low_bits(kPlaceBits)) == 0;
   }
 
-  Span<uint64_t> read_hits(Span<uint64_t> stub, std::vector<uint64_t>& storage) const;
+  void read_hits(Span<uint64_t> stub, size_t first, size_t count, uint64_t* out) const;
 
   Span<uint64_t> entries_of(uint64_t hash) const {
     const uint64_t begin = buckets_[hash >> shift_], end = buckets_[(hash >> shift_) + 1];
