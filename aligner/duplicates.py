@@ -4,12 +4,16 @@ Each row carries its mate's end and the fragment's quality sum, so the rows of o
 two shards that each hold one mate agree about the pair.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from genomeio import flags
-from genomeio.columns import numbers
+from genomeio.alignments import ReadGroup
+from genomeio.columns import from_native, numbers
+from genomeio.sources import libraries_of
 
 _NUMBERS = (
     "flag",
@@ -20,7 +24,7 @@ _NUMBERS = (
     "quality_sum",
     "fragment",
 )
-COLUMNS = (*_NUMBERS, "name")
+COLUMNS = (*_NUMBERS, "name", "read_group")
 
 
 def find_duplicates(reads: pa.Table, library: np.ndarray | None = None) -> np.ndarray:
@@ -32,7 +36,7 @@ def find_duplicates(reads: pa.Table, library: np.ndarray | None = None) -> np.nd
     column = {name: numbers(reads[name]).astype(np.int64) for name in _NUMBERS}
     flag = column["flag"]
     rows = np.flatnonzero(flag & (flags.UNMAPPED | flags.SECONDARY | flags.SUPPLEMENTARY) == 0)
-    own = end_key(column["contig_index"], column["five_prime"], flag & flags.REVERSE)
+    own = _ends_of(reads)
     group = np.zeros(len(flag), np.int64) if library is None else library
     rows = rows[_repeated(own[rows])]  # most reads share their end with no other
     alone = flag & (flags.PAIRED | flags.MATE_UNMAPPED) != flags.PAIRED
@@ -48,6 +52,21 @@ def find_duplicates(reads: pa.Table, library: np.ndarray | None = None) -> np.nd
     duplicate = np.zeros(len(flag), bool)
     duplicate[rows] = column["fragment"][rows] != column["fragment"][leader]
     return duplicate
+
+
+def find_duplicates_beside(
+    reads: pa.Table, flanks: Iterable[pa.Table], read_groups: list[ReadGroup]
+) -> np.ndarray:
+    """Whether each row is a duplicate, also of a row of the flanks. One flank at a time is held whole."""
+    own_ends = np.unique(_ends_of(reads))
+    rivals = [flank.filter(from_native(np.isin(_ends_of(flank), own_ends))) for flank in flanks]
+    together = pa.concat_tables(table.select(COLUMNS) for table in (reads, *rivals))
+    return find_duplicates(together, libraries_of(together, read_groups))[: len(reads)]
+
+
+def _ends_of(reads: pa.Table) -> np.ndarray:
+    contig = numbers(reads["contig_index"]).astype(np.int64)
+    return end_key(contig, numbers(reads["five_prime"]), numbers(reads["flag"]) & flags.REVERSE)
 
 
 def end_key(contig: np.ndarray, five_prime: np.ndarray, reverse: np.ndarray) -> np.ndarray:

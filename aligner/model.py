@@ -89,6 +89,10 @@ class Model:
     effort: Effort = Effort(2e-7, 3e-3, 70)  # the rest cannot move a MAPQ of 60
     short_read_effort: Effort = Effort(1e-4, 0.3, 50)  # as much certainty would take three times as long
     bounds: Bounds = Bounds(hits=20_000, placements=400, gapped=48, wide=8, rescues=96, rescue_diagonals=24)
+    # While no mate fits anywhere for two thirds of its length.
+    poor_fit_bounds: Bounds = Bounds(
+        hits=20_000, placements=400, gapped=8, wide=2, rescues=6, rescue_diagonals=6
+    )
     # In a satellite array, a read that a few rare seeds do not settle fits hundreds of places, or none.
     satellite_bounds: Bounds = Bounds(
         hits=128, placements=64, gapped=6, wide=0, rescues=16, rescue_diagonals=4

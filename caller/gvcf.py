@@ -1,6 +1,5 @@
 """What a gVCF adds to the records: an allele that stands for all others, and reference blocks."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,7 @@ from caller.records import HIGHEST_GQ, PHRED, Call, scaled
 from caller.settings import Settings
 from genomeio.columns import NativeColumns
 from genomeio.reference import Reference
-from genomeio.variants import ANY_OTHER, Block, Variant
+from genomeio.variants import ANY_OTHER, Blocks, Variant
 from siren import intervals
 from siren.intervals import Spans
 
@@ -36,21 +35,15 @@ def with_any_other(call: Call) -> Variant:
     )
 
 
-def around(blocks: list[Block], called: Spans) -> Iterator[Block]:
-    """What is left of the blocks beside the records, whose spans are disjoint."""
-    for block in blocks:
-        first = int(np.searchsorted(called.ends, block.start, "right"))
-        inside = slice(first, int(np.searchsorted(called.starts, block.end)))
-        starts, ends = (
-            [block.start, *called.ends[inside].tolist()],
-            [*called.starts[inside].tolist(), block.end],
-        )
-        yield from (replace(block, start=a, end=b) for a, b in zip(starts, ends, strict=True) if a < b)
+def around(blocks: Blocks, called: Spans) -> Blocks:
+    """Return what is left of the blocks beside the records, whose spans are disjoint."""
+    block, starts, ends = intervals.subtract(blocks.start, blocks.end, called)
+    return replace(blocks[block], start=starts, end=ends)
 
 
 def find_blocks(
     reference: Reference, reads: Reads, events: NativeColumns, settings: Settings, called: Spans
-) -> list[Block]:
+) -> Blocks:
     """For all that has reads and no record. No block crosses a tile's end, so shards agree."""
     covered, departing = _sure_bases(reads), _departures(reads, events)
     others = [called, Spans(reference.starts, reference.ends), *filter(None, [settings.targets])]
@@ -72,17 +65,17 @@ def find_blocks(
     opens = intervals.run_starts(apart, np.searchsorted(_BANDS, quality, "right"), ploidy, starts // TILE)
     first, block = np.flatnonzero(opens), np.cumsum(opens) - 1
     worst = np.lexsort([depth, quality, block])[first]
-    blocks = []
-    for start, end, least, row in zip(
-        starts[first].tolist(),
-        ends[np.roll(opens, -1)].tolist(),
-        np.minimum.reduceat(depth, first).tolist() if len(first) else [],
-        worst.tolist(),
-        strict=True,
-    ):
-        odds = _log_odds(depth[row], against[row], np.arange(ploidy[row] + 1) / ploidy[row])
-        blocks.append(Block(start, end, least, int(quality[row]), odds.clip(0).astype(int).tolist()))
-    return blocks
+    copies = np.arange(settings.ploidy.values.max() + 1)
+    shares = copies / ploidy[worst, None]
+    odds = _log_odds(depth[worst, None], against[worst, None], shares.clip(0, 1))
+    return Blocks(
+        start=starts[first],
+        end=ends[np.roll(opens, -1)],
+        depth=np.minimum.reduceat(depth, first),
+        genotype_quality=quality[worst],
+        ploidy=ploidy[worst],
+        likelihoods=(odds * (shares <= 1)).clip(0).astype(np.int32),
+    )
 
 
 def _log_odds(depth: np.ndarray, against: np.ndarray, share: np.ndarray) -> np.ndarray:

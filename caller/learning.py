@@ -10,7 +10,6 @@ from caller.reads import PADDING, Reads, load_reads
 from caller.recalibration import QUALITIES, Recalibration
 from caller.settings import Settings
 from genomeio import sites
-from genomeio.alignments import loci_of
 from genomeio.columns import NativeColumns
 from genomeio.reference import Reference
 from genomeio.sources import AlignmentSource
@@ -95,7 +94,7 @@ def count(
 ) -> Counts:
     """From the reads, and the repeats, that start between two loci."""
     reference = source.reference
-    loaded = load_reads(source, start - PADDING, end + PADDING, settings.mark_duplicates)
+    loaded = load_reads(source, start - PADDING, end + PADDING, settings.mark_duplicates, settings.pile_ups)
     reads = loaded.reads
     events = kernels.find_events(reference, reads)
     own = (reads.locus >= start) & (reads.locus < end) & (reads.mapq >= _SURE_MAPQ)
@@ -111,8 +110,7 @@ def count(
     )
     depths = np.bincount(reads.depth(reads.locus[own]).clip(0, _DEEPEST), minlength=_DEEPEST + 1)
     slips = _count_slips(reference, reads, events, settings, start, end)
-    first, last = np.searchsorted(loci_of(loaded.table, reference), [start, end])
-    sizes = inserts.count_sizes(loaded.table.slice(first, last - first))
+    sizes = inserts.count_sizes(loaded.thinned.between(reference, start, end).table)
     return Counts(int(own.sum()), by_cycle, by_context, *slips, depths, sizes)
 
 

@@ -10,27 +10,33 @@ from caller.joint.tiles import TILE
 from caller.records import Call, spans_of
 from caller.settings import Settings
 from caller.shard import wanted_calls
-from genomeio.variants import Block, Variant
+from genomeio.variants import Blocks
 from siren import intervals
 from siren.intervals import Spans
 
 
 @dataclass(frozen=True)
-class JointTiles:
-    called: np.ndarray
-    changed: np.ndarray  # where the sample's copy number is not the reference's
+class JointResults:
+    """What calling in families says of one shard and its padding."""
+
+    calls: list[Call]
+    tiles: np.ndarray  # that were called
+    tandem_repeats: Spans  # which were not, though they may lie in those tiles
+    changed: np.ndarray  # the tiles where the sample's copy number is not the reference's
 
 
-def merge(own: list[Call], joint: list[Call], where: JointTiles, settings: Settings) -> list[Call]:
-    """Joint calls replace the shard's in their tiles; and nowhere is an allele of theirs listed twice."""
-    alleles = {(call.locus, call.variant.ref, alt) for call in joint for alt in call.variant.alts}
-    replaced = tiles.among(spans_of(own)[0] // TILE, where.called)
+def merge(own: list[Call], joint: JointResults, start: int, end: int, settings: Settings) -> list[Call]:
+    """Return the records between two loci. Joint calls replace the shard's own; no allele is there twice."""
+    inside = [call for call in joint.calls if start <= call.locus < end]
+    alleles = {(call.locus, call.variant.ref, alt) for call in inside for alt in call.variant.alts}
+    own_loci, _ = spans_of(own)
+    replaced = tiles.among(own_loci // TILE, joint.tiles) & (joint.tandem_repeats.holding(own_loci) == 0)
     kept = [
         call
         for call, gone in zip(own, replaced, strict=True)
         if not gone and not any((call.locus, call.variant.ref, alt) in alleles for alt in call.variant.alts)
     ]
-    ordered = sorted(joint, key=lambda call: call.variant.event or "")
+    ordered = sorted(inside, key=lambda call: call.variant.event or "")
     distinct = list(
         {(call.locus, call.variant.ref, *call.variant.alts): call for call in reversed(ordered)}.values()
     )
@@ -38,16 +44,17 @@ def merge(own: list[Call], joint: list[Call], where: JointTiles, settings: Setti
         kept + wanted_calls(distinct, settings),
         key=lambda call: (call.locus, call.variant.ref, call.variant.alts),
     )
-    for call, changed in zip(calls, tiles.among(spans_of(calls)[0] // TILE, where.changed), strict=True):
+    for call, changed in zip(calls, tiles.among(spans_of(calls)[0] // TILE, joint.changed), strict=True):
         if changed and not call.variant.event:
             call.variant.filters.append("CopyNumber")
     return calls
 
 
-def genomic(calls: list[Call], blocks: list[Block], near: list[Call]) -> list[Variant | Block]:
-    """A gVCF's records. No block overlaps one of the `near` calls."""
-    records: list[tuple[int, Variant | Block]] = [(call.locus, gvcf.with_any_other(call)) for call in calls]
-    records += [
-        (block.start, block) for block in gvcf.around(blocks, Spans(*intervals.merge(*spans_of(near))))
-    ]
-    return [record for _, record in sorted(records, key=lambda entry: entry[0])]
+def own_blocks(blocks: Blocks, joint: list[Call], start: int, end: int, settings: Settings) -> Blocks:
+    """Cut the joint calls out of the blocks, and return the pieces that start between two loci.
+
+    A piece may lie in a later shard than its block's start, so `blocks` are all that overlap the shard.
+    """
+    called = Spans(*intervals.merge(*spans_of(wanted_calls(joint, settings))))
+    pieces = gvcf.around(blocks, called)
+    return pieces[(pieces.start >= start) & (pieces.start < end)]

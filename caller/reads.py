@@ -1,37 +1,25 @@
 """The reads that count as evidence, in the form that the kernels take."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 
-from aligner import duplicates
 from caller import kernels
+from caller.pile_ups import Thinned, ThinnedPiece, read_thinned
+from caller.selection import LONGEST_SPAN, downsample, is_evidence
 from genomeio import flags
 from genomeio.alignments import loci_of
 from genomeio.columns import NativeStrings, numbers, to_native
 from genomeio.reference import Reference
-from genomeio.sources import AlignmentSource, groups_of, libraries_of
+from genomeio.sources import AlignmentSource, groups_of
 from siren.intervals import Spans
 
-COLUMNS = (
-    *duplicates.COLUMNS,
-    "start",
-    "end",
-    "mapq",
-    "cigar",
-    "sequence",
-    "qualities",
-    "read_group",
-)
-LONGEST_SPAN = 1000  # of an alignment; shards are padded on this assumption
 # A window, the neighbours that decide its ends, their reads, and those reads' duplicates.
 PADDING = 3 * LONGEST_SPAN
-_LEAST_MAPQ = 5
 _UNKNOWN_MAPQ, _ASSUMED_MAPQ = 255, 30
-_UNUSABLE = flags.UNMAPPED | flags.SECONDARY | flags.SUPPLEMENTARY | flags.FAILED_CHECKS
-_BIN, _MOST_PER_BIN = 64, 250  # reads that start in each bin of the axis: a depth of about 600
 
 
 @dataclass(frozen=True)
@@ -63,42 +51,37 @@ class Reads:
 
 @dataclass(frozen=True)
 class Loaded:
-    table: pa.Table  # every row, in locus order
-    duplicate: np.ndarray
+    thinned: Thinned
+    duplicate: np.ndarray  # by row of the table
     reads: Reads
-    offered: Spans  # the reads before downsampling
-    dropped: Spans  # and those that it took out
+    offered: Spans  # the table's evidence, before downsampling
+    dropped: Spans  # and what that took out
+
+    @property
+    def table(self) -> pa.Table:
+        """The rows in locus order: all, unless they pile up."""
+        return self.thinned.table
+
+    def depth_before_downsampling(self, loci: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return how many reads over each locus could be evidence, and whether some of them are not used."""
+        excess = self.thinned.excess_depth(loci)
+        return self.offered.holding(loci) + excess, self.dropped.holding(loci) + excess > 0
 
 
-def load_reads(source: AlignmentSource, start: int, end: int, mark_duplicates: bool) -> Loaded:
+def load_reads(
+    source: AlignmentSource, start: int, end: int, mark_duplicates: bool, pieces: Sequence[ThinnedPiece] = ()
+) -> Loaded:
     """Without `mark_duplicates`, the file's own duplicate flags hold."""
-    table, reference = source.read(start, end, COLUMNS), source.reference
-    if mark_duplicates:
-        duplicate = duplicates.find_duplicates(table, libraries_of(table, source.read_groups))
-    else:
-        duplicate = numbers(table["flag"]) & flags.DUPLICATE != 0
+    thinned = read_thinned(source, start, end, mark_duplicates, pieces)
+    table, reference = thinned.table, source.reference
+    duplicate = table["duplicate"].to_numpy()
     loci, span = loci_of(table, reference), numbers(table["end"]) - numbers(table["start"])
-    offered = np.flatnonzero(is_usable(table) & (numbers(table["mapq"]) >= _LEAST_MAPQ) & ~duplicate)
+    offered = np.flatnonzero(is_evidence(table, duplicate))
     stays = downsample(loci[offered], numbers(table["fragment"])[offered])
     kept = table.take(offered[stays])
     reads = prepare(kept, reference, groups_of(kept, source.read_groups))
     spans = (Spans.of(loci[rows], loci[rows] + span[rows]) for rows in (offered, offered[~stays]))
-    return Loaded(table, duplicate, reads, *spans)
-
-
-def is_usable(table: pa.Table) -> np.ndarray:
-    """Primary, mapped, and of a span that shards allow for."""
-    span = numbers(table["end"]) - numbers(table["start"])
-    return (numbers(table["flag"]) & _UNUSABLE == 0) & (span <= LONGEST_SPAN)
-
-
-def downsample(loci: np.ndarray, fragments: np.ndarray) -> np.ndarray:
-    """Whether each read stays. The choice is by a hash of the fragment, so mates mostly stay together."""
-    bins, stays = loci // _BIN, np.ones(len(loci), bool)
-    if (bins[_MOST_PER_BIN:] == bins[:-_MOST_PER_BIN]).any():
-        order = np.lexsort([fragments.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15), bins])
-        stays[order] = np.arange(len(loci)) - np.searchsorted(bins, bins) < _MOST_PER_BIN
-    return stays
+    return Loaded(thinned, duplicate, reads, *spans)
 
 
 def prepare(table: pa.Table, reference: Reference, group: np.ndarray) -> Reads:

@@ -7,6 +7,7 @@ import numpy as np
 from aligner import inserts
 from caller import slippage
 from caller.choices import DEFAULT_SOURCES, HIGHEST_PLOIDY
+from caller.pile_ups import ThinnedPiece
 from caller.recalibration import Recalibration
 from caller.slippage import GapModel
 from genomeio.bed import read_bed
@@ -28,6 +29,7 @@ class Settings:
     mark_duplicates: bool = True
     gvcf: bool = False
     sources: tuple[str, ...] = DEFAULT_SOURCES  # of haplotypes
+    pile_ups: tuple[ThinnedPiece, ...] = ()  # in locus order
     # These are learnt from the sample.
     recalibration: Recalibration | None = None
     gaps: GapModel = field(default_factory=lambda: slippage.gap_model(slippage.usual_rates()))

@@ -6,21 +6,22 @@ from caller import annotations, evidence, gvcf, haplotypes, kernels, phasing
 from caller.candidates import LONGEST_WINDOW, find_windows
 from caller.reads import PADDING, Loaded, Reads, load_reads
 from caller.records import Call, calls_of, spans_of
+from caller.selection import LONGEST_SPAN
 from caller.settings import Settings
-from genomeio.alignments import loci_of
-from genomeio.columns import NativeColumns
+from genomeio.columns import NativeColumns, numbers
 from genomeio.reference import Reference
 from genomeio.sources import AlignmentSource
-from genomeio.variants import Block, Variant
+from genomeio.variants import Blocks, Variant
 from siren.intervals import Spans
 
-_REACH = 2 * phasing.TILE + LONGEST_WINDOW  # records this near a shard bear on its phase sets and blocks
+_REACH = 2 * phasing.TILE + 3 * LONGEST_WINDOW  # records this near a shard bear on its phase sets and blocks
+FLANK = _REACH + PADDING + LONGEST_SPAN  # no shard reads further beyond its ends
 
 
 @dataclass(frozen=True)
 class ShardCalls:
     calls: list[Call]
-    blocks: list[Block]  # for a gVCF
+    blocks: Blocks | None  # for a gVCF: all that overlap the shard
     reads: int
     duplicates: int
 
@@ -30,7 +31,8 @@ class ShardCalls:
 
 
 def load_shard(source: AlignmentSource, start: int, end: int, settings: Settings) -> Loaded:
-    return load_reads(source, start - _REACH - PADDING, end + _REACH + PADDING, settings.mark_duplicates)
+    flank = _REACH + PADDING
+    return load_reads(source, start - flank, end + flank, settings.mark_duplicates, settings.pile_ups)
 
 
 def call_shard(reference: Reference, loaded: Loaded, start: int, end: int, settings: Settings) -> ShardCalls:
@@ -40,18 +42,16 @@ def call_shard(reference: Reference, loaded: Loaded, start: int, end: int, setti
     calls = _find_calls(reference, reads, events, settings, start - _REACH, end + _REACH)
     _annotate_depths(calls, loaded, settings)
     phasing.phase(calls)
-    blocks = (
-        gvcf.find_blocks(reference, reads, events, settings, Spans.of(*spans_of(calls)))
-        if settings.gvcf
-        else []
-    )
-    loci = loci_of(loaded.table, reference)
-    inside = (loci >= start) & (loci < end)
+    blocks = None
+    if settings.gvcf:
+        blocks = gvcf.find_blocks(reference, reads, events, settings, Spans.of(*spans_of(calls)))
+        blocks = blocks[(blocks.end > start) & (blocks.start < end)]
+    own = loaded.thinned.between(reference, start, end)
     return ShardCalls(
         [call for call in calls if start <= call.locus < end],
-        [block for block in blocks if start <= block.start < end],
-        int(inside.sum()),
-        int((loaded.duplicate & inside).sum()),
+        blocks,
+        len(own.table) + int(numbers(own.excess["reads"]).sum()),
+        int(own.table["duplicate"].to_numpy().sum() + numbers(own.excess["duplicates"]).sum()),
     )
 
 
@@ -69,18 +69,20 @@ def _find_calls(
         *evidence.at_plain_sites(reference, reads, [w for w in windows if w.is_plain], settings.ploidy),
         *haplotypes.in_windows(reference, reads, [w for w in windows if not w.is_plain], settings),
     ]
-    calls = sorted(
-        (call for site in found for call in calls_of(site, reference)), key=lambda call: call.locus
-    )
-    return wanted_calls(calls, settings)
+    # An indel that slides further left than this lies in a repeat whose length no read can tell.
+    calls = [
+        call
+        for site in found
+        for call in calls_of(site, reference)
+        if call.locus >= site.stretch.start - LONGEST_WINDOW
+    ]
+    return wanted_calls(sorted(calls, key=lambda call: call.locus), settings)
 
 
 def _annotate_depths(calls: list[Call], loaded: Loaded, settings: Settings) -> None:
     loci, _ = spans_of(calls)
     usual = settings.usual_depth if settings.targets is None else None  # capture makes depth uneven
-    for call, depth, dropped in zip(
-        calls, loaded.offered.holding(loci), loaded.dropped.holding(loci), strict=True
-    ):
+    for call, depth, dropped in zip(calls, *loaded.depth_before_downsampling(loci), strict=True):
         annotations.annotate_depth(call.variant, int(depth), bool(dropped), usual)
 
 

@@ -2,15 +2,16 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from typing import ClassVar
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from genomeio import storage
-from genomeio.columns import numbers
+from genomeio.columns import from_native, numbers
 from genomeio.errors import InputError
 from genomeio.manifest import Format
 from genomeio.reference import Reference
@@ -19,6 +20,8 @@ from genomeio.storage import AnyPath
 FORMAT = Format("siren alignments", 1, "_manifest.json", "make them with `siren align`")
 NOWHERE = 1 << 62  # the locus of a read with no place
 _ROW_GROUP = 8192  # a shard reads whole groups, so they are small
+_RUN = 512  # rows, whose depth is compared with that of the next so many
+_LEAP = 16  # times as deep, or as shallow
 _TEXT = ("name", "sequence", "qualities", "md")  # too varied for a dictionary
 
 _PLACEMENT = [
@@ -79,16 +82,21 @@ class Part:
     groups: list[list[int]]  # each row group's first locus, last locus and rows
 
 
-def cumulative(
-    starts: np.ndarray, ends: np.ndarray, reads: np.ndarray, size: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Loci in order, and the reads before each. Spans may overlap, and are taken as evenly filled."""
+class Profile(NamedTuple):
+    """How reads are spread along the axis."""
+
+    loci: np.ndarray  # in order
+    before: np.ndarray  # about how many reads start before each
+
+
+def cumulative(starts: np.ndarray, ends: np.ndarray, reads: np.ndarray, size: int) -> Profile:
+    """Return the profile of spans with so many reads. They may overlap, and are taken as evenly filled."""
     if not len(starts):
-        return np.array([0, size]), np.zeros(2)
+        return Profile(np.array([0, size]), np.zeros(2))
     edges, density = np.concatenate([starts, ends]), reads / (ends - starts)
     order = np.argsort(edges)
     slopes = np.cumsum(np.concatenate([density, -density])[order])
-    return edges[order], np.append(0, np.cumsum(slopes[:-1].clip(0) * np.diff(edges[order])))
+    return Profile(edges[order], np.append(0, np.cumsum(slopes[:-1].clip(0) * np.diff(edges[order]))))
 
 
 def loci_of(reads: pa.Table, reference: Reference) -> np.ndarray:
@@ -96,11 +104,17 @@ def loci_of(reads: pa.Table, reference: Reference) -> np.ndarray:
     return np.where(contig < 0, NOWHERE, reference.starts[contig] + numbers(reads["start"]))
 
 
+def rows_between(table: pa.Table, loci: np.ndarray, start: int, end: int) -> pa.Table:
+    """Return the rows between two loci. `loci` has one for each row, and they are in order."""
+    first, last = np.searchsorted(loci, [start, end])
+    return table[first:last]
+
+
 def write_part(reads: pa.Table, reference: Reference, path: AnyPath, schema: pa.Schema = SCHEMA) -> Part:
     """Write rows that are in locus order. Reads with no place get their own groups."""
     loci = loci_of(reads, reference)
     placed = int(np.searchsorted(loci, NOWHERE))
-    cuts = [*range(0, placed, _ROW_GROUP), *range(placed, len(reads), _ROW_GROUP), len(reads)]
+    cuts = [*_group_starts(loci[:placed]), *range(placed, len(reads), _ROW_GROUP), len(reads)]
     coded = [field.name for field in schema if field.type == pa.string() and field.name not in _TEXT]
     options = {
         "use_dictionary": coded,
@@ -115,6 +129,15 @@ def write_part(reads: pa.Table, reference: Reference, path: AnyPath, schema: pa.
                 groups.append([int(loci[first]), int(loci[end - 1]), end - first])
         size = partial.stat().st_size
     return Part(path.name, size, groups)
+
+
+def _group_starts(loci: np.ndarray) -> list[int]:
+    """Return each row group's first row. One ends where depth leaps, so that the manifest shows a pile-up."""
+    firsts = np.arange(0, len(loci) - _RUN + 1, _RUN)
+    widths = np.maximum(loci[firsts + _RUN - 1] - loci[firsts], _RUN)
+    leaps = np.abs(np.diff(np.log2(widths))) > np.log2(_LEAP)
+    stretches = itertools.pairwise([0, *firsts[1:][leaps].tolist(), len(loci)])
+    return [row for first, end in stretches for row in range(first, end, _ROW_GROUP)]
 
 
 def part_name(number: int) -> str:
@@ -166,12 +189,27 @@ class AlignmentTable:
     def is_counted(self) -> bool:
         return True
 
-    def profile(self, resolution: int) -> tuple[np.ndarray, np.ndarray]:
+    def profile(self, resolution: int) -> Profile:
         groups = [group for part in self.parts for group in part.groups if group[0] != NOWHERE]
         first, last, rows = np.array(groups, np.int64).reshape(-1, 3).T
         return cumulative(first, last + 1, rows, self.reference.size)
 
-    def read(self, start: int, end: int, columns: Sequence[str]) -> pa.Table:
+    def between(self, start: int, end: int) -> Self:
+        first, last = self._extents
+        return replace(self, parts=[self.parts[n] for n in np.flatnonzero((first < end) & (last >= start))])
+
+    @cached_property
+    def _extents(self) -> np.ndarray:
+        """Two rows: the first and the last locus of each part's placed reads."""
+        extents = np.full((2, len(self.parts)), NOWHERE)
+        for number, part in enumerate(self.parts):
+            if placed := [group for group in part.groups if group[0] != NOWHERE]:
+                extents[:, number] = placed[0][0], placed[-1][1]
+        return extents
+
+    def read(
+        self, start: int, end: int, columns: Sequence[str], fragments: np.ndarray | None = None
+    ) -> pa.Table:
         """The rows that start between two loci, in an order that does not depend on the files."""
         names = list(dict.fromkeys([*columns, "contig_index", "start", "fragment", "flag"]))
 
@@ -179,6 +217,9 @@ class AlignmentTable:
             wanted = [i for i, (first, last, _) in enumerate(part.groups) if first < end and last >= start]
             rows = self._read_row_groups(part, wanted, names)
             first, stop = np.searchsorted(loci_of(rows, self.reference), [start, end])
+            if fragments is not None:
+                rows = rows[first:stop]
+                return rows.filter(from_native(np.isin(numbers(rows["fragment"]), fragments)))
             # A copy, if it is a small share: a slice would keep all that was read in memory.
             return (
                 rows.take(np.arange(first, stop)) if 3 * (stop - first) < 2 * len(rows) else rows[first:stop]
@@ -190,26 +231,27 @@ class AlignmentTable:
         # Parts, and rows of one locus within each, are in the order of the fragments.
         return reads.take(np.argsort(loci_of(reads, self.reference), kind="stable"))
 
-    def unplaced_shards(self, reads_per_shard: int) -> list[list[int]]:
-        """The numbers of the parts that have reads with no place, in groups of about a shard's worth."""
-        shards: list[list[int]] = []
+    def unplaced_shards(self, reads_per_shard: int) -> list[Self]:
+        """The parts that have reads with no place, as tables with about a shard's worth of those."""
+        shards: list[list[Part]] = []
         room = 0
-        for number, part in enumerate(self.parts):
+        for part in self.parts:
             if rows := sum(rows for first, _, rows in part.groups if first == NOWHERE):
                 if rows > room:
                     shards.append([])
                     room = reads_per_shard
-                shards[-1].append(number)
+                shards[-1].append(part)
                 room -= rows
-        return shards
+        return [replace(self, parts=parts) for parts in shards]
 
-    def read_unplaced(self, parts: list[int]) -> pa.Table:
-        def read_part(number: int) -> pa.Table:
-            part = self.parts[number]
+    def read_unplaced(self) -> pa.Table:
+        def read_part(part: Part) -> pa.Table:
             groups = [i for i, (first, *_) in enumerate(part.groups) if first == NOWHERE]
             return self._read_row_groups(part, groups, SCHEMA.names)
 
-        return pa.concat_tables(storage.map_side_by_side(self.directory, read_part, parts)).combine_chunks()
+        return pa.concat_tables(
+            storage.map_side_by_side(self.directory, read_part, self.parts)
+        ).combine_chunks()
 
     def _read_row_groups(self, part: Part, groups: list[int], columns: Sequence[str]) -> pa.Table:
         path = self.directory / part.name

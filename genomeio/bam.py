@@ -4,19 +4,19 @@ htslib finds where a region's records begin and end. Inflating that range with I
 that passing each record through htslib does.
 """
 
-import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import BinaryIO
 
+import numpy as np
 import pysam
-from isal import isal_zlib
 
-_BLOCK_HEADER = struct.Struct("<16xH")  # a BGZF block's length, less one
+from genomeio import _native, bgzf
+
 _INDEX_STEP = 1 << 14
+_BATCH_BYTES = 1 << 24
 
 
-def read_records(path: Path, regions: list[tuple[str, int, int]], scratch: Path) -> bytes:
+def read_records(path: Path, regions: list[tuple[str, int, int]], scratch: Path) -> Iterator[bytes]:
     """An uncompressed BAM stream with all records that start in the regions, and some beside them."""
     ranges = []
     # htslib tells only where a record ends, so each region's first is written anew, after the header.
@@ -29,8 +29,25 @@ def read_records(path: Path, regions: list[tuple[str, int, int]], scratch: Path)
                 firsts.write(first)
                 ranges.append((file.tell(), _after_last(file, contig, end)))
     with scratch.open("rb") as head, path.open("rb") as body:
-        pieces = list(_inflate(head, 0, scratch.stat().st_size << 16))
-        return b"".join(pieces + [piece for span in ranges for piece in _inflate(body, *span)])
+        yield from bgzf.read_blocks(head, 0, scratch.stat().st_size << 16)
+        for span in ranges:
+            yield from bgzf.read_blocks(body, *span)
+
+
+def batches(stream: Iterable[bytes]) -> Iterator[np.ndarray]:
+    """Cut an uncompressed BAM stream into shorter ones, each with the header. There is at least one."""
+    waiting = bytearray()
+    limit = _BATCH_BYTES
+    for piece in stream:
+        waiting += piece
+        if len(waiting) >= limit:
+            batch = np.frombuffer(waiting, np.uint8)
+            header_bytes, whole_bytes = _native.measure_bam(batch)
+            if whole_bytes > header_bytes:
+                yield batch[:whole_bytes]
+            waiting = waiting[:header_bytes] + waiting[whole_bytes:]
+            limit = len(waiting) + _BATCH_BYTES
+    yield np.frombuffer(waiting, np.uint8)
 
 
 def _after_last(file: pysam.AlignmentFile, contig: str, end: int) -> int:
@@ -45,14 +62,3 @@ def _after_last(file: pysam.AlignmentFile, contig: str, end: int) -> int:
         if last_start >= max(0, end - back) or back >= end:
             return after
         back = max(2 * back, min(end - last_start, _INDEX_STEP))
-
-
-def _inflate(file: BinaryIO, start: int, end: int) -> Iterator[bytes]:
-    """The text between two virtual offsets."""
-    at = file.seek(start >> 16)
-    while at << 16 < end:
-        header = file.read(_BLOCK_HEADER.size)
-        size = _BLOCK_HEADER.unpack(header)[0] + 1
-        text = isal_zlib.decompress(header + file.read(max(0, size - len(header))), 31, 1 << 16)
-        yield text[start & 0xFFFF if at == start >> 16 else 0 : end & 0xFFFF if at == end >> 16 else None]
-        at += size

@@ -7,16 +7,16 @@ import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
 import pysam
 
 from genomeio import _native, bam, cache, compression, density, flags, htslib, storage
-from genomeio.alignments import ReadGroup, cumulative
-from genomeio.columns import NativeColumns, to_table
-from genomeio.compression import BYTE_ORDER_MARK, InflateError
+from genomeio.alignments import Profile, ReadGroup, cumulative
+from genomeio.columns import NativeColumns, from_native, numbers, to_table
+from genomeio.compression import BYTE_ORDER_MARK, Chunks, InflateError
 from genomeio.errors import InputError
 from genomeio.htslib import samtools
 from genomeio.reference import Reference, local_fasta
@@ -24,6 +24,19 @@ from genomeio.storage import AnyPath
 
 _ASSUMED_QUALITY = 20  # for reads stored without qualities
 _MATE_REACH = 1000  # mates that start this near each other are always read together
+_PAIR_COLUMNS = (  # what `_join_mates` reads and writes
+    "flag",
+    "fragment",
+    "contig_index",
+    "start",
+    "five_prime",
+    "quality_sum",
+    "template_length",
+    "mate_contig_index",
+    "mate_start",
+    "mate_five_prime",
+    "has_mate_cigar",
+)
 _INDEXES = (".bai", ".csi", ".crai")
 
 
@@ -167,7 +180,7 @@ class ForeignAlignments:
     @property
     def placed(self) -> int:
         if not self.is_counted:
-            return int(self.profile(1)[1][-1])
+            return int(self.profile(1).before[-1])
         with self._blaming(), self.file() as file:
             return sum(contig.total for contig in file.get_index_statistics())
 
@@ -175,7 +188,7 @@ class ForeignAlignments:
     def is_counted(self) -> bool:
         return self.cram_reference is None
 
-    def profile(self, resolution: int) -> tuple[np.ndarray, np.ndarray]:
+    def profile(self, resolution: int) -> Profile:
         with self._blaming(), self.file() as file:
             if file.is_cram:
                 index = next(
@@ -189,19 +202,32 @@ class ForeignAlignments:
         offset = self.reference.starts[self.contig_of[contig]]
         return cumulative(offset + spans[0], offset + spans[1], spans[2], self.reference.size)
 
-    def read(self, start: int, end: int, columns: Sequence[str]) -> pa.Table:
-        records = self._decode(start - _MATE_REACH, end + _MATE_REACH)
+    def between(self, start: int, end: int) -> Self:
+        return self
+
+    def read(
+        self, start: int, end: int, columns: Sequence[str], fragments: np.ndarray | None = None
+    ) -> pa.Table:
+        names = list(dict.fromkeys([*columns, "contig_index", "start", "fragment", "flag"]))
+        batches = []
+        for batch in self._decode(start - _MATE_REACH, end + _MATE_REACH):
+            table = to_table({name: batch[name] for name in (*names, *_PAIR_COLUMNS)})
+            if fragments is not None:
+                table = table.filter(from_native(np.isin(batch["fragment"], fragments)))
+            batches.append(table)
+        table = pa.concat_tables(batches)
+        records = {name: np.array(numbers(table[name])) for name in _PAIR_COLUMNS}
         for name in ("contig_index", "mate_contig_index"):
             records[name] = self.contig_of[records[name]]
         _join_mates(records)
         loci = self.reference.starts[records["contig_index"]] + records["start"]
-        order = np.lexsort([records["flag"], records["fragment"], loci])
-        names = list(dict.fromkeys([*columns, "contig_index", "start", "fragment", "flag"]))
-        return to_table({name: records[name] for name in names}).take(
-            order[(loci[order] >= start) & (loci[order] < end)]
-        )
+        inside = np.flatnonzero((loci >= start) & (loci < end))
+        order = np.lexsort([records["flag"][inside], records["fragment"][inside], loci[inside]])
+        arrays = [from_native(records[name]) if name in records else table[name] for name in names]
+        return pa.Table.from_arrays(arrays, names).take(inside[order])
 
-    def _decode(self, start: int, end: int) -> NativeColumns:
+    def _decode(self, start: int, end: int) -> Iterator[NativeColumns]:
+        """Yield at least one batch of records."""
         present = set(self.contig_of.tolist())
         regions = [
             (self.reference.names[r.contig], r.start, r.end)
@@ -211,10 +237,11 @@ class ForeignAlignments:
         with self._blaming(), storage.scratch_folder() as scratch:
             copy = Path(scratch, "reads.bam")
             if self.cram_reference:
-                data = self._from_cram(regions, local_fasta(self.cram_reference), copy)
+                stream = self._from_cram(regions, local_fasta(self.cram_reference), copy)
             else:
-                data = bam.read_records(_local(self.path), regions, copy)
-            return _native.decode_bam(np.frombuffer(data, np.uint8), _ASSUMED_QUALITY)
+                stream = bam.read_records(_local(self.path), regions, copy)
+            for batch in bam.batches(stream):
+                yield _native.decode_bam(batch, _ASSUMED_QUALITY)
 
     @contextlib.contextmanager
     def _blaming(self) -> Iterator[None]:
@@ -225,13 +252,13 @@ class ForeignAlignments:
         except (ValueError, OSError, struct.error, InflateError) as error:
             raise InputError(self.given, f"is damaged, or its index is of another file ({error})") from None
 
-    def _from_cram(self, regions: list[tuple[str, int, int]], fasta: Path, copy: Path) -> bytes:
+    def _from_cram(self, regions: list[tuple[str, int, int]], fasta: Path, copy: Path) -> Chunks:
         bed = copy.with_suffix(".bed")
         bed.write_text("".join(f"{name}\t{start}\t{end}\n" for name, start, end in regions))
         selection = ["--region-file", str(bed)] if regions else ["--header-only"]
         options = ["-u", "--no-PG", "--reference", str(fasta), *selection]
         samtools(self.given, "view", *options, "-o", str(copy), str(_local(self.path)))
-        return b"".join(compression.unpack(copy, compression.raw(copy))[2])
+        return compression.unpack(copy, compression.raw(copy))[2]
 
 
 def _match_contigs(path: AnyPath, header: Header, reference: Reference) -> np.ndarray:

@@ -1,9 +1,7 @@
 """htslib's whole-file operations, which pysam runs within this process."""
 
 import os
-import shutil
 import threading
-from collections.abc import Iterable
 from pathlib import Path
 
 import pysam
@@ -11,9 +9,8 @@ import pysam.samtools
 import pysam.utils
 
 from genomeio import compression
-from genomeio.compression import BGZF_END, Chunks
+from genomeio.compression import Chunks
 from genomeio.errors import InputError
-from genomeio.storage import AnyPath
 
 # Beyond this, BAI and TBI indexes cannot address a contig, and CSI is used.
 LONGEST_FOR_CLASSIC_INDEX = 2**29 - 1
@@ -43,14 +40,3 @@ def save(unpacked: Chunks, path: Path) -> None:
     with path.open("wb") if head.startswith(b"CRAM") else pysam.BGZFile(str(path), "wb", None) as file:
         for chunk in chunks:
             file.write(chunk)
-
-
-def join_bgzf(pieces: Iterable[tuple[AnyPath, int]], path: Path) -> None:
-    """Concatenate BGZF files, each from a block's offset on."""
-    with path.open("wb") as joined:
-        for piece, offset in pieces:
-            with piece.open("rb") as file:
-                file.seek(offset)
-                shutil.copyfileobj(file, joined, 1 << 22)
-            joined.seek(-len(BGZF_END), os.SEEK_CUR)
-        joined.write(BGZF_END)

@@ -93,6 +93,12 @@ class Reference:
         letters[(coded >> 8) - start] = coded & 255
         return letters
 
+    def letters_at(self, loci: np.ndarray) -> np.ndarray:
+        """The ASCII letter at each locus, with N for any that is not A, C, G or T."""
+        words = self.words.reshape(-1, 3)[loci // _WORD]
+        bits = words >> (loci % _WORD).astype(np.uint64)[:, None] & 1
+        return np.frombuffer(b"ACTGNNNN", np.uint8)[bits @ np.array([1, 2, 4], np.uint64)]
+
     def bases_between(self, start: int, end: int) -> str:
         """The bases between two loci, with N for any that is not A, C, G or T."""
         return _native.decode_reference(self, start, end)

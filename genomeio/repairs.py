@@ -11,11 +11,12 @@ import pyarrow as pa
 import pysam
 
 from genomeio import alignments, flags
-from genomeio.alignments import AlignmentTable, loci_of
-from genomeio.columns import map_table, numbers
+from genomeio.alignments import loci_of, rows_between
+from genomeio.columns import numbers
 from genomeio.foreign import ForeignAlignments
+from genomeio.parcels import Parcels, unpack_table
+from genomeio.reference import Reference
 from genomeio.region import Region
-from genomeio.storage import AnyPath
 
 _NOT_PRIMARY = flags.SECONDARY | flags.SUPPLEMENTARY
 _GAP = 2000  # old records this near each other are fetched together
@@ -26,24 +27,38 @@ _STRANDED_TAGS = ("OQ", "U2", "BQ")  # a letter for each base along the referenc
 
 @dataclass(frozen=True)
 class Repairs:
-    table: AlignmentTable
-    # Arrow files of the replaced reads' locus, fragment and name, in order; and each one's range.
-    vacated: list[tuple[AnyPath, int, int]]
+    """Both kinds of parcel are packed tables, by locus."""
+
+    reference: Reference
+    arrived: Parcels  # the new rows
+    vacated: Parcels  # the locus, fragment and name of the reads that they replace
+
+    def between(self, start: int, end: int) -> "Repairs":
+        """The same for a task that looks only between two loci."""
+        return Repairs(self.reference, self.arrived.between(start, end), self.vacated.between(start, end))
 
     def replaced(self, start: int, end: int) -> Iterator[pa.Table]:
-        for table in (map_table(path) for path, first, last in self.vacated if first < end and last >= start):
-            first, last = np.searchsorted(numbers(table["locus"]), [start, end])
-            yield table.slice(first, last - first)
+        for table in map(unpack_table, self.vacated.between(start, end).read()):
+            yield rows_between(table, numbers(table["locus"]), start, end)
+
+    def new_rows(self, start: int, end: int) -> pa.Table:
+        """The rows that start between two loci, in locus order."""
+        tables = map(unpack_table, self.arrived.between(start, end).read())
+        pieces = [rows_between(table, loci_of(table, self.reference), start, end) for table in tables]
+        rows = pa.concat_tables([alignments.SCHEMA.empty_table(), *pieces])
+        return rows.take(np.argsort(loci_of(rows, self.reference), kind="stable"))
 
     def apply(self, reads: pa.Table, start: int, end: int) -> pa.Table:
         """The rows of Siren's table between two loci, as they are after repair."""
         gone = np.concatenate(
             [np.zeros(0, np.int64), *(numbers(t["fragment"]) for t in self.replaced(start, end))]
         )
-        kept = reads.filter(~np.isin(numbers(reads["fragment"]), gone))
-        both = pa.concat_tables([kept, self.table.read(start, end, alignments.SCHEMA.names)])
-        loci = loci_of(both, self.table.reference)
-        return both.take(np.lexsort([numbers(both["flag"]), numbers(both["fragment"]), loci]))
+        arrived = self.new_rows(start, end).select(reads.column_names)
+        both = pa.concat_tables([reads, arrived])
+        stays = np.ones(len(both), bool)
+        stays[: len(reads)] = ~np.isin(numbers(reads["fragment"]), gone)
+        order = np.lexsort([numbers(both["flag"]), numbers(both["fragment"]), loci_of(both, self.reference)])
+        return both.take(order[stays[order]])
 
     def apply_to_file(
         self, source: ForeignAlignments, file: pysam.AlignmentFile, region: Region
@@ -56,7 +71,7 @@ class Repairs:
             for table in self.replaced(start, end)
             for name, locus in zip(table["name"].to_pylist(), table["locus"].to_pylist(), strict=True)
         }
-        arriving = list(_moved(file, self.table.read(start, end, alignments.SCHEMA.names).to_pylist()))
+        arriving = list(_moved(file, self.new_rows(start, end).to_pylist()))
         staying = (
             record
             for record in file.fetch(source.reference.names[region.contig], region.start, region.end)

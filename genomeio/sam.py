@@ -9,14 +9,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pysam
 
-from genomeio import storage
+from genomeio import bgzf, storage
 from genomeio.alignments import ReadGroup
 from genomeio.columns import write_lines
-from genomeio.htslib import LONGEST_FOR_CLASSIC_INDEX, join_bgzf, samtools
+from genomeio.htslib import LONGEST_FOR_CLASSIC_INDEX, samtools
 from genomeio.reference import Reference
 from genomeio.storage import AnyPath
 
 _BATCH = 50_000  # rows made into text at a time
+_LEVEL = 2  # as small as at level 4 of zlib
 _TAGS = {  # for the columns that a table has
     "NM:i:": "edit_distance",
     "MD:Z:": "md",
@@ -80,11 +81,15 @@ def write_shard(reads: pa.Table, header_text: str, path: AnyPath, cram_reference
             file.write(header_text.encode())
             for batch in reads.to_batches(_BATCH):
                 write_lines(file, _fields(batch))
-        # CRAM 3.1 is not read by the htsjdk in Picard and GATK releases still in use.
-        encoding = (
-            ["-O", "cram,version=3.0", "-T", str(cram_reference)] if cram_reference else ["-O", "bam,level=4"]
-        )
-        samtools(path, "view", "--no-PG", *encoding, "-o", str(partial), str(text))
+        if cram_reference:
+            # CRAM 3.1 is not read by the htsjdk in Picard and GATK releases still in use.
+            encoding = ["-O", "cram,version=3.0", "-T", str(cram_reference)]
+            samtools(path, "view", "--no-PG", *encoding, "-o", str(partial), str(text))
+        else:
+            plain = Path(folder, "reads.bam")
+            samtools(path, "view", "--no-PG", "-u", "-o", str(plain), str(text))
+            with plain.open("rb") as blocks:
+                bgzf.write(partial, bgzf.read_blocks(blocks, 0, plain.stat().st_size << 16), _LEVEL)
         return Shard.of(path, partial)
 
 
@@ -95,7 +100,7 @@ def join_shards(shards: list[Shard], path: Path, reference: Reference, threads: 
             copies = [str(stack.enter_context(storage.local_copy(shard.path))) for shard in shards]
             samtools(path, "cat", "--no-PG", "-o", str(partial), *copies)
         else:
-            join_bgzf([(shard.path, shard.header_bytes * bool(n)) for n, shard in enumerate(shards)], partial)
+            bgzf.join([(shard.path, shard.header_bytes * bool(n)) for n, shard in enumerate(shards)], partial)
     csi = path.suffix == ".bam" and reference.lengths.max() > LONGEST_FOR_CLASSIC_INDEX
     samtools(path, "index", "-@", str(threads), *["-c"] * bool(csi), str(path))
 

@@ -2,13 +2,13 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from genomeio.alignments import ReadGroup
+from genomeio.alignments import Profile, ReadGroup
 from genomeio.columns import numbers
 from genomeio.reference import Reference
 
@@ -31,11 +31,19 @@ class AlignmentSource(Protocol):
     def is_counted(self) -> bool:
         """Whether that number is exact."""
 
-    def profile(self, resolution: int) -> tuple[np.ndarray, np.ndarray]:
-        """Loci in order, at most about so many reads apart, and about how many reads start before each."""
+    def profile(self, resolution: int) -> Profile:
+        """Its loci are at most about so many reads apart."""
 
-    def read(self, start: int, end: int, columns: Sequence[str]) -> pa.Table:
-        """The rows that start between two loci, in locus order, with columns of the alignment table."""
+    def between(self, start: int, end: int) -> Self:
+        """The same for a task that reads only between two loci, without what it need not be sent."""
+
+    def read(
+        self, start: int, end: int, columns: Sequence[str], fragments: np.ndarray | None = None
+    ) -> pa.Table:
+        """The rows that start between two loci, in locus order, with columns of the alignment table.
+
+        Given `fragments`, only their rows are returned. Other rows and columns are never held all at once.
+        """
 
 
 def groups_of(reads: pa.Table, read_groups: list[ReadGroup]) -> np.ndarray:
@@ -51,14 +59,25 @@ def libraries_of(reads: pa.Table, read_groups: list[ReadGroup]) -> np.ndarray:
 
 
 def plan_shards(source: AlignmentSource, reads_per_shard: int, multiple: int) -> list[tuple[int, int]]:
-    """Ranges of loci that cover the reference, with about equal numbers of reads and at most so many.
+    """Ranges of loci that cover the reference, with about equal numbers of reads and at most so many."""
+    return cut_shards(
+        source.profile(resolution_for(reads_per_shard)), source.reference, reads_per_shard, multiple
+    )
 
-    Where there are enough reads to share out, their number is a multiple of `multiple`, the cores.
-    """
-    loci, before = source.profile(max(1, reads_per_shard // _STEPS_PER_SHARD))
-    count = max(1, int(np.ceil(before[-1] / reads_per_shard)))
-    if before[-1] >= _WORTH_SHARING * multiple:
+
+def resolution_for(reads_per_shard: int) -> int:
+    """Return how many reads a step of a profile may hold, for shards to be cut evenly by it."""
+    return max(1, reads_per_shard // _STEPS_PER_SHARD)
+
+
+def cut_shards(
+    profile: Profile, reference: Reference, reads_per_shard: int, multiple: int
+) -> list[tuple[int, int]]:
+    """Where there are enough reads to share out, the shards are a multiple of `multiple`, the cores."""
+    total = profile.before[-1]
+    count = max(1, int(np.ceil(total / reads_per_shard)))
+    if total >= _WORTH_SHARING * multiple:
         count = -(-count // multiple) * multiple
-    inner = np.interp(np.arange(1, count) * before[-1] / count, before, loci).astype(np.int64)
-    cuts = np.unique([0, *inner, source.reference.size]).tolist()
+    inner = np.interp(np.arange(1, count) * total / count, profile.before, profile.loci).astype(np.int64)
+    cuts = np.unique([0, *inner, reference.size]).tolist()
     return list(itertools.pairwise(cuts))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -41,6 +42,7 @@ class Variant:
     pooled_allele_count: int | None = None
     pooled_allele_number: int | None = None
     posteriors: list[float] | None = None
+    unlisted_places: int | None = None
 
     @property
     def end(self) -> int:
@@ -48,14 +50,18 @@ class Variant:
 
 
 @dataclass(frozen=True)
-class Block:
-    """Loci at which a gVCF has only the reference's allele. The figures are those of the least sure."""
+class Blocks:
+    """Stretches where a gVCF has only the reference's allele. Each has its least sure base's figures."""
 
-    start: int
-    end: int
-    depth: int
-    genotype_quality: int
-    likelihoods: list[int]  # by the copies of another allele
+    start: np.ndarray
+    end: np.ndarray
+    depth: np.ndarray
+    genotype_quality: np.ndarray
+    ploidy: np.ndarray
+    likelihoods: np.ndarray  # by block and by the copies of another allele; those beyond the ploidy are 0
+
+    def __getitem__(self, rows: np.ndarray) -> "Blocks":
+        return Blocks(*(column[rows] for column in vars(self).values()))
 
 
 ANY_OTHER = "<NON_REF>"
@@ -88,6 +94,7 @@ SCHEMA = pa.schema(
         ("pooled_allele_count", pa.int32()),
         ("pooled_allele_number", pa.int32()),
         ("posteriors", pa.list_(pa.float64())),
+        ("unlisted_places", pa.int32()),
     ],
     metadata={"siren.format": FORMAT.name, "siren.format_version": str(FORMAT.version)},
 )

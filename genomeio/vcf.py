@@ -3,16 +3,21 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 import pysam
 
-from genomeio import storage
+from genomeio import bgzf, storage
+from genomeio.columns import from_native, from_strings, to_native
 from genomeio.errors import InputError
-from genomeio.htslib import LONGEST_FOR_CLASSIC_INDEX, join_bgzf
+from genomeio.htslib import LONGEST_FOR_CLASSIC_INDEX
 from genomeio.reference import Reference
 from genomeio.sam import printable
 from genomeio.storage import AnyPath
-from genomeio.variants import ANY_OTHER, Block, Variant
+from genomeio.variants import ANY_OTHER, Blocks, Variant
 
+_LEVEL = 6
 _FILTERS = {
     "PASS": "All filters passed",
     "LowQual": "The site may well not vary",
@@ -45,6 +50,7 @@ _INFO = {
         "Haplotypes with the variant, over the event's places",
     ),
     "POOLED_AN": ("pooled_allele_number", "1", "Integer", "Haplotypes in all, over the event's places"),
+    "UNLISTED": ("unlisted_places", "1", "Integer", "Further places of the event, which have no record"),
 }
 _FORMATS = {
     "GT": ("genotype", "1", "String", "Genotype"),
@@ -82,21 +88,31 @@ def header_with(
     return "\n".join([*lines, *definitions, columns]) + "\n"
 
 
-def write_shard(records: Sequence[Variant | Block], reference: Reference, path: AnyPath) -> None:
-    lines = (_block_line(r, reference) if isinstance(r, Block) else _line(r, reference) for r in records)
-    write_piece("".join(lines), path)
+def write_shard(
+    records: Sequence[Variant], reference: Reference, path: AnyPath, blocks: Blocks | None = None
+) -> None:
+    """Write records that are in order, and among them any blocks."""
+    lines = from_strings([_line(record, reference) for record in records])
+    if blocks is not None:
+        loci = np.array(
+            [reference.starts[record.contig_index] + record.start for record in records], np.int64
+        )
+        order = np.argsort(np.append(loci, blocks.start), kind="stable")
+        lines = pa.concat_arrays([lines, _block_lines(blocks, reference)]).take(order)
+    offsets, text = to_native(lines)
+    write_piece(text[: offsets[-1]].tobytes(), path)
 
 
-def write_piece(text: str, path: AnyPath) -> None:
-    with storage.whole_file(path) as partial, pysam.BGZFile(str(partial), "wb", None) as file:
-        file.write(text.encode())
+def write_piece(text: str | bytes, path: AnyPath) -> None:
+    with storage.whole_file(path) as partial:
+        bgzf.write(partial, [text.encode() if isinstance(text, str) else text], _LEVEL)
 
 
 def join_shards(header_text: str, shards: Sequence[AnyPath], path: Path, reference: Reference) -> None:
     """Concatenate and index."""
     with storage.scratch_folder() as folder, storage.whole_file(path) as partial:
         write_piece(header_text, head := Path(folder, "header"))
-        join_bgzf([(piece, 0) for piece in (head, *shards)], partial)
+        bgzf.join([(piece, 0) for piece in (head, *shards)], partial)
     csi = bool(reference.lengths.max() > LONGEST_FOR_CLASSIC_INDEX)
     try:
         pysam.tabix_index(str(path), preset="vcf", csi=csi, force=True)
@@ -122,13 +138,29 @@ def _given(variant: Variant, keys: dict[str, tuple[str, str, str, str]]) -> dict
     }
 
 
-def _block_line(block: Block, reference: Reference) -> str:
-    contig = int(reference.contig_at(block.start))
-    offset, base = int(reference.starts[contig]), reference.bases_between(block.start, block.start + 1)
-    site = [reference.names[contig], block.start - offset + 1, ".", base, ANY_OTHER, ".", "."]
-    genotype = _join([0 if block.genotype_quality else "."] * (len(block.likelihoods) - 1), "/")
-    sample = [genotype, block.depth, block.genotype_quality, block.depth, _join(block.likelihoods)]
-    return _join([*site, f"END={block.end - offset}", "GT:DP:GQ:MIN_DP:PL", _join(sample, ":")], "\t") + "\n"
+def _block_lines(blocks: Blocks, reference: Reference) -> pa.Array:
+    """There are tens of blocks for each variant, so they become text a column at a time."""
+
+    def text(values: np.ndarray) -> pa.Array:
+        return from_native(np.ascontiguousarray(values)).cast(pa.string())
+
+    contig = reference.contig_at(blocks.start)
+    offset = reference.starts[contig]
+    bases = from_native((np.arange(len(contig) + 1, dtype=np.int32), reference.letters_at(blocks.start)))
+    ploidies = blocks.likelihoods.shape[1]
+    spellings = [_join(allele * ploidy, "/") for ploidy in range(ploidies) for allele in ".0"]
+    genotypes = from_strings(spellings).take(2 * blocks.ploidy + (blocks.genotype_quality > 0))
+    listed = blocks.likelihoods[np.arange(ploidies) <= blocks.ploidy[:, None]]
+    bounds = np.append(0, np.cumsum(blocks.ploidy + 1)).astype(np.int32)
+    likelihoods = pc.binary_join(pa.ListArray.from_arrays(from_native(bounds), text(listed)), ",")
+    depth = text(blocks.depth)
+    sample = pc.binary_join_element_wise(
+        genotypes, depth, text(blocks.genotype_quality), depth, likelihoods, ":"
+    )
+    names = from_strings(reference.names).take(contig)
+    site = pc.binary_join_element_wise(names, text(blocks.start - offset + 1), ".", bases, ANY_OTHER, "\t")
+    end = text(blocks.end - offset)
+    return pc.binary_join_element_wise(site, "\t.\t.\tEND=", end, "\tGT:DP:GQ:MIN_DP:PL\t", sample, "\n", "")
 
 
 def _join(values: Iterable[object], separator: str = ",") -> str:

@@ -13,7 +13,7 @@ from aligner.align import Aligner
 from aligner.index import Index
 from aligner.model import SHORT_READ, Model
 from genomeio import alignments, flags
-from genomeio.alignments import AlignmentTable, Part, ReadGroup
+from genomeio.alignments import AlignmentTable, Part, ReadGroup, loci_of
 from genomeio.columns import numbers
 from genomeio.errors import SirenError
 from genomeio.fragments import Split
@@ -21,13 +21,15 @@ from genomeio.sources import plan_shards
 from genomeio.storage import AnyPath
 from jobs import indexing, reading
 from jobs.job import Job
-from jobs.reading import GroupedLane
+from jobs.reading import FragmentRange, GroupedLane
 
 log = logging.getLogger("siren")
 TABLE = "alignments.parquet"
 _FEW_MAPPED = 0.5
 # A shard reads a whole row group of each file that spans it. Beyond so many, merging first costs less.
 _MOST_OVERLAPPING = 100
+_SATELLITE_COST = 25  # of such a read against a plain one, with the unmappable reads that come with it
+_MAX_PROBES, _PROBE_FRAGMENTS = 256, 256
 
 
 def align_reads(job: Job, index: Index, lanes: list[GroupedLane]) -> AlignmentTable:
@@ -38,8 +40,9 @@ def align_reads(job: Job, index: Index, lanes: list[GroupedLane]) -> AlignmentTa
     flat = Model.of(inserts.flat_density(), index.reference.bases)
     aligner = Aligner(index, flat, partitions=indexing.partitions_for(job, index))
     models = _learn_models(job, aligner, lanes)
+    splits = _even_out(job, aligner, reading.plan_splits(lanes, job.options.split_reads, job.cores))
     aligner = replace(aligner, fm_index=indexing.fm_index_for(job, index) if sensitive else None)
-    units = reading.splits(lanes, job.options.split_reads, job.cores)
+    units = [split.for_task() for split in splits]
     directory = folder_for(job, TABLE, len(units))
     results = job.map("align", _AlignSplit(aligner, models, directory), list(enumerate(units)))
     counts: Counter[str] = Counter()
@@ -100,6 +103,31 @@ def _count_inserts(aligner: Aligner, samples: list[tuple[str, Split]]) -> list[t
     return [(library, inserts.count_sizes(aligner.align(split.read(), ""))) for library, split in samples]
 
 
+def _even_out(job: Job, aligner: Aligner, splits: list[FragmentRange]) -> list[FragmentRange]:
+    """Cut further the splits that are rich in satellite reads, as some are if reads are sorted."""
+    if not aligner.index.repeats.satellites.bases or len(splits) <= job.cores:
+        return splits
+    probed = np.linspace(0, len(splits) - 1, min(len(splits), _MAX_PROBES)).round().astype(int)
+    groups = [
+        [splits[number].tail(_PROBE_FRAGMENTS) for number in group]
+        for group in np.array_split(probed, min(len(probed), job.cores))
+    ]
+    shares = np.concatenate(job.map("weigh splits", partial(_satellite_shares, aligner), groups))
+    costs = 1 + (_SATELLITE_COST - 1) * shares
+    next_probe = np.searchsorted(probed, np.arange(len(splits)))
+    highest = np.maximum(costs[next_probe], costs[(next_probe - 1).clip(0)])
+    pieces = np.rint(highest / np.median(costs)).clip(1).astype(int).tolist()
+    return [piece for split, count in zip(splits, pieces, strict=True) for piece in split.cut(count)]
+
+
+def _satellite_shares(aligner: Aligner, probes: list[Split]) -> list[float]:
+    shares = []
+    for probe in probes:
+        loci = loci_of(aligner.align(probe.read(), ""), aligner.index.reference)
+        shares.append(aligner.index.repeats.satellites.holding(loci).sum() / max(1, len(loci)))
+    return shares
+
+
 @dataclass(frozen=True)
 class _AlignSplit:
     aligner: Aligner
@@ -127,34 +155,19 @@ class _AlignSplit:
 def _merge(job: Job, table: AlignmentTable, directory: AnyPath) -> AlignmentTable:
     """Make each √n consecutive files into as many that do not overlap. Then only √n span any locus."""
     fan_in = math.isqrt(len(table.parts) - 1) + 1
-    units: list[tuple[int, tuple[int, int] | list[int]]] = []
+    units: list[tuple[AlignmentTable, tuple[int, int] | None]] = []
     for first in range(0, len(table.parts), fan_in):
         run = replace(table, parts=table.parts[first : first + fan_in])
-        shards: list[tuple[int, int] | list[int]] = [
-            *plan_shards(run, job.options.split_reads, 1),
-            *run.unplaced_shards(job.options.split_reads),
-        ]
-        units += [(first, shard) for shard in shards]
-    parts = job.map(
-        "merge alignments", partial(_merge_shard, table, fan_in, directory), list(enumerate(units))
-    )
+        units += [(run.between(*span), span) for span in plan_shards(run, job.options.split_reads, 1)]
+        units += [(unplaced, None) for unplaced in run.unplaced_shards(job.options.split_reads)]
+    parts = job.map("merge alignments", partial(_merge_shard, directory), list(enumerate(units)))
     merged = replace(table, directory=directory, parts=parts)
     check_count("merge alignments", table.rows, merged.rows)
     return merged
 
 
-def _merge_shard(
-    table: AlignmentTable,
-    fan_in: int,
-    directory: AnyPath,
-    unit: tuple[int, tuple[int, tuple[int, int] | list[int]]],
-) -> Part:
-    number, (first, shard) = unit
-    run = replace(table, parts=table.parts[first : first + fan_in])
-    names = alignments.SCHEMA.names
-    reads = (
-        run.read(*shard, names).cast(alignments.SCHEMA)
-        if isinstance(shard, tuple)
-        else run.read_unplaced(shard)
-    )
-    return alignments.write_part(reads, table.reference, directory / alignments.part_name(number))
+def _merge_shard(directory: AnyPath, unit: tuple[int, tuple[AlignmentTable, tuple[int, int] | None]]) -> Part:
+    """Merge the reads between two loci; or, given none, those that have no place."""
+    number, (run, span) = unit
+    reads = run.read(*span, alignments.SCHEMA.names).cast(alignments.SCHEMA) if span else run.read_unplaced()
+    return alignments.write_part(reads, run.reference, directory / alignments.part_name(number))

@@ -9,22 +9,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aligner.index import Index
-from caller import learning, merging
-from caller.joint.gathering import Gatherer, Survey
+from caller import gvcf, learning, merging, pile_ups, workload
+from caller.joint.gathering import Gatherer
+from caller.pile_ups import ThinnedPiece
 from caller.reads import PADDING
 from caller.settings import Settings, even_ploidy, read_ploidy, read_targets
 from caller.sex import ploidy_by_sex
-from caller.shard import ShardCalls, call_shard, load_shard, wanted_calls
+from caller.shard import FLANK, ShardCalls, call_shard, load_shard
 from evaluation.report import run
 from evaluation.report.families import joint_calling
 from evaluation.tally import VariantTally, passing_alleles
 from genomeio import alignments, foreign, sites, storage, variants, vcf
-from genomeio.alignments import AlignmentTable
+from genomeio.alignments import AlignmentTable, Profile
 from genomeio.errors import PathLike
 from genomeio.foreign import ForeignAlignments
 from genomeio.reference import Reference
 from genomeio.repairs import Repairs
-from genomeio.sources import AlignmentSource, plan_shards
+from genomeio.sources import AlignmentSource, cut_shards, plan_shards, resolution_for
 from genomeio.storage import AnyPath
 from genomeio.variants import Variant
 from jobs import aligning, indexing, joint, reading
@@ -40,6 +41,7 @@ VCF, GVCF = "variants.vcf.gz", "variants.g.vcf.gz"
 TABLE = "variants.parquet"
 _GROWTH = 8
 _MANY_DUPLICATES = 0.5
+_MEASURED_READS = 2_000_000  # by one task, which reads a few numbers of each
 
 
 def check_alignments(path: PathLike) -> AnyPath:
@@ -85,6 +87,41 @@ def read_settings(options: Options, reference: Reference) -> Settings:
     )
 
 
+def thin_pile_ups(job: Job, source: AlignmentSource, mark_duplicates: bool) -> tuple[ThinnedPiece, ...]:
+    """Thin, once for all shards, the stretches that have too many reads for one to load."""
+    units = [
+        (source.between(start - FLANK, end + FLANK), start, end)
+        for start, end in pile_ups.plan_pieces(source)
+    ]
+    if not units:
+        return ()
+    return tuple(
+        job.map("thin pile-ups", functools.partial(_thin, mark_duplicates, job.folder("pile-ups")), units)
+    )
+
+
+def _thin(mark_duplicates: bool, scratch: AnyPath, unit: tuple[AlignmentSource, int, int]) -> ThinnedPiece:
+    source, start, end = unit
+    return pile_ups.thin_piece(source, start, end, mark_duplicates, scratch / str(start))
+
+
+def _measure_work(job: Job, source: AlignmentSource) -> Profile:
+    """Return what calling will cost along the reference. A BAM file's index tells only its reads."""
+    resolution = resolution_for(job.options.shard_reads)
+    if not isinstance(source, AlignmentTable):
+        return source.profile(resolution)
+    units = [(source.between(*span), *span) for span in plan_shards(source, _MEASURED_READS, job.cores)]
+    return workload.joined(job.map("weigh shards", functools.partial(_measure, resolution), units))
+
+
+def _measure(resolution: int, unit: tuple[AlignmentTable, int, int]) -> tuple[np.ndarray, np.ndarray]:
+    return workload.measure(*unit, resolution)
+
+
+def _cut_shards(job: Job, reference: Reference, work: Profile) -> list[tuple[int, int]]:
+    return cut_shards(work, reference, job.options.shard_reads, job.cores)
+
+
 def learn(
     job: Job, source: AlignmentSource, settings: Settings, shards: list[tuple[int, int]]
 ) -> learning.Counts:
@@ -127,8 +164,11 @@ def call_variants(
 
     With `thin`, it takes only a share of a deep sample's fragments there.
     """
-    shards, scratch = plan_shards(source, job.options.shard_reads, job.cores), job.folder("calls")
-    learnt = learn(job, source, settings, shards)
+    settings = replace(settings, pile_ups=thin_pile_ups(job, source, settings.mark_duplicates))
+    work = _measure_work(job, source)
+    learnt = learn(
+        job, source, settings, _cut_shards(job, source.reference, workload.weighted(work, settings.pile_ups))
+    )
     settings = learnt.settle(settings, job.options.recalibrate)
     if index and thin and (share := learnt.joint_share) < 1:
         settings = replace(settings, joint_share=share)
@@ -141,8 +181,23 @@ def call_variants(
     gatherer = (
         Gatherer.of(index, settings.insert_density, indexing.partitions_for(job, index)) if index else None
     )
-    results = job.map("call", _CallShard(source, settings, gatherer, scratch), list(enumerate(shards)))
-    placed, duplicates = np.sum([counts for counts, _ in results], axis=0).tolist()
+    shards = _cut_shards(
+        job,
+        source.reference,
+        workload.weighted(work, settings.pile_ups, gatherer.similar if gatherer else None),
+    )
+    scratch = job.folder("calls")
+    task = _CallShard(settings, scratch)
+    units = [
+        (
+            number,
+            (start, end),
+            source.between(start - FLANK, end + FLANK),
+            gatherer and gatherer.between(start, end),
+        )
+        for number, (start, end) in enumerate(shards)
+    ]
+    placed, duplicates = np.sum(job.map("call", task, units), axis=0).tolist()
     if source.is_counted:
         aligning.check_count("call", source.placed, placed)
     job.counts |= {"placed_records": placed, "duplicate_reads": duplicates}
@@ -154,26 +209,35 @@ def call_variants(
             duplicates,
             placed,
         )
-    surveys = [survey for _, survey in results if survey]
-    families = joint.call_families(job, index, source, settings, surveys, scratch) if index else None
+    families = repairs = None
+    if index:
+        surveys = [task.survey(number) for number in range(len(shards))]
+        families, repairs = joint.call_families(job, index, source.read_groups, settings, surveys)
     named = next((group.sample for group in source.read_groups if group.sample), None)
     sample = job.options.sample or named or reading.sample_name(fallback_name)
     tally = _write_variants(
         job,
-        _WriteShard(source.reference, sample, settings, families, scratch, job.folder(f"results/{TABLE}")),
+        _WriteShard(source.reference, sample, settings, scratch, job.folder(f"results/{TABLE}")),
         shards,
+        families,
     )
     job.summary |= {"sample": sample, "ti_tv": tally.ti_tv}
     job.report.append(lambda summary: run.sample(summary, learnt.depths, learnt.insert_sizes, tally))
     if index:
         files = index.directory, job.results / joint.COPY_NUMBER
         job.report.append(lambda summary: joint_calling(summary, source.reference, *files, tally))
-    return families.repairs if families else None
+    return repairs
 
 
-def _write_variants(job: Job, task: "_WriteShard", shards: list[tuple[int, int]]) -> VariantTally:
+def _write_variants(
+    job: Job, task: "_WriteShard", shards: list[tuple[int, int]], families: JointCalls | None
+) -> VariantTally:
     reference, counts, tally = task.reference, Counter[str](), VariantTally()
-    for found, own in job.map("write records", task, list(enumerate(shards))):
+    units = [
+        (number, (start, end), families and families.between(start - PADDING, end + PADDING))
+        for number, (start, end) in enumerate(shards)
+    ]
+    for found, own in job.map("write records", task, units):
         counts.update(found)
         tally.add(own)
     job.counts |= counts
@@ -190,21 +254,24 @@ def _write_variants(job: Job, task: "_WriteShard", shards: list[tuple[int, int]]
 
 @dataclass(frozen=True)
 class _CallShard:
-    source: AlignmentSource
     settings: Settings
-    gatherer: Gatherer | None
     scratch: AnyPath
 
-    def __call__(self, unit: tuple[int, tuple[int, int]]) -> tuple[tuple[int, int], Survey | None]:
-        """The numbers of records and of duplicates, and what it gathered."""
-        number, span = unit
-        loaded = load_shard(self.source, *span, self.settings)
-        found = call_shard(self.source.reference, loaded, *span, self.settings)
+    def survey(self, number: int) -> AnyPath:
+        return self.scratch / f"survey-{number}"
+
+    def __call__(
+        self, unit: tuple[int, tuple[int, int], AlignmentSource, Gatherer | None]
+    ) -> tuple[int, int]:
+        """Return the numbers of the shard's records and of its duplicates."""
+        number, span, source, gatherer = unit
+        loaded = load_shard(source, *span, self.settings)
+        found = call_shard(source.reference, loaded, *span, self.settings)
         save_object(found, self.scratch / f"shard-{number}")
-        gathered = self.gatherer and self.gatherer.gather(loaded, self.settings, *span)
-        return (found.reads, found.duplicates), joint.keep_gathered(
-            gathered, self.scratch, number
-        ) if gathered else None
+        if gatherer:
+            survey = gatherer.gather(loaded, self.settings, *span, self.scratch / f"gathered-{number}")
+            save_object(survey, self.survey(number))
+        return found.reads, found.duplicates
 
 
 @dataclass(frozen=True)
@@ -212,7 +279,6 @@ class _WriteShard:
     reference: Reference
     sample: str
     settings: Settings
-    families: JointCalls | None
     scratch: AnyPath
     table: AnyPath
 
@@ -222,21 +288,24 @@ class _WriteShard:
     def piece(self, number: int, name: str) -> AnyPath:
         return self.scratch / f"{number}-{name}"
 
-    def __call__(self, unit: tuple[int, tuple[int, int]]) -> tuple[dict[str, int], VariantTally]:
-        number, (start, end) = unit
+    def __call__(
+        self, unit: tuple[int, tuple[int, int], JointCalls | None]
+    ) -> tuple[dict[str, int], VariantTally]:
+        number, (start, end), families = unit
         own: ShardCalls = load_object(self.scratch / f"shard-{number}")
-        calls, near, before = own.calls, [], passing_alleles([call.variant for call in own.calls])
-        if self.families:
-            near = self.families.between(start - PADDING, end + PADDING)
-            calls = merging.merge(
-                calls, [c for c in near if start <= c.locus < end], self.families.tiles, self.settings
-            )
+        before = passing_alleles(own.variants)
+        calls, near = own.calls, []
+        if families:
+            results = families.load()
+            calls = merging.merge(calls, results, start, end, self.settings)
+            near = results.calls
         found = [call.variant for call in calls]
         variants.write_part(found, self.reference, self.sample, self.part(number))
         vcf.write_shard(found, self.reference, self.piece(number, VCF))
-        if self.settings.gvcf:
-            records = merging.genomic(calls, own.blocks, wanted_calls(near, self.settings))
-            vcf.write_shard(records, self.reference, self.piece(number, GVCF))
+        if own.blocks is not None:
+            blocks = merging.own_blocks(own.blocks, near, start, end, self.settings)
+            records = [gvcf.with_any_other(call) for call in calls]
+            vcf.write_shard(records, self.reference, self.piece(number, GVCF), blocks)
         return _counts(found), VariantTally.of(self.reference, found, before)
 
 

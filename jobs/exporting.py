@@ -1,6 +1,7 @@
 """The stages that write BAM or CRAM: from the alignment table, or from another aligner's file, repaired."""
 
 import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,16 +9,17 @@ import numpy as np
 import pyarrow as pa
 import pysam
 
-from aligner.duplicates import find_duplicates
-from caller.reads import LONGEST_SPAN
+from aligner import duplicates
+from caller import pile_ups
+from caller.selection import LONGEST_SPAN
 from genomeio import alignments, flags, sam, storage
 from genomeio.alignments import AlignmentTable, loci_of
-from genomeio.columns import numbers
+from genomeio.columns import from_native, numbers
 from genomeio.foreign import ForeignAlignments
 from genomeio.reference import Reference, local_fasta
 from genomeio.region import Region
 from genomeio.repairs import Repairs
-from genomeio.sources import libraries_of, plan_shards
+from genomeio.sources import plan_shards
 from genomeio.storage import AnyPath
 from jobs.aligning import check_count
 from jobs.job import Job
@@ -38,12 +40,11 @@ def export_as(job: Job, table: AlignmentTable, repairs: Repairs | None, name: st
         fasta = scratch / "reference.fa"
         job.once("write FASTA", partial(table.reference.write_fasta, fasta))
     header = sam.header(table.reference, table.read_groups, VERSION, job.command_line)
-    shards: list[tuple[int, int] | list[int]] = [*plan_shards(table, job.options.shard_reads, job.cores)]
-    shards += table.unplaced_shards(job.options.shard_reads)
+    shards = _plan_shards(job, table, repairs)
     paths = [scratch / f"{number}.{suffix}" for number in range(len(shards))]
-    task = _Encode(table, repairs, header, fasta, job.options.mark_duplicates)
+    task = _Encode(header, fasta, job.options.mark_duplicates)
     results = job.map(f"encode {suffix.upper()}", task, list(zip(paths, shards, strict=True)))
-    job.counts["duplicate_reads"] = sum(duplicates for *_, duplicates in results)
+    job.counts["duplicate_reads"] = sum(marked for *_, marked in results)
     join(job, [result[:2] for result in results], table.rows, table.reference, name)
 
 
@@ -63,30 +64,65 @@ def join(
 
 
 @dataclass(frozen=True)
-class _Encode:
+class _PlacedShard:
     table: AlignmentTable
     repairs: Repairs | None
+    start: int
+    end: int
+    beside_pile_up: bool
+
+    def read(self, mark_duplicates: bool) -> pa.Table:
+        """Return the shard's rows, repaired and with their duplicate flags."""
+        left, right = self.start - LONGEST_SPAN, self.end + LONGEST_SPAN
+        if self.beside_pile_up:  # the flanks may hold far more than the shard
+            reads = self._repaired(self.start, self.end, alignments.SCHEMA.names)
+            spans = (left, self.start), (self.end, right)
+            flanks: Iterable[pa.Table] = (self._repaired(*span, duplicates.COLUMNS) for span in spans)
+        else:
+            padded = self._repaired(left, right, alignments.SCHEMA.names)
+            first, last = np.searchsorted(loci_of(padded, self.table.reference), [self.start, self.end])
+            reads = padded[first:last]
+            flanks = padded[:first], padded[last:]
+        duplicate = np.zeros(len(reads), bool)
+        if mark_duplicates:
+            duplicate = duplicates.find_duplicates_beside(reads, flanks, self.table.read_groups)
+        flag = from_native(numbers(reads["flag"]) | duplicate * np.int32(flags.DUPLICATE))
+        return reads.drop_columns("flag").append_column("flag", flag)
+
+    def _repaired(self, start: int, end: int, columns: Sequence[str]) -> pa.Table:
+        reads = self.table.read(start, end, columns)
+        return self.repairs.apply(reads, start, end) if self.repairs else reads
+
+
+def _plan_shards(
+    job: Job, table: AlignmentTable, repairs: Repairs | None
+) -> list[_PlacedShard | AlignmentTable]:
+    """Return the shards in the file's order. The last are tables, for their reads with no place."""
+    deep = pile_ups.find(table)
+    shards: list[_PlacedShard | AlignmentTable] = []
+    for start, end in plan_shards(table, job.options.shard_reads, job.cores):
+        padded = start - LONGEST_SPAN, end + LONGEST_SPAN
+        own_repairs = repairs and repairs.between(*padded)
+        shards.append(
+            _PlacedShard(table.between(*padded), own_repairs, start, end, bool(deep.overlapping(*padded)))
+        )
+    return shards + table.unplaced_shards(job.options.shard_reads)
+
+
+@dataclass(frozen=True)
+class _Encode:
     header: str
     cram_reference: AnyPath | None
     mark_duplicates: bool
 
-    def __call__(self, unit: tuple[AnyPath, tuple[int, int] | list[int]]) -> tuple[sam.Shard, int, int]:
+    def __call__(self, unit: tuple[AnyPath, _PlacedShard | AlignmentTable]) -> tuple[sam.Shard, int, int]:
         """The file, and the numbers of its records and of its duplicates."""
         path, shard = unit
-        reads = self._marked(*shard) if isinstance(shard, tuple) else self.table.read_unplaced(shard)
+        reads = shard.read(self.mark_duplicates) if isinstance(shard, _PlacedShard) else shard.read_unplaced()
         written = sam.write_shard(
             reads, self.header, path, local_fasta(self.cram_reference) if self.cram_reference else None
         )
         return written, len(reads), int(np.count_nonzero(numbers(reads["flag"]) & flags.DUPLICATE))
-
-    def _marked(self, start: int, end: int) -> pa.Table:
-        reads = self.table.read(start - LONGEST_SPAN, end + LONGEST_SPAN, alignments.SCHEMA.names)
-        if self.repairs:
-            reads = self.repairs.apply(reads, start - LONGEST_SPAN, end + LONGEST_SPAN)
-        duplicate = find_duplicates(reads, libraries_of(reads, self.table.read_groups)) & self.mark_duplicates
-        flag = pa.array(numbers(reads["flag"]) | duplicate * np.int32(flags.DUPLICATE))
-        first, last = np.searchsorted(loci_of(reads, self.table.reference), [start, end])
-        return reads.drop_columns("flag").append_column("flag", flag).slice(first, last - first)
 
 
 def export_repaired(job: Job, source: ForeignAlignments, repairs: Repairs) -> None:

@@ -5,7 +5,9 @@ import logging
 import os
 import pickle
 import shlex
+import statistics
 import time
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
@@ -70,6 +72,7 @@ class Job:
         self.summary: Summary = {}  # further top-level keys
         self.report: list[Callable[[Summary], list[Any]]] = []  # each gives sections of report.html
         self.seconds: dict[str, float] = {}
+        self.task_seconds: dict[str, list[float]] = {}  # by stage
         self.warnings: list[str] = []
         self.skipped_tasks = 0
         self._check_held, self._stages = place.check_held, 0
@@ -143,22 +146,23 @@ class Job:
     def _on_spark(
         self, name: str, work: Callable[[Any], object], units: dict[int, Any], records: Records
     ) -> list[tuple[int, bytes]]:
+        from genomeio.parcels import Parcels
         from jobs import tasks
 
         if "start Spark" not in self.seconds:
             with self.step("start Spark"):
                 self.session.get()
-        pickled = [(number, pickle.dumps(unit)) for number, unit in units.items()]
-        stage, before = tasks.Stage(pickle.dumps(work), pickled, records), records.count()
+        # Its name is new each time, as tasks of a driver that died may still be reading theirs.
+        stored = Parcels.write(records.folder / f"units-{uuid.uuid4().hex}", units.items())
+        stage, before = tasks.Stage(pickle.dumps(work), stored, list(units), records), records.count()
         with self.step(name, len(units), lambda: records.count() - before):
             try:
                 numbered = self.session.get().range(len(units), numPartitions=len(units))
-                return [
-                    (row.unit, row.result)
-                    for row in numbered.mapInArrow(stage, tasks.RESULT_SCHEMA).collect()
-                ]
+                rows = numbered.mapInArrow(stage, tasks.RESULT_SCHEMA).collect()
             except Exception as failure:
                 raise SirenError(self._explain(name, failure, tasks.expected_error(failure))) from failure
+        self.task_seconds.setdefault(name, []).extend(row.seconds for row in rows)
+        return [(row.unit, row.result) for row in rows]
 
     def _explain(self, stage: str, failure: Exception, expected: str | None) -> str:
         if expected is None:
@@ -238,4 +242,12 @@ def _summary(job: Job, request: Request, began: float) -> Summary:
         "warnings": job.warnings,
         "tasks_finished_before": job.skipped_tasks,
         "seconds": {**job.seconds, "total": round(time.monotonic() - began, 2)},
+        "task_seconds": {
+            stage: {
+                "tasks": len(each),
+                "median": round(statistics.median(each), 2),
+                "longest": round(max(each), 2),
+            }
+            for stage, each in job.task_seconds.items()
+        },
     }

@@ -71,11 +71,28 @@ def _scan(
     return read_files.open_lanes(paths, scratch / str(number), encoding, threads)
 
 
-def splits(lanes: list[GroupedLane], reads_per_split: int, cores: int) -> list[tuple[Split, ReadGroup, int]]:
-    """Of about equal size, in a number that leaves no core idle at the end. There is always one.
+@dataclass(frozen=True)
+class FragmentRange:
+    """Consecutive fragments of one lane."""
 
-    Each comes with its read group, and the number of fragments in earlier lanes.
-    """
+    lane: GroupedLane
+    start: int
+    end: int
+
+    def cut(self, pieces: int) -> list["FragmentRange"]:
+        cuts = [self.start + (self.end - self.start) * piece // pieces for piece in range(pieces + 1)]
+        return [FragmentRange(self.lane, *span) for span in itertools.pairwise(cuts)]
+
+    def tail(self, fragments: int) -> Split:
+        return self.lane.lane.split(max(self.start, self.end - fragments), self.end)
+
+    def for_task(self) -> tuple[Split, ReadGroup, int]:
+        """Return the split, its read group, and the number of fragments in earlier lanes."""
+        return self.lane.lane.split(self.start, self.end), self.lane.group, self.lane.first
+
+
+def plan_splits(lanes: list[GroupedLane], reads_per_split: int, cores: int) -> list[FragmentRange]:
+    """Of about equal size, in a number that leaves no core idle at the end. There is always one."""
     reads = sum(each.lane.reads for each in lanes)
     count = max(1, -(-reads // reads_per_split))
     if reads >= _WORTH_SHARING * cores:
@@ -83,6 +100,5 @@ def splits(lanes: list[GroupedLane], reads_per_split: int, cores: int) -> list[t
     found = []
     for each in lanes:
         own = max(1, -(-count * each.lane.reads // max(1, reads)))
-        cuts = [each.lane.fragments * split // own for split in range(own + 1)]
-        found += [(each.lane.split(*span), each.group, each.first) for span in itertools.pairwise(cuts)]
+        found += FragmentRange(each, 0, each.lane.fragments).cut(own)
     return found

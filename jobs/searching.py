@@ -38,7 +38,7 @@ def search(job: Job, source: AnyPath, sample: Sample, wanted: SearchOptions) -> 
     searcher = Searcher(reference, demand, (wanted.min_insert, wanted.max_insert), wanted.max_hits)
     directory, units = (
         job.folder("results/hits.parquet"),
-        reading.splits(lanes, job.options.split_reads, job.cores),
+        [each.for_task() for each in reading.plan_splits(lanes, job.options.split_reads, job.cores)],
     )
     results = job.map("search", partial(_search_split, searcher, directory), list(enumerate(units)))
     counts, used = Counter[str](), dict[int, ReadFilter]()

@@ -3,6 +3,7 @@
 import gc
 import pickle
 import re
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -14,10 +15,11 @@ import pyarrow as pa
 from genomeio import storage
 from genomeio.columns import from_native
 from genomeio.errors import SirenError, describe
+from genomeio.parcels import Parcels
 from genomeio.storage import AnyPath
 from jobs.restart import Records
 
-RESULT_SCHEMA = "unit long, result binary"
+RESULT_SCHEMA = "unit long, result binary, seconds double"
 # Spark hands the driver a failed task's traceback as text. An expected error travels in it between marks.
 _MARKED_ERROR = re.compile(r"siren-error<([0-9a-f]+)>")
 
@@ -26,20 +28,20 @@ _MARKED_ERROR = re.compile(r"siren-error<([0-9a-f]+)>")
 class Stage:
     """The function for mapInArrow, over rows that number the tasks."""
 
-    # The work, and each task's number and unit. They are opened within the task, as that maps files and so
-    # may meet an expected error.
+    # The work and the unit are opened within the task, as that maps files and so may meet an expected error.
     pickled_work: bytes
-    pickled_units: list[tuple[int, bytes]]
+    units: Parcels  # by the task's number; every task is sent this object, but reads only its own unit
+    numbers: list[int]  # of the tasks to run
     records: Records
 
     def __call__(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
-            for number, unit in (self.pickled_units[row] for row in batch["id"].to_pylist()):
+            for number in (self.numbers[row] for row in batch["id"].to_pylist()):
                 gc.disable()  # tasks make many objects and no cycles
+                began = time.monotonic()
                 try:
-                    result = self.records.run(
-                        number, partial(pickle.loads(self.pickled_work), pickle.loads(unit))
-                    )
+                    [unit] = self.units.with_keys([number]).read()
+                    result = self.records.run(number, partial(pickle.loads(self.pickled_work), unit))
                 except (SirenError, OSError, MemoryError) as error:
                     raise RuntimeError(
                         f"siren-error<{describe(error).encode(errors='replace').hex()}>"
@@ -47,9 +49,9 @@ class Stage:
                 finally:
                     gc.enable()
                 text = from_native((np.array([0, len(result)], np.int32), np.frombuffer(result, np.uint8)))
-                yield pa.record_batch(
-                    [from_native(np.array([number])), text.view(pa.binary())], ["unit", "result"]
-                )
+                seconds = from_native(np.array([time.monotonic() - began]))
+                columns = [from_native(np.array([number])), text.view(pa.binary()), seconds]
+                yield pa.record_batch(columns, ["unit", "result", "seconds"])
 
 
 def expected_error(failure: BaseException) -> str | None:

@@ -65,6 +65,10 @@ def steps(aligners: list[str], callers: list[str], distances: list[int]) -> Iter
     if callers:
         yield "siren run", f"siren run siren-index {READS} -o siren-run --cores $CORES"
         yield (
+            "siren run --gvcf --bam",
+            f"siren run siren-index {READS} -o siren-all --gvcf --bam --cores $CORES",
+        )
+        yield (
             "siren run --no-repair",
             f"siren run siren-index {READS} -o siren-plain --no-repair --cores $CORES",
         )

@@ -34,6 +34,12 @@ class Spans:
     def holding(self, loci: np.ndarray | int) -> np.ndarray:
         return self.overlapping(loci, loci + 1)
 
+    def enclosing(self, starts: np.ndarray | int, ends: np.ndarray | int) -> np.ndarray:
+        """Return which of these disjoint intervals holds all of each other one, or -1."""
+        started = np.searchsorted(self.starts, starts, "right")
+        ended = np.searchsorted(self.ends, ends)
+        return np.where(started > ended, ended, -1)
+
     @property
     def bases(self) -> int:
         return int((self.ends - self.starts).sum())
@@ -55,6 +61,19 @@ def merge(starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     starts, ends = np.sort(starts), np.sort(ends)
     apart = starts[1:] > ends[:-1]
     return np.append(starts[:1], starts[1:][apart]), np.append(ends[:-1][apart], ends[-1:])
+
+
+def subtract(starts: np.ndarray, ends: np.ndarray, holes: Spans) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return what is left of intervals beside disjoint holes: each piece's interval, start and end."""
+    first_hole = np.searchsorted(holes.ends, starts, "right")
+    pieces = np.searchsorted(holes.starts, ends) - first_hole + 1
+    interval = np.repeat(np.arange(len(starts)), pieces)
+    next_hole = expand(first_hole, pieces)
+    limits = np.iinfo(np.int64)
+    piece_starts = np.maximum(starts[interval], np.append(limits.min, holes.ends)[next_hole])
+    piece_ends = np.minimum(ends[interval], np.append(holes.starts, limits.max)[next_hole])
+    kept = piece_starts < piece_ends
+    return interval[kept], piece_starts[kept], piece_ends[kept]
 
 
 def expand(starts: np.ndarray, lengths: np.ndarray, steps: np.ndarray | None = None) -> np.ndarray:

@@ -1,8 +1,8 @@
-"""Tandem repeats of many units, satellite arrays among them: where a read has hundreds of places side by side.
+"""Tandem repeats of many units, satellite arrays among them: there a read has many places side by side.
 
-A word *recurs* if the same word lies a little before or after it. A tandem repeat is a stretch that such words
-mostly cover, and that is many times as long as the usual distance between them. Interspersed repeats that
-happen to be neighbours are too diverged, and too far apart, to cover a stretch so.
+A word *recurs* if the same word lies a little before or after it. A tandem repeat is a stretch that such
+words mostly cover, and that is many times as long as the usual distance between them. Interspersed repeats
+that happen to be neighbours are too diverged, and too far apart, to cover a stretch so.
 """
 
 from collections.abc import Iterable
@@ -100,7 +100,7 @@ def _search_piece(reference: Reference, start: int, end: int) -> Spans:
 def _recurrences(bases: str) -> tuple[np.ndarray, np.ndarray]:
     """Return the offset of each word that was seen shortly before, and how many bases before."""
     letters = np.frombuffer(bases.encode(), np.uint8)
-    words = (letters >> 1 & 3).astype(np.uint32)
+    words: np.ndarray = (letters >> 1 & 3).astype(np.uint32)
     unknown = letters == ord("N")
     for width in (1, 2, 4, 8):  # each step doubles the words' length
         words = words[:-width] << 2 * width | words[width:]
@@ -114,7 +114,7 @@ def _recurrences(bases: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _bridge_gaps(reference: Reference, covered: Spans) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Join near intervals of one contig. Return the starts and ends, and the bases of each that were covered."""
+    """Join near intervals of one contig. Return the starts and ends, and each one's covered bases."""
     opens = intervals.run_starts(reference.contig_at(covered.starts))
     opens[1:] |= covered.starts[1:] - covered.ends[:-1] > _MAX_GAP
     covered_bases = np.bincount(np.cumsum(opens) - 1, covered.ends - covered.starts)

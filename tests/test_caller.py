@@ -7,7 +7,8 @@ from calling import brief, calls, donor_source, sam_source, shard, source_of
 from helpers import dna, other_base, pair_of, substituted, tile
 
 from caller import annotations
-from caller.settings import even_ploidy, read_ploidy, read_targets
+from caller.merging import own_blocks
+from caller.settings import Settings, even_ploidy, read_ploidy, read_targets
 from genomeio.reference import MARGIN
 
 TEXT = dna(1000, 1) + "GTCAGATTCGCAT" + dna(500, 2) + "G" + "CA" * 12 + "T" + dna(1000, 3)
@@ -165,7 +166,12 @@ def test_phase_sets_and_blocks_do_not_depend_on_shards(tmp_path):
     cuts = [0, *range(MARGIN + 1000, MARGIN + 14_000, 3100), source.reference.size]
     parts = [shard(source, start, end, gvcf=True) for start, end in itertools.pairwise(cuts)]
     assert [variant for part in parts for variant in part.variants] == whole.variants
-    assert [block for part in parts for block in part.blocks] == whole.blocks
+    own = [
+        own_blocks(part.blocks, [], *span, Settings())
+        for part, span in zip(parts, itertools.pairwise(cuts), strict=True)
+    ]
+    for name, column in vars(whole.blocks).items():
+        assert np.array_equal(np.concatenate([getattr(blocks, name) for blocks in own]), column)
 
 
 def test_ploidy_and_targets_by_region(tmp_path):

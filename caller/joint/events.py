@@ -1,5 +1,6 @@
 """From samples of all copies' genotypes to records: ordinary ones where the place is sure, else events."""
 
+import itertools
 import math
 import zlib
 from collections import defaultdict
@@ -14,9 +15,10 @@ from caller.joint import tiles
 from caller.joint.model import Posterior
 from caller.joint.plan import TileSet
 from caller.joint.tiles import TILE
-from caller.records import PHRED, Call, calls_of
+from caller.records import PHRED, Call, calls_of, spans_of
 from genomeio.reference import Reference
 from genomeio.variants import Variant, normalise
+from siren.intervals import Spans
 
 AMBIGUOUS = "AmbiguousCopy"
 _SURE_PLACE, _SURE_GENOTYPE = 0.9, 0.8  # for a record to be an ordinary one
@@ -24,6 +26,7 @@ _LEAST_OWN_EVIDENCE = 15  # Phred; without it a call rests on its neighbours and
 _MOST_DOUBT = 0.04  # that a variant is elsewhere, if it stayed in every sample but nearly moved
 _EXISTS = 0.9  # that a variant is in some copy, for an event
 _POSSIBLE = 0.015  # that a copy has it, for a record there
+_MAX_PLACES = 10  # that an event lists
 _WEIGHED = 1e-3  # a molecule less likely than this to lie at a site is not among its reads
 Place = tuple[int, int]  # a site and one of its alleles
 
@@ -32,8 +35,8 @@ class Summary:
     def __init__(self, posterior: Posterior, reference: Reference) -> None:
         self._posterior, self._family, self._reference = posterior, posterior.family, reference
 
-    def calls(self, own: TileSet, joint: np.ndarray) -> list[Call]:
-        """Records in the set's core, and events whose first place in the `joint` tiles lies there."""
+    def calls(self, own: TileSet, tandem_repeats: Spans) -> list[Call]:
+        """Records in the set's core, and events whose first place in any core lies there."""
         placed, unsure = self._sorted_out()
         events = []
         for places in unsure:
@@ -42,10 +45,12 @@ class Summary:
                 placed.add(sites[0])
             elif self._copies(places).any(axis=0).mean() >= _EXISTS:
                 each = self._family.start[sites] // TILE
-                if tiles.among(each[tiles.among(each, joint)][:1], own.core).any():
+                if tiles.among(each[tiles.among(each, own.joint)][:1], own.core).any():
                     events += self._event(places)
         ordinary = [call for site in sorted(placed) for call in self._ordinary(site)]
-        found = [call for call in ordinary if tiles.among(np.array(call.locus // TILE), own.core)] + events
+        loci, _ = spans_of(ordinary)
+        is_own = tiles.among(loci // TILE, own.core) & (tandem_repeats.holding(loci) == 0)
+        found = [*itertools.compress(ordinary, is_own), *events]
         return sorted(found, key=lambda call: call.locus)
 
     def _sorted_out(self) -> tuple[set[int], list[list[Place]]]:
@@ -126,14 +131,14 @@ class Summary:
             if absent
             else max(-PHRED * float(need), PHRED * -math.log(copies.shape[1]))
         )
-        calls = [
-            self._possible(*place, dosages, round(quality, 1))
-            for place, dosages in zip(places, copies, strict=True)
-        ]
+        likeliest = np.argsort(-np.count_nonzero(copies, axis=1), kind="stable")[:_MAX_PLACES]
+        listed: list[int] = sorted(likeliest.tolist())
+        calls = [self._possible(*places[n], copies[n], round(quality, 1)) for n in listed]
         first = min(calls, key=lambda call: call.locus).variant
         name = f"{first.contig_index + 1}_{first.start + 1}_{_brief(first.ref)}_{_brief(first.alts[0])}"
         for call in calls:
             call.variant.event = name
+            call.variant.unlisted_places = len(places) - len(calls) or None
             call.variant.pooled_allele_count = int(np.bincount(copies.sum(axis=0))[1:].argmax()) + 1
             call.variant.pooled_allele_number = int(
                 self._family.lanes[list({site for site, _ in places})].sum()

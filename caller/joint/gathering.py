@@ -1,5 +1,6 @@
 """A shard's part in joint calling: the fragments that may be of another copy, with all their placements."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,80 +12,90 @@ from aligner.inserts import LONGEST_INSERT
 from aligner.model import Effort, Model
 from caller import kernels
 from caller.joint import copy_number, tiles
+from caller.joint.survey import PlacementCounts, Survey, end_tiles
 from caller.joint.tiles import TILE
-from caller.reads import Loaded, downsample, is_usable
+from caller.reads import Loaded
+from caller.selection import MIN_MAPQ, downsample, is_usable
 from caller.settings import Settings
 from genomeio import flags
-from genomeio.alignments import loci_of
-from genomeio.columns import from_native, numbers, to_native, to_table
+from genomeio.alignments import loci_of, rows_between
+from genomeio.columns import NativeColumns, from_native, numbers, to_native, to_table
 from genomeio.fastq import LONGEST_READ
 from genomeio.fragments import Fragments
+from genomeio.parcels import Parcels, pack_table
+from genomeio.storage import AnyPath
 from siren import intervals, tables
 from siren.intervals import Spans
 
 # Wider than the aligner's own: a converted stretch makes a fragment fit its own copy worse by several bases.
 _EFFORT = Effort(doubt=1e-4, doubt_beside_rivals=3e-3, margin=150)
 _MOST_PLACEMENTS = 40
-_CONFUSABLE = 110  # a placement with no higher penalty ties its tile to that of the best
-_CROWDED = 0.05  # the odds of unlisted placements, from which a fragment has too many to weigh
 _DOUBTFUL_MAPQ, _DOUBTFUL_READS = 40, 2  # in a tile; this finds copies that the similar regions leave out
 _REGION_GAP, _SHORTEST_REGION = 300, 400  # in a shorter region a fragment's other end settles its place
 _REACH = 3 * LONGEST_INSERT  # tiles this near a shard decide which of its fragments are taken
+_LEAST_ALIGNED = 0.5  # of a read
 _HASHED = 16  # bases
-_KEPT = ("name", "fragment", "read_group", "flag", "contig_index", "start", "mapq", "cigar", "quality_sum")
+_KEPT = (
+    "name",
+    "fragment",
+    "read_group",
+    "flag",
+    "contig_index",
+    "start",
+    "mapq",
+    "cigar",
+    "quality_sum",
+    "duplicate",
+)
+# Fragments that are placed at once, which bounds the memory for their placements; and that share a parcel.
+_BATCH, _PARCEL = 8192, 512
+_PARCEL_BITS = 20  # of a key, after the first locus of the shard
 
 
-@dataclass(frozen=True)
-class Survey:
-    """What the driver learns of a shard. The first row of each array is tiles, in order."""
-
-    gathered: np.ndarray  # the shard's tiles whose fragments were all taken
-    # Rows of reads in all placements, in best placements, and in those of crowded fragments.
-    placed: np.ndarray
-    links: np.ndarray  # the tile of another placement, and how many reads are confusable between the two
-    depths: np.ndarray  # of the other tiles, for `copy_number.DepthModel`
-
-
-@dataclass(frozen=True)
-class Gathered:
-    reads: pa.Table  # as sequenced, with their old places; `whole` if their fragment has no other read
-    placements: pa.Table  # as `Aligner.place` gives them
-    survey: Survey
+def long_similar_regions(index: Index) -> Spans:
+    """Return the stretches whose fragments are gathered whatever their MAPQ."""
+    regions = tables.read_regions(index.directory, index.reference)
+    starts, ends = intervals.merge(regions.start, regions.end + _REGION_GAP)
+    ends -= _REGION_GAP
+    long = ends - starts >= _SHORTEST_REGION
+    _, starts, ends = intervals.subtract(starts[long], ends[long], index.repeats.all)
+    return Spans(starts, ends)
 
 
 @dataclass(frozen=True)
 class Gatherer:
     aligner: Aligner
-    similar: Spans
+    similar: Spans  # from `long_similar_regions`
 
     @classmethod
     def of(cls, index: Index, insert_density: np.ndarray, partitions: int) -> "Gatherer":
         model = Model.of(insert_density, index.reference.bases)
         wide = replace(model, effort=_EFFORT, most_alternatives=_MOST_PLACEMENTS - 1)
-        regions = tables.read_regions(index.directory, index.reference)
-        starts, ends = intervals.merge(regions.start, regions.end + _REGION_GAP)
-        long = ends - _REGION_GAP - starts >= _SHORTEST_REGION
-        return cls(Aligner(index, wide, partitions=partitions), Spans(starts[long], ends[long] - _REGION_GAP))
+        return cls(Aligner(index, wide, partitions=partitions), long_similar_regions(index))
 
-    def gather(self, loaded: Loaded, settings: Settings, start: int, end: int) -> Gathered:
-        """The fragments whose first read starts between two loci."""
+    def between(self, start: int, end: int) -> "Gatherer":
+        """The same for the shard between two loci, without what its task need not be sent."""
+        return replace(self, similar=self.similar.clipped(start - _REACH, end + _REACH))
+
+    def gather(self, loaded: Loaded, settings: Settings, start: int, end: int, path: AnyPath) -> Survey:
+        """Place the doubtful fragments whose first read starts between two loci, and store them."""
         reference, table = self.aligner.index.reference, loaded.table
         loci, length = loci_of(table, reference), np.diff(to_native(table["sequence"])[0])
         ends = loci + numbers(table["end"]) - numbers(table["start"])
+        mapq = numbers(table["mapq"])
         usable = (
             is_usable(table)
             & (length > 0)
             & (length <= LONGEST_READ)
             & ~reference.is_alt[reference.contig_at(loci)]
         )
-        doubtful, counts = np.unique(
-            loci[usable & (numbers(table["mapq"]) < _DOUBTFUL_MAPQ)] // TILE, return_counts=True
-        )
-        near = (self.similar.ends > start - _REACH) & (self.similar.starts < end + _REACH)
-        similar = tiles.covering(self.similar.starts[near], self.similar.ends[near])
-        doubtful = doubtful[counts * settings.joint_share >= _DOUBTFUL_READS]
-        chosen = tiles.with_neighbours(np.append(doubtful, similar))
-        touches = tiles.among(loci // TILE, chosen) | tiles.among((ends - 1) // TILE, chosen)
+        # A tandem repeat is one locus: what lies wholly in it is not placed again.
+        repeats = self.aligner.index.repeats.all
+        repeat = repeats.enclosing(loci, ends)
+        # Nor is what fits nowhere: a read that is mostly clipped is of no copy that the reference has.
+        telling = (repeat < 0) & (ends - loci >= _LEAST_ALIGNED * length)
+        chosen = self._choose_tiles(loci[usable & telling & (mapq < _DOUBTFUL_MAPQ)], settings)
+        touches = telling & (tiles.among(loci // TILE, chosen) | tiles.among((ends - 1) // TILE, chosen))
         groups = _fragments(table, loci, np.flatnonzero(usable))
         for number, rows in enumerate(groups):
             rows = rows[touches[rows].any(axis=1)]
@@ -94,33 +105,70 @@ class Gatherer:
             first = loci[rows].min(axis=1)
             stays = downsample(first, numbers(table["fragment"])[rows[:, 0]])
             groups[number] = rows[stays & (first >= start) & (first < end)]
-        reads, placements = self._place(loaded, groups)
-        own = chosen[(chosen * TILE >= start) & (chosen * TILE < end)]
-        depths = copy_number.count_depths(
-            reference, table, usable & ~loaded.duplicate, settings, chosen, start, end
-        )
-        return Gathered(reads, placements, Survey(own[None], *_tallies(placements, reference.starts), depths))
 
-    def _place(self, loaded: Loaded, groups: list[np.ndarray]) -> tuple[pa.Table, pa.Table]:
-        rows, flag = np.concatenate([group.ravel() for group in groups]), numbers(loaded.table["flag"])
-        reads = oriented(loaded.table, rows, flag[rows] & flags.REVERSE != 0)
-        found, first_read, first_placement = [], 0, 0
+        counts: list[PlacementCounts] = []
+        by_tile = [np.zeros((2, 0), np.int64)]
+
+        def parcels() -> Iterator[tuple[int, tuple[bytes, bytes]]]:
+            for number, (reads, placements) in enumerate(self._place_in_parcels(loaded, groups)):
+                key = start << _PARCEL_BITS | number
+                counts.append(PlacementCounts.of(placements, reference))
+                touched = intervals.distinct(*end_tiles(placements, reference))
+                by_tile.append(np.stack([touched, np.full_like(touched, key)]))
+                yield key, (pack_table(reads), pack_table(placements))
+
+        stored = Parcels.write(path, parcels())
+        near = repeats.clipped(start - TILE, end + TILE)
+        not_unique = intervals.distinct(chosen, tiles.covering(near.starts, near.ends))
+        used = usable & ~loaded.duplicate
+        unresolved = usable & (repeat >= 0) & (mapq < MIN_MAPQ) & (loci >= start) & (loci < end)
+        return Survey(
+            gathered=chosen[(chosen * TILE >= start) & (chosen * TILE < end)],
+            counts=PlacementCounts.total(counts),
+            parcels=stored,
+            parcels_by_tile=np.hstack(by_tile),
+            depths=copy_number.count_depths(reference, table, used, settings, not_unique, start, end),
+            unresolved_repeats=np.unique(repeat[unresolved]),
+        )
+
+    def _choose_tiles(self, doubtful_loci: np.ndarray, settings: Settings) -> np.ndarray:
+        """Return the tiles whose fragments are gathered, in order."""
+        doubtful, reads = np.unique(doubtful_loci // TILE, return_counts=True)
+        doubtful = doubtful[reads * settings.joint_share >= _DOUBTFUL_READS]
+        similar = tiles.covering(self.similar.starts, self.similar.ends)
+        chosen = tiles.with_neighbours(np.append(doubtful, similar))
+        return chosen[self.aligner.index.repeats.all.enclosing(chosen * TILE, (chosen + 1) * TILE) < 0]
+
+    def _place_in_parcels(
+        self, loaded: Loaded, groups: list[np.ndarray]
+    ) -> Iterator[tuple[pa.Table, pa.Table]]:
+        """Yield the reads of a few neighbouring fragments, and their placements, which number those reads."""
         for group in groups:
-            mates = [
-                reads.take(first_read + np.arange(mate, group.size, group.shape[1]))
-                for mate in range(group.shape[1])
-            ]
-            columns = self.aligner.place(Fragments(0, loaded.table["name"].take(group[:, 0]), mates))
-            columns["read"] += first_read
-            columns["molecule"] += first_read
-            columns["placement"] += first_placement
-            found.append(to_table(columns))
-            first_read, first_placement = first_read + group.size, first_placement + len(found[-1])
-        whole = (np.arange(len(rows)) < groups[0].size) | (flag[rows] & flags.PAIRED == 0)
-        extra = {"duplicate": from_native(loaded.duplicate[rows]), "whole": from_native(whole)}
+            parcel_reads = _PARCEL * group.shape[1]
+            for first_fragment in range(0, len(group), _BATCH):
+                reads, placements = self._place(loaded, group[first_fragment : first_fragment + _BATCH])
+                parcel = placements["read"] // parcel_reads
+                placements["read"] %= parcel_reads
+                placements["molecule"] %= parcel_reads
+                table = to_table(placements)
+                for number in np.unique(parcel).tolist():
+                    own_reads = reads.slice(number * parcel_reads, parcel_reads)
+                    yield own_reads, rows_between(table, parcel, number, number + 1)
+
+    def _place(self, loaded: Loaded, group: np.ndarray) -> tuple[pa.Table, NativeColumns]:
+        """Return some fragments' reads, and their placements as `Aligner.place` gives them.
+
+        The reads are as sequenced, with their old places. They are `whole` if their fragment has no other.
+        """
+        rows, mate_count = group.ravel(), group.shape[1]
+        flag = numbers(loaded.table["flag"])[rows]
+        reads = oriented(loaded.table, rows, flag & flags.REVERSE != 0)
+        mates = [reads.take(np.arange(mate, len(rows), mate_count)) for mate in range(mate_count)]
+        placements = self.aligner.place(Fragments(0, loaded.table["name"].take(group[:, 0]), mates))
         kept = {name: loaded.table[name].take(rows) for name in _KEPT}
+        whole = from_native((flag & flags.PAIRED == 0) | (mate_count == 2))
         text = {name: reads[name] for name in reads.column_names}
-        return pa.table(kept | extra | text), pa.concat_tables(found)
+        return pa.table({**kept, "whole": whole, **text}), placements
 
 
 def oriented(table: pa.Table, rows: np.ndarray, turned: np.ndarray) -> pa.Table:
@@ -154,21 +202,3 @@ def _lots(table: pa.Table, rows: np.ndarray) -> np.ndarray:
     keys = (codes @ 4 ** np.arange(_HASHED, dtype=np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (keys ^ keys >> 32) * np.uint64(0xD6E8FEB86659FD93)
     return mixed.reshape(rows.shape).sum(axis=1) / 2.0**64
-
-
-def _tallies(placements: pa.Table, contig_starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    column = {
-        name: numbers(placements[name])
-        for name in ("read", "contig_index", "start", "end", "penalty", "unlisted")
-    }
-    tile = (
-        contig_starts[column["contig_index"]] + column["start"] + (column["end"] - column["start"]) // 2
-    ) // TILE
-    _, first, read = np.unique(column["read"], return_index=True, return_inverse=True)
-    best = np.arange(len(tile)) == first[read]
-    placed, inverse = np.unique(tile, return_inverse=True)
-    kinds = (None, best, best & (column["unlisted"] > _CROWDED))
-    counts = [np.bincount(inverse, kind, len(placed)).astype(np.int64) for kind in kinds]
-    confusable = ~best & (column["penalty"] <= _CONFUSABLE)
-    pairs, reads = np.unique((tile[first[read]] << 32 | tile)[confusable], return_counts=True)
-    return np.stack([placed, *counts]), np.stack([pairs >> 32, pairs & 0xFFFFFFFF, reads])

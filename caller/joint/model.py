@@ -16,7 +16,7 @@ from genomeio.columns import NativeColumns, numbers
 from siren import intervals
 from siren.intervals import Spans
 
-CHAINS, _WARMING, _SWEEPS = 4, 8, 25
+CHAINS, _WARMING, _SWEEPS = 4, 24, 25
 _CONVERSION = 2e-3  # the chance that a haplotype has another copy's allele where the two differ
 _TRACT = 400  # the mean length of a converted stretch
 _SHARED = 10  # conversion also spreads new variants: a second copy has one this many times more often
@@ -74,16 +74,23 @@ class Posterior:
     placements: np.ndarray  # the probability of each
     doubt: np.ndarray
     need: np.ndarray
+    overloaded: np.ndarray  # the tiles that had too many candidates, and so have no site
 
 
-def infer(pool: Pool, counted: np.ndarray, settings: Settings, tiles: np.ndarray) -> Posterior:
-    """`counted` says which molecules are evidence. Variants are allowed for within the tiles."""
+def infer(
+    pool: Pool, counted: np.ndarray, settings: Settings, tiles: np.ndarray, tandem_repeats: Spans
+) -> Posterior:
+    """`counted` says which molecules are evidence. Variants may lie in the tiles, beside the repeats."""
     reference, reads = pool.reference, pool.as_reads(np.arange(len(pool.placed)))
     reads = settings.recalibration.apply(reads) if settings.recalibration else reads
-    events, evidence = kernels.find_events(reference, reads), counted[pool.molecule][pool.placement]
+    events = kernels.find_events(reference, reads)
+    molecule = pool.molecule[pool.placement]
+    evidence = counted[molecule]
     telling = evidence & (numbers(pool.placed["penalty"]) <= NEAR_BEST)
     own = evidence & np.isin(pool.placement, _any_best(pool))
-    sites = find_sites(reference, reads, events, telling, own, settings, tiles)
+    sites, overloaded = find_sites(
+        reference, reads, events, telling, own, molecule, settings, tiles, tandem_repeats
+    )
     costs, stray = _costs(pool, reads, events, sites)
     family = _family(pool, sites, costs, counted, settings)
     relations = kernels.relate_variants(
@@ -98,7 +105,9 @@ def infer(pool: Pool, counted: np.ndarray, settings: Settings, tiles: np.ndarray
         found["doubt"], _FRAIL_DOUBT * np.logical_or.reduceat(frail, family.allele_bounds[:-1])
     )
     alleles = found["alleles"].reshape(CHAINS * _SWEEPS, len(sites.start), -1 if len(sites.start) else 1)
-    return Posterior(sites, family, relations["group"], alleles, found["posterior"], doubt, found["need"])
+    return Posterior(
+        sites, family, relations["group"], alleles, found["posterior"], doubt, found["need"], overloaded
+    )
 
 
 def _any_best(pool: Pool) -> np.ndarray:

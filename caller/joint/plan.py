@@ -1,26 +1,37 @@
-"""From the shards' surveys to sets of homologous tiles, each of bounded work. Shards leave no trace in it."""
+"""From the shards' surveys to sets of homologous tiles, each of bounded work. Shards leave no trace in it.
 
-import heapq
+Tiles that many reads confuse are *copies*, and are called together. Those that only a few reads confuse, as
+the old interspersed repeats are, would tie a whole genome into one family. So they are only each other's
+*context*: a set allows for variants there, and writes no record of them.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from caller.joint import tiles
-from caller.joint.gathering import Survey
+from caller.joint.skipped import TOO_MANY_COPIES, TOO_MANY_READS
+from caller.joint.survey import FULL_WEIGHT, PlacementCounts, Survey
+from genomeio.parcels import Parcels
 from siren import intervals
 
-_LEAST_CONFUSED = 3  # reads, for two tiles to be copies of each other
+# How strong a link must be, as a share of what it would be if all reads of a tile fitted both alike.
+_COPY_SHARE, _CONTEXT_SHARE = 0.08, 0.03
+_MIN_READS = 3  # and it takes so many reads to make a link, or a tile crowded
 _MOST_CROWDED = 0.3  # of a tile's reads
-_FAMILY_READS, _SET_READS = 500_000, 100_000  # placed reads; larger families are cut, and smaller share a set
-_MOST_READS = 1_500_000  # with all that a set draws in
-TOO_MANY_COPIES, TOO_MUCH_WORK = "too_many_copies", "too_many_reads"
+# In placed reads. Larger families are cut, and smaller ones share a set.
+_FAMILY_READS, _SET_READS = 400_000, 100_000
+_MOST_READS = 700_000  # with all that a set draws in; each takes about 1.5 kB
+_MOST_READS_PER_OWN = 100  # the same, for each read that fits the set's core best
 
 
 @dataclass(frozen=True)
 class TileSet:
     core: np.ndarray  # the tiles whose records and fragments it answers for
     tiles: np.ndarray  # with their flanks and all their copies, where it also allows for variants
-    shards: list[int]  # that gathered its fragments
+    joint: np.ndarray  # those of them, and of their neighbours, that are in some set's core
+    parcels: Parcels  # that hold its fragments
     reads: int
 
 
@@ -29,49 +40,46 @@ class Plan:
     sets: list[TileSet]  # the largest first
     skipped: dict[str, np.ndarray]  # tiles, by the reason
 
-    @property
-    def joint(self) -> np.ndarray:
-        """The tiles that are called jointly."""
-        return intervals.distinct(np.zeros(0, np.int64), *(each.core for each in self.sets))
-
-    def groups(self, most: int) -> list[list[int]]:
-        """The sets' numbers in groups of about equal work, the heaviest first."""
-        groups: list[tuple[int, list[int]]] = [(0, []) for _ in self.sets[:most]]
-        for number, each in enumerate(self.sets):
-            reads, members = groups[0]
-            heapq.heapreplace(groups, (reads + each.reads, [*members, number]))
-        return [members for _, members in sorted(groups, reverse=True)]
-
 
 def make_plan(surveys: list[Survey]) -> Plan:
-    gathered = np.concatenate([survey.gathered[0] for survey in surveys])
-    placed, reads, best, crowded = _summed(np.hstack([survey.placed for survey in surveys]))
-    one, other, confused = np.hstack([survey.links for survey in surveys])
-    pairs, confused = _summed(np.stack([np.minimum(one, other) << 32 | np.maximum(one, other), confused]))
-    links = np.stack([pairs >> 32, pairs & 0xFFFFFFFF])[:, np.argsort(-confused, kind="stable")]
-    links = links[:, : np.count_nonzero(confused >= _LEAST_CONFUSED)]
-    links = links[:, links[1] - links[0] > 1]  # a fragment that only slides along a tandem repeat has no copy
-    dense = placed[(crowded >= _LEAST_CONFUSED) & (crowded > _MOST_CROWDED * best)]
-    joint = intervals.distinct(links.ravel())
+    counts = PlacementCounts.total([survey.counts for survey in surveys])
+    gathered = np.concatenate([survey.gathered for survey in surveys])
+    placed, _, best, crowded = counts.placed
+    dense = placed[(crowded >= _MIN_READS) & (crowded > _MOST_CROWDED * best)]
+    graph = _TileGraph(counts, gathered)
+    copies = _links(counts, _COPY_SHARE)
+    joint = intervals.distinct(copies.ravel())
     joint = joint[tiles.among(joint, gathered) & ~tiles.among(joint, dense)]
-    sets, heavy = [], [joint[:0]]
-    copies_of = _Lookup.of(np.hstack([links, links[::-1]]))
-    shards_of = _Lookup.of(
-        np.hstack([[each.placed[0], np.full(each.placed.shape[1], n)] for n, each in enumerate(surveys)])
-    )
-    for core in _cores(joint, reads[np.searchsorted(placed, joint)], links):
-        flanked = tiles.with_neighbours(core)
-        wide = intervals.distinct(flanked, copies_of(flanked))
-        wide = wide[tiles.among(wide, gathered) & tiles.among(wide, placed)]
-        total = int(reads[np.searchsorted(placed, wide)].sum())
-        if total > _MOST_READS:
-            heavy.append(core)
-        else:
-            sets.append(TileSet(core, wide, intervals.distinct(shards_of(wide)).tolist(), total))
-    return Plan(
-        sorted(sets, key=lambda each: -each.reads),
-        {TOO_MANY_COPIES: dense, TOO_MUCH_WORK: intervals.distinct(*heavy)},
-    )
+
+    cores: list[np.ndarray] = []
+    heavy = [joint[:0]]
+    for core in _pack(graph.clusters(joint, copies, _FAMILY_READS), graph):
+        allowed = min(_MOST_READS, _MOST_READS_PER_OWN * graph.own_reads(core))
+        (cores if graph.reads(graph.context(core)) <= allowed else heavy).append(core)
+    too_heavy = intervals.distinct(*heavy)
+    called = joint[~tiles.among(joint, too_heavy)]
+
+    parcels = Parcels.joined([survey.parcels for survey in surveys])
+    keys_of = _Lookup.of(np.hstack([survey.parcels_by_tile for survey in surveys]))
+    sets = []
+    for core in cores:
+        wide = graph.context(core)
+        near = tiles.with_neighbours(wide)
+        own_parcels = parcels.with_keys(intervals.distinct(keys_of(wide)).tolist())
+        sets.append(TileSet(core, wide, near[tiles.among(near, called)], own_parcels, graph.reads(wide)))
+    sets.sort(key=lambda each: -each.reads)
+    return Plan(sets, {TOO_MANY_COPIES: dense, TOO_MANY_READS: too_heavy})
+
+
+def _links(counts: PlacementCounts, least_share: float) -> np.ndarray:
+    """Return two rows: pairs of tiles that reads confuse, the most confused first."""
+    pairs, _, strength = counts.links[:, counts.links[1] >= _MIN_READS]
+    links = np.stack([pairs >> 32, pairs & 0xFFFFFFFF])
+    placed, _, best, _ = counts.placed
+    full_strength = FULL_WEIGHT * best[np.searchsorted(placed, links)].mean(axis=0)
+    kept = strength >= least_share * full_strength
+    kept &= links[1] - links[0] > 1  # a fragment that only slides along a short repeat has no copy
+    return links[:, kept][:, np.argsort(-strength[kept], kind="stable")]
 
 
 @dataclass(frozen=True)
@@ -90,29 +98,86 @@ class _Lookup:
         return self.values[intervals.expand(first, np.searchsorted(self.keys, wanted, "right") - first)]
 
 
-def _summed(rows: np.ndarray) -> np.ndarray:
-    """Columns with one key, in the first row, become one."""
-    keys, inverse = np.unique(rows[0], return_inverse=True)
-    return np.stack([keys, *(np.bincount(inverse, row, len(keys)).astype(np.int64) for row in rows[1:])])
+class _TileGraph:
+    """The gathered tiles that have reads, and which of them are each other's context."""
+
+    def __init__(self, counts: PlacementCounts, gathered: np.ndarray) -> None:
+        self._tiles, self._reads, self._best, _ = counts.placed[:, tiles.among(counts.placed[0], gathered)]
+        links = _links(counts, _CONTEXT_SHARE)
+        self._linked_to = _Lookup.of(np.hstack([links, links[::-1]]))
+
+    def context(self, core: np.ndarray) -> np.ndarray:
+        """Return the tiles that a set must see: its core, the flanks, and what any of those is linked to."""
+        flanked = tiles.with_neighbours(core)
+        wide = intervals.distinct(flanked, self._linked_to(flanked))
+        return wide[tiles.among(wide, self._tiles)]
+
+    def reads(self, each: np.ndarray) -> int:
+        """Return how many reads have a placement in some tiles, counting each placement."""
+        return int(self._reads[np.searchsorted(self._tiles, each)].sum())
+
+    def own_reads(self, each: np.ndarray) -> int:
+        return int(self._best[np.searchsorted(self._tiles, each)].sum())
+
+    def clusters(self, joint: np.ndarray, copies: np.ndarray, room: int) -> Iterator[np.ndarray]:
+        """Yield the tiles of each cluster of copies. One with too large a context is cut smaller.
+
+        What a full cluster had no room for follows it, as it has a like context. Others come in order.
+        """
+        copies = copies[:, tiles.among(copies, joint).all(axis=0)]
+        links = np.searchsorted(joint, copies)
+        reads = self._reads[np.searchsorted(self._tiles, joint)]
+        labels = _join(reads, links, room)
+        anchors = _anchors(labels[links], np.bincount(labels, reads, len(joint)))
+        order = np.lexsort([labels, anchors[labels]])
+        for cluster in np.split(joint[order], np.flatnonzero(intervals.run_starts(labels[order])))[1:]:
+            if len(cluster) > 1 and self.reads(self.context(cluster)) > _MOST_READS:
+                yield from self.clusters(cluster, copies, self.reads(cluster) // 2)
+            else:
+                yield cluster
 
 
-def _cores(joint: np.ndarray, reads: np.ndarray, links: np.ndarray) -> list[np.ndarray]:
-    """Joins copies, the most confused first, then tiles in their order, for as long as a set has room."""
-    leaders, sizes = list(range(len(joint))), reads.tolist()
+def _join(sizes: np.ndarray, links: np.ndarray, room: int) -> np.ndarray:
+    """Label each node with the first of its cluster. Links join clusters in turn, if there is room."""
+    leaders, totals = list(range(len(sizes))), sizes.tolist()
 
-    def leader(tile: int) -> int:
-        while leaders[tile] != tile:
-            leaders[tile] = leaders[leaders[tile]]
-            tile = leaders[tile]
-        return tile
+    def leader(node: int) -> int:
+        while leaders[node] != node:
+            leaders[node] = leaders[leaders[node]]
+            node = leaders[node]
+        return node
 
-    copies = np.searchsorted(joint, links[:, tiles.among(links, joint).all(axis=0)])
-    following = np.argsort(np.diff(joint), kind="stable")
-    for pairs, room in ((copies, _FAMILY_READS), (np.stack([following, following + 1]), _SET_READS)):
-        for one, other in pairs.T.tolist():
-            one, other = sorted((leader(one), leader(other)))
-            if one != other and sizes[one] + sizes[other] <= room:
-                leaders[other], sizes[one] = one, sizes[one] + sizes[other]
-    labels = np.array([leader(tile) for tile in range(len(joint))], np.int64)
-    order = np.argsort(labels, kind="stable")
-    return np.split(joint[order], np.flatnonzero(intervals.run_starts(labels[order])))[1:]
+    for pair in links.T.tolist():
+        one, other = sorted(map(leader, pair))
+        if one != other and totals[one] + totals[other] <= room:
+            leaders[other] = one
+            totals[one] += totals[other]
+    return np.array([leader(node) for node in range(len(sizes))], np.int64)
+
+
+def _anchors(links: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return, for each cluster, the first larger one that it is linked to; or itself."""
+    cut = links[:, links[0] != links[1]]
+    smaller, larger = np.take_along_axis(cut, np.argsort(sizes[cut], axis=0, kind="stable"), axis=0)
+    left_out, first_link = np.unique(smaller, return_index=True)
+    anchors = np.arange(len(sizes))
+    anchors[left_out] = larger[first_link]
+    return anchors
+
+
+def _pack(clusters: Iterator[np.ndarray], graph: _TileGraph) -> Iterator[np.ndarray]:
+    """Yield the cores of sets. Clusters share one while it is small, or if they add little to its context."""
+    members: list[np.ndarray] = []
+    seen = np.zeros(0, np.int64)
+    for cluster in clusters:
+        wide = graph.context(cluster)
+        together = intervals.distinct(seen, wide)
+        total = graph.reads(together)
+        adds_little = total - graph.reads(seen) <= graph.reads(wide) / 2
+        if members and total > (_MOST_READS if adds_little else _SET_READS):
+            yield intervals.distinct(*members)
+            members, together = [], wide
+        members.append(cluster)
+        seen = together
+    if members:
+        yield intervals.distinct(*members)

@@ -9,11 +9,12 @@ import pyarrow as pa
 from aligner.duplicates import end_key, find_duplicates
 from caller.joint import tiles
 from caller.joint.gathering import oriented
-from caller.joint.tiles import TILE
+from caller.joint.survey import CONFUSABLE, end_tiles
 from caller.reads import Reads, prepare
 from genomeio import flags
 from genomeio.alignments import ReadGroup, loci_of
 from genomeio.columns import from_native, numbers
+from genomeio.parcels import Parcels, unpack_table
 from genomeio.reference import Reference
 from genomeio.sources import groups_of, libraries_of
 from siren import intervals
@@ -39,19 +40,22 @@ class Pool:
         cls,
         reference: Reference,
         read_groups: list[ReadGroup],
-        shards: list[tuple[pa.Table, pa.Table]],
+        parcels: Parcels,
         wanted: np.ndarray,
     ) -> "Pool":
-        """From each shard's reads and placements, the molecules that may lie in some tiles."""
+        """From the shards' parcels of reads and placements, the molecules that may lie in some tiles."""
         pieces, read_pieces, columns, known = [], [], [], 0
-        for reads, placed in shards:
-            molecule, loci = numbers(placed["molecule"]), loci_of(placed, reference)
-            ends = loci + numbers(placed["end"]) - numbers(placed["start"])
+        for packed in parcels.read():
+            reads, placed = map(unpack_table, packed)
+            molecule = numbers(placed["molecule"])
+            first_tile, last_tile = end_tiles(placed, reference)
+            is_wanted = tiles.among(first_tile, wanted) | tiles.among(last_tile, wanted)
+            placement = numbers(placed["placement"])
             taken = np.zeros(len(reads), bool)
-            taken[molecule[tiles.among(loci // TILE, wanted) | tiles.among((ends - 1) // TILE, wanted)]] = (
-                True
-            )
-            rows = np.flatnonzero(taken[molecule])
+            taken[molecule[is_wanted]] = True
+            # A poor placement elsewhere gets no site that could make it better.
+            matters = np.isin(placement, placement[is_wanted]) | (numbers(placed["penalty"]) <= CONFUSABLE)
+            rows = np.flatnonzero(taken[molecule] & matters)
             used, read = np.unique(numbers(placed["read"])[rows], return_inverse=True)
             pieces.append(placed.take(rows))
             read_pieces.append(reads.take(used))

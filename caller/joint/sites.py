@@ -28,6 +28,11 @@ _CLEARLY, _LEAST_SUPPORT = (
 _MORE_FOR_GAPS = 1.6  # as does slippage, so a gap needs this many times the usual reads
 _MOST_ALLELES = 12
 _MOST_COPIES = 40
+# A read's work grows with the candidates under it. With more than this in a tile, its reads are of copies
+# that the reference lacks, and no genotype of its own copies would explain them.
+_MAX_CANDIDATES = 64
+_MAX_SHARED = 0.3  # of a tile's reads, that may also lie in such a tile
+_GAP_WEIGHT = 4  # a gap needs a window's haplotypes, so it counts as so many substitutions
 
 
 @dataclass(frozen=True)
@@ -60,10 +65,15 @@ def find_sites(
     events: NativeColumns,
     telling: np.ndarray,
     own: np.ndarray,
+    molecule: np.ndarray,
     settings: Settings,
     wanted: np.ndarray,
-) -> Sites:
-    """Within some tiles. Only the `telling` rows propose alleles; the `own` rows are each molecule once."""
+    tandem_repeats: Spans,
+) -> tuple[Sites, np.ndarray]:
+    """Return the sites within some tiles, and the tiles that have too many candidates to get any.
+
+    Only the `telling` rows propose alleles; the `own` rows are each molecule once.
+    """
     pooled = replace(reads, end=np.where(telling, reads.end, reads.locus))
     single = Spans.of(reads.locus[own], reads.end[own])
 
@@ -71,17 +81,22 @@ def find_sites(
         copies = pooled.depth(loci) / single.holding(loci).clip(1)
         return settings.ploidy.at(loci) * copies.clip(1, _MOST_COPIES)
 
-    def is_wanted(loci: np.ndarray) -> np.ndarray:
-        return tiles.among(loci // TILE, wanted) & (settings.ploidy.at(loci) > 0)
+    def is_wanted(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        in_tiles = tiles.among(starts // TILE, wanted) & (settings.ploidy.at(starts) > 0)
+        return in_tiles & (tandem_repeats.enclosing(starts, ends) < 0)
 
     proposed = candidates.events_of(events, telling)
     loci, bases, counts = candidates.find_snps(proposed, pooled, haplotypes_pooled, _LEAST_SNP_EVIDENCE)
-    kept = is_wanted(loci)
+    kept = is_wanted(loci, loci + 1)
     loci, bases, counts = loci[kept], bases[kept], counts[kept]
     gaps = candidates.find_indels(
         proposed, pooled, lambda at: haplotypes_pooled(at) / _MORE_FOR_GAPS, reference
     )
-    gaps = [gap for gap in gaps if is_wanted(np.array(gap.start))]
+    gaps = [gap for gap in gaps if is_wanted(np.array(gap.start), np.array(gap.end))]
+    overloaded = _with_copies(_overloaded_tiles(loci, gaps), reads.locus[telling] // TILE, molecule[telling])
+    kept = ~tiles.among(loci // TILE, overloaded)
+    loci, bases, counts = loci[kept], bases[kept], counts[kept]
+    gaps = [gap for gap in gaps if not tiles.among(np.array(gap.start // TILE), overloaded)]
     spans = np.array([(gap.start, gap.end) for gap in gaps], np.int64).reshape(-1, 2)
     inside = Spans.of(*spans.T).holding(loci) > 0
     gaps += [
@@ -99,7 +114,26 @@ def find_sites(
         _plain(reference, reads, loci[~inside], bases[~inside]),
         *(_of_window(w.start, w.end, e) for w, e in windows),
     ]
-    return _joined(parts, {window.start: evidence for window, evidence in windows}, loci << 8 | bases)
+    by_start = {window.start: evidence for window, evidence in windows}
+    return _joined(parts, by_start, loci << 8 | bases), overloaded
+
+
+def _overloaded_tiles(substitution_loci: np.ndarray, gaps: list[Candidate]) -> np.ndarray:
+    gap_loci = np.array([gap.start for gap in gaps], np.int64)
+    weighed = np.append(substitution_loci, np.repeat(gap_loci, _GAP_WEIGHT))
+    each, candidates_in = np.unique(weighed // TILE, return_counts=True)
+    return each[candidates_in > _MAX_CANDIDATES]
+
+
+def _with_copies(overloaded: np.ndarray, tile: np.ndarray, molecule: np.ndarray) -> np.ndarray:
+    """Add the tiles that share many molecules with these: their sites would have to explain all variants.
+
+    `tile` and `molecule` are of each row.
+    """
+    is_shared = np.isin(molecule, molecule[tiles.among(tile, overloaded)])
+    each, number, rows = np.unique(tile, return_inverse=True, return_counts=True)
+    shared_rows = np.bincount(number, is_shared, len(each))
+    return intervals.distinct(overloaded, each[shared_rows > _MAX_SHARED * rows])
 
 
 def _supported(evidence: Evidence) -> Evidence:

@@ -1,6 +1,6 @@
 """All the work for one set of tiles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -15,25 +15,33 @@ from caller.joint.repair import repair
 from caller.records import Call
 from caller.settings import Settings
 from genomeio import flags
+from siren.intervals import Spans
 
 
 @dataclass(frozen=True)
 class Solved:
+    called: np.ndarray  # the tiles of the core that were called
+    overloaded: np.ndarray  # and those that were not
     calls: list[Call]
     depths: Depths
     repaired: pa.Table
     vacated: pa.Table
 
 
-def solve(pool: Pool, own: TileSet, joint: np.ndarray, settings: Settings) -> Solved:
+def solve(pool: Pool, own: TileSet, tandem_repeats: Spans, settings: Settings) -> Solved:
     duplicate = pool.duplicates(settings.mark_duplicates)
-    posterior = model.infer(pool, ~duplicate, settings, own.tiles)
-    calls = Summary(posterior, pool.reference).calls(own, joint)
+    posterior = model.infer(pool, ~duplicate, settings, own.tiles, tandem_repeats)
+    is_overloaded = tiles.among(own.core, posterior.overloaded)
+    overloaded = own.core[is_overloaded]
+    own = replace(own, core=own.core[~is_overloaded])
+    calls = Summary(posterior, pool.reference).calls(own, tandem_repeats)
     phasing.phase(calls)
     for call in calls:
         call.variant.downsampled |= settings.joint_share < 1
     depths = _depths(pool, posterior.placements * ~duplicate[pool.molecule], own.core)
-    return Solved(calls, depths, *repair(pool, posterior.placements, duplicate, own.core))
+    return Solved(
+        own.core, overloaded, calls, depths, *repair(pool, posterior.placements, duplicate, own.core)
+    )
 
 
 def _depths(pool: Pool, probability: np.ndarray, core: np.ndarray) -> Depths:

@@ -7,6 +7,7 @@ from genomeio import flags
 from genomeio.columns import numbers
 from genomeio.reference import Reference
 from siren import intervals
+from siren.intervals import Spans
 
 TILE = 512
 
@@ -15,6 +16,11 @@ def covering(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """The tiles that some intervals overlap, in order."""
     first, last = intervals.merge(starts // TILE, (ends - 1) // TILE + 1)
     return intervals.expand(first, last - first)
+
+
+def as_spans(tiles: np.ndarray) -> Spans:
+    """The disjoint intervals of loci that some tiles cover."""
+    return Spans(*intervals.merge(tiles * TILE, (tiles + 1) * TILE))
 
 
 def with_neighbours(tiles: np.ndarray) -> np.ndarray:

@@ -64,6 +64,7 @@ def joint_calling(
     ]
     facts: dict[str, object] = {
         "Bases called jointly": counts["jointly_called_bases"],
+        "Bases skipped": counts["skipped_bases"],
         "Passing alleles added": tally.joint_calling["added"],
         "Passing alleles withdrawn": tally.joint_calling["withdrawn"],
         "Events of unknown copy": counts["ambiguous_events"],
@@ -74,7 +75,11 @@ def joint_calling(
         "alleles are counted against calling each place by itself. An event is a variant that lies in one "
         "of several copies; the reads cannot tell which. copy_number.tsv lists all families."
     )
-    return [Section("What joint calling added", text, facts, [Table(title, columns, rows, 2)], figures)]
+    listings = [Table(title, columns, rows, 2)]
+    if skipped := [[reason, bases] for reason, bases in summary["skipped_bases"].items() if bases]:
+        note = "Listed in skipped.bed: only reads with one sure place are used there"
+        listings.append(Table(note, ["Reason", "Bases"], skipped))
+    return [Section("What joint calling added", text, facts, listings, figures)]
 
 
 def similar_regions(summary: Summary, reference: Reference, directory: AnyPath) -> list[Section]:

@@ -89,7 +89,7 @@ double Search::unseen_weight(int m) const {
   const double bound = weight_of(mate.unseen_floor - placement.cost) * (1 + hits) *
                        (alone + (partner ? together * weight_of(other.unseen_floor - partner->cost) : 0));
   // What the bounds on work left out: gaps, and this mate's places beside those of the other.
-  double skipped = kUntriedOdds * mate.untried_gaps;
+  double skipped = kUntriedOdds * count_untried(m);
   if (paired_ && other.spent.rescues >= bounds(1 - m).rescues) {
     for (const Placement& p : other.placements) {
       skipped +=

@@ -57,8 +57,7 @@ struct Mate {
   int unseen_floor;   // the least cost of a placement that has not been examined
   bool in_satellite;  // by the hits of its seeds; it chooses the bounds on work
   Bounds spent;
-  int untried_gaps;  // placements that might have fitted with gaps, had the bounds allowed a try
-  int gap_bases;     // of a gap that the read is known to have, and so would have in any copy
+  int gap_bases;  // of a gap that the read is known to have, and so would have in any copy
 
   // Looking seeds up takes three steps, so that a caller can overlap the cache misses of many reads.
   void choose_first_seeds(const SeedIndex& index, const Costs& costs);

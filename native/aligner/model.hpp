@@ -49,7 +49,7 @@ struct Bounds {
 struct Model {
   Costs costs;
   Pairing pairing;
-  std::vector<Neighbours> neighbours[2];  // as the bounds below
+  std::vector<Neighbours> neighbours[2];  // for other reads, and for those of satellite arrays
   int least_gain;                         // over a read of random bases, for a read to count as mapped
   int alt_cost;                           // added to a placement on an ALT contig
   int chance_length;                      // shorter exact matches are expected by chance
@@ -59,7 +59,7 @@ struct Model {
   int copy_allowance;
   int short_read;
   Effort efforts[2];  // for other reads, and for short ones
-  Bounds bounds[2];   // for other reads, and for those of satellite arrays
+  Bounds bounds, satellite_bounds, poor_fit_bounds;
 
   int margin() const { return efforts[0].margin; }
 };

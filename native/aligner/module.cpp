@@ -105,7 +105,9 @@ Model model_of(nb::handle object, nb::handle reference) {
           field<int>(object, "copy_allowance"),
           field<int>(object, "short_read"),
           {effort_of(object.attr("effort")), effort_of(object.attr("short_read_effort"))},
-          {bounds_of(object.attr("bounds")), bounds_of(object.attr("satellite_bounds"))}};
+          bounds_of(object.attr("bounds")),
+          bounds_of(object.attr("satellite_bounds")),
+          bounds_of(object.attr("poor_fit_bounds"))};
 }
 
 Batch batch_of(nb::handle names, nb::list mates, int64_t first_fragment) {

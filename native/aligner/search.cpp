@@ -4,7 +4,8 @@ namespace siren {
 namespace {
 
 constexpr int kRescueMargin = 70;  // a wider margin keeps what seeds find, but is not worth a search
-constexpr size_t kFewHits = 400;   // a short read that has a place follows no seed with more
+constexpr int kMostUntried = 4;
+constexpr size_t kFewHits = 400;  // a short read that has a place follows no seed with more
 
 // The edit filter allows for a short gap, and for as many mismatches of lowish quality as would fit.
 constexpr int kShortGap = 3, kCostPerEdit = 22;
@@ -36,7 +37,7 @@ void Search::run(Fragment& fragment) {
     if (!progress) continue;
     resolve();
     choose();
-    if ((!cut && (cut = cut_adapters())) || expect_gaps()) {
+    if ((!cut && (cut = cut_adapters())) || (!fits_poorly() && expect_gaps())) {
       begin();
       settled[0] = false, settled[1] = !paired_;
       next = -1;
@@ -63,7 +64,6 @@ void Search::begin() {
     mate.least_cost = mate.least_floor = mate.unmapped_cost;
     mate.unseen_floor = 0;
     mate.spent = {};
-    mate.untried_gaps = 0;
     best_ += mate.unmapped_cost;
     if (wraps) seen_[m].reset();
     seen_[m].clear();
@@ -89,9 +89,21 @@ void Search::find_satellites() {
     mates_[m].in_satellite = (leads[m] ? leads[m] : leads[1 - m]) > 0;
 }
 
+// A fragment of sequence that the reference lacks fits many places equally badly, so no filter drops them.
+bool Search::fits_poorly() const {
+  const auto is_poor = [&](const Mate& mate) { return mate.least_cost > costs_.clip(mate.read.length / 3); };
+  return std::all_of(mates_, mates_ + fragment_->count, is_poor);
+}
+
+const Bounds& Search::bounds(int m) const {
+  if (mates_[m].in_satellite) return model_.satellite_bounds;
+  return fits_poorly() ? model_.poor_fit_bounds : model_.bounds;
+}
+
 bool Search::can_examine(int m, size_t hits) const {
-  return mates_[m].spent.hits + hits <= static_cast<size_t>(bounds(m).hits) &&
-         mates_[m].placements.size() < static_cast<size_t>(bounds(m).placements);
+  const Bounds& most = bounds(m);
+  return mates_[m].spent.hits + hits <= static_cast<size_t>(most.hits) &&
+         mates_[m].placements.size() < static_cast<size_t>(most.placements);
 }
 
 // Returns whether it may have learnt anything.
@@ -226,15 +238,11 @@ void Search::refine_all(int m) {
 void Search::refine(int m, size_t index) {
   Mate& mate = mates_[m];
   Placement& placement = mate.placements[index];
-  if (placement.floor >= placement.cost) return;
+  if (placement.floor >= placement.cost || mate.spent.gapped >= bounds(m).gapped) return;
   const int most = limit(m);
   const bool worthwhile = placement.floor <= most && may_fit_with_gaps(m, placement, most);
   placement.floor = placement.cost;
   if (!worthwhile) return;
-  if (mate.spent.gapped >= bounds(m).gapped) {
-    ++mate.untried_gaps;
-    return;
-  }
   ++mate.spent.gapped;
   align_with_gaps(m, placement);
   note(m, placement);
@@ -245,6 +253,17 @@ void Search::refine(int m, size_t index) {
     Placement& worse = twin.cost < placement.cost ? placement : twin;
     worse.cost = worse.floor = std::numeric_limits<int16_t>::max();
   }
+}
+
+// How many placements might fit with gaps, had the bounds allowed a try. A few are enough to know.
+int Search::count_untried(int m) const {
+  int untried = 0;
+  const int most = limit(m);
+  for (const Placement& p : mates_[m].placements) {
+    untried += p.floor < p.cost && p.floor <= most && may_fit_with_gaps(m, p, most);
+    if (untried == kMostUntried) break;
+  }
+  return untried;
 }
 
 void Search::align_with_gaps(int m, Placement& placement) {

@@ -83,6 +83,7 @@ class Search {
   int limit(int m) const;
   void refine_all(int m);
   void refine(int m, size_t index);
+  int count_untried(int m) const;
   void align_with_gaps(int m, Placement& placement);
   int slippage_discount(const Read& read, const Placement& placement) const;
   void prune(int m);
@@ -95,7 +96,8 @@ class Search {
   int alt_cost(int m, int contig) const;
   bool is_short(int m) const { return mates_[m].read.length < model_.short_read; }
   const Effort& effort(int m) const { return model_.efforts[is_short(m)]; }
-  const Bounds& bounds(int m) const { return model_.bounds[mates_[m].in_satellite]; }
+  bool fits_poorly() const;
+  const Bounds& bounds(int m) const;
   bool can_examine(int m, size_t hits) const;
 
   // sensitive.cpp

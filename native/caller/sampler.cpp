@@ -42,7 +42,7 @@ class Chain {
     const int variants = static_cast<int>(prior_.group.size());
     warming_ = schedule.warming;
     for (sweep_ = 0; sweep_ < schedule.warming + schedule.sweeps; ++sweep_) {
-      heat_ = std::min(1.0, 0.4 + 1.2 * sweep_ / std::max(1, schedule.warming));
+      heat_ = std::min(1.0, 0.15 + 1.1 * sweep_ / std::max(1, schedule.warming));
       std::fill(doubt_.begin(), doubt_.end(), 0.0f);
       // Starting anywhere, no copy is always the first to be offered a variant.
       for (int done = 0, variant = variants ? draw(variants) : 0; done < variants;

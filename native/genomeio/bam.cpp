@@ -146,6 +146,27 @@ void add_record(Bytes record, uint32_t contigs, int default_quality, Cigar& ciga
 
 }  // namespace
 
+BamExtent measure_bam(std::string_view data) {
+  size_t at = 4;  // after the magic number
+  // Steps over a 32-bit length, and `per_unit` times as many bytes and `more`, if all that is there.
+  uint32_t length = 0;
+  const auto skip = [&](size_t per_unit, size_t more) {
+    if (at + sizeof length > data.size()) return false;
+    std::memcpy(&length, data.data() + at, sizeof length);
+    const size_t end = at + sizeof length + per_unit * length + more;
+    if (end > data.size()) return false;
+    at = end;
+    return true;
+  };
+  if (!skip(1, 0) || !skip(0, 0)) return {0, 0};  // the text, and the number of contigs
+  for (uint32_t contigs = length; contigs > 0; --contigs) {
+    if (!skip(1, 4)) return {0, 0};
+  }
+  const size_t header = at;
+  while (skip(1, 0)) continue;
+  return {header, at};
+}
+
 BamColumns decode_bam(std::string_view data, int default_quality) {
   Bytes stream(data);
   require(stream.take(4) == std::string_view("BAM\1", 4), "not a BAM stream");

@@ -25,6 +25,14 @@ struct BamColumns {
   }
 };
 
+// Bytes at the start of a BAM stream: those of the header, and those up to the last whole record's end.
+// Both are 0 if the header is not whole.
+struct BamExtent {
+  size_t header, whole;
+};
+
+BamExtent measure_bam(std::string_view data);
+
 // `data` is a whole BAM stream, header included. Reads with no qualities get `default_quality`.
 BamColumns decode_bam(std::string_view data, int default_quality);
 

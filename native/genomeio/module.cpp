@@ -49,6 +49,10 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
     FastqColumns columns = without_gil([&] { return parse_fastq(text, first, recoding); });
     return to_dict(columns);
   });
+  m.def("measure_bam", [](nb::handle data) {
+    const BamExtent extent = measure_bam(text_of(data));
+    return nb::make_tuple(extent.header, extent.whole);
+  });
   m.def("decode_bam", [](nb::handle data, int default_quality) {
     const std::string_view text = text_of(data);
     BamColumns columns = without_gil([&] { return decode_bam(text, default_quality); });
