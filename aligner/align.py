@@ -32,10 +32,12 @@ class Aligner:
     def place(self, fragments: Fragments) -> NativeColumns:
         """Every placement within the model's margin, each molecule's best first, with a row for each read.
 
-        A *molecule* is a pair, or a read that has no mate beside it. Beyond those of the alignment table,
-        the columns are `read`, its number among these fragments' reads; `molecule`, that of its first read;
-        `placement`, a running number; `penalty` beyond the best; `insert_cost`; and `unlisted`, the odds of
-        all placements left out, against the best.
+        A *molecule* is a pair, or a read that has no mate beside it. One that has many placements, all
+        diverged, is of a copy that the reference lacks, and gets no row.
+
+        Beyond those of the alignment table, the columns are `read`, its number among these fragments' reads;
+        `molecule`, that of its first read; `placement`, a running number; `penalty` beyond the best;
+        `insert_cost`; and `unlisted`, the odds of all placements left out, against the best.
         """
         return self._run(kernels.place_batch, fragments)
 

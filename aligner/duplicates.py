@@ -14,6 +14,7 @@ from genomeio import flags
 from genomeio.alignments import ReadGroup
 from genomeio.columns import from_native, numbers
 from genomeio.sources import libraries_of
+from siren import intervals
 
 _NUMBERS = (
     "flag",
@@ -58,8 +59,8 @@ def find_duplicates_beside(
     reads: pa.Table, flanks: Iterable[pa.Table], read_groups: list[ReadGroup]
 ) -> np.ndarray:
     """Whether each row is a duplicate, also of a row of the flanks. One flank at a time is held whole."""
-    own_ends = np.unique(_ends_of(reads))
-    rivals = [flank.filter(from_native(np.isin(_ends_of(flank), own_ends))) for flank in flanks]
+    own_ends = np.sort(_ends_of(reads))
+    rivals = [flank.filter(from_native(intervals.among(_ends_of(flank), own_ends))) for flank in flanks]
     together = pa.concat_tables(table.select(COLUMNS) for table in (reads, *rivals))
     return find_duplicates(together, libraries_of(together, read_groups))[: len(reads)]
 

@@ -91,7 +91,7 @@ class Model:
     bounds: Bounds = Bounds(hits=20_000, placements=400, gapped=48, wide=8, rescues=96, rescue_diagonals=24)
     # While no mate fits anywhere for two thirds of its length.
     poor_fit_bounds: Bounds = Bounds(
-        hits=20_000, placements=400, gapped=8, wide=2, rescues=6, rescue_diagonals=6
+        hits=20_000, placements=400, gapped=6, wide=1, rescues=4, rescue_diagonals=6
     )
     # In a satellite array, a read that a few rare seeds do not settle fits hundreds of places, or none.
     satellite_bounds: Bounds = Bounds(

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from caller import gvcf
-from caller.joint import tiles
 from caller.joint.tiles import TILE
 from caller.records import Call, spans_of
 from caller.settings import Settings
@@ -30,7 +29,7 @@ def merge(own: list[Call], joint: JointResults, start: int, end: int, settings: 
     inside = [call for call in joint.calls if start <= call.locus < end]
     alleles = {(call.locus, call.variant.ref, alt) for call in inside for alt in call.variant.alts}
     own_loci, _ = spans_of(own)
-    replaced = tiles.among(own_loci // TILE, joint.tiles) & (joint.tandem_repeats.holding(own_loci) == 0)
+    replaced = intervals.among(own_loci // TILE, joint.tiles) & (joint.tandem_repeats.holding(own_loci) == 0)
     kept = [
         call
         for call, gone in zip(own, replaced, strict=True)
@@ -44,7 +43,7 @@ def merge(own: list[Call], joint: JointResults, start: int, end: int, settings: 
         kept + wanted_calls(distinct, settings),
         key=lambda call: (call.locus, call.variant.ref, call.variant.alts),
     )
-    for call, changed in zip(calls, tiles.among(spans_of(calls)[0] // TILE, joint.changed), strict=True):
+    for call, changed in zip(calls, intervals.among(spans_of(calls)[0] // TILE, joint.changed), strict=True):
         if changed and not call.variant.event:
             call.variant.filters.append("CopyNumber")
     return calls

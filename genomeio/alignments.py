@@ -19,7 +19,7 @@ from genomeio.storage import AnyPath
 
 FORMAT = Format("siren alignments", 1, "_manifest.json", "make them with `siren align`")
 NOWHERE = 1 << 62  # the locus of a read with no place
-_ROW_GROUP = 8192  # a shard reads whole groups, so they are small
+_ROW_GROUP = 4096  # a shard reads whole groups, so they are small
 _RUN = 512  # rows, whose depth is compared with that of the next so many
 _LEAP = 16  # times as deep, or as shallow
 _TEXT = ("name", "sequence", "qualities", "md")  # too varied for a dictionary
@@ -221,9 +221,7 @@ class AlignmentTable:
                 rows = rows[first:stop]
                 return rows.filter(from_native(np.isin(numbers(rows["fragment"]), fragments)))
             # A copy, if it is a small share: a slice would keep all that was read in memory.
-            return (
-                rows.take(np.arange(first, stop)) if 3 * (stop - first) < 2 * len(rows) else rows[first:stop]
-            )
+            return rows.take(np.arange(first, stop)) if 3 * (stop - first) < len(rows) else rows[first:stop]
 
         near = [p for p in self.parts if any(first < end and last >= start for first, last, _ in p.groups)]
         pieces = storage.map_side_by_side(self.directory, read_part, near)

@@ -1,7 +1,7 @@
 """BGZF, the blocked gzip of BAM and of indexed VCF (SAM specification, section 4.1).
 
-pysam's wheels compress with zlib. libdeflate gives files as small in a third of the time, and ISA-L inflates
-faster still.
+pysam's wheels compress with zlib. libdeflate compresses several times as fast, and ISA-L inflates
+faster.
 """
 
 import os

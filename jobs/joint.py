@@ -128,10 +128,10 @@ def _plan(settings: Settings, scratch: AnyPath, paths: list[AnyPath]) -> _Stored
 def _groups(reads: list[int], most: int) -> list[list[int]]:
     """Return the sets' numbers in groups of about equal work, the heaviest first.
 
-    No group is made far lighter than the first set alone, as its core would only wait.
+    No group has much less than half the work of the first set alone: the stage would end no sooner.
     """
     costs = [each + _SET_OVERHEAD for each in reads]
-    count = min(most, -(-sum(costs) // max(costs, default=1)))
+    count = min(most, len(costs), 2 * sum(costs) // max(costs, default=1))
     groups: list[tuple[int, list[int]]] = [(0, []) for _ in range(count)]
     for number, cost in enumerate(costs):
         load, members = groups[0]

@@ -28,7 +28,7 @@ def _for_multiqc(summary: Summary) -> dict[str, Any]:
         "passing_indels",
         "ti_tv",
     ]
-    shown += ["passing_in_families", "ambiguous_events"]
+    shown += ["passing_in_families", "ambiguous_events", "skipped_bases"]
     headers = {key: {"title": key.replace("_", " ").capitalize(), "format": "{:,.0f}"} for key in shown}
     return {
         "id": "siren",

@@ -89,6 +89,13 @@ def distinct(*arrays: np.ndarray) -> np.ndarray:
     return values[run_starts(values)]
 
 
+def among(wanted: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Whether each of `wanted` is one of `values`, which are in order."""
+    if not len(values):
+        return np.zeros(wanted.shape, bool)
+    return values.take(np.searchsorted(values, wanted), mode="clip") == wanted
+
+
 def run_starts(*keys: np.ndarray) -> np.ndarray:
     """Whether each row differs from the one before it in any key."""
     differs = np.ones(len(keys[0]), bool)

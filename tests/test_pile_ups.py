@@ -86,7 +86,7 @@ def test_a_pile_up_gets_row_groups_of_its_own():
     loci = np.sort(np.append(sparse, np.full(6000, 1_000_000)))
     groups = np.split(loci, alignments._group_starts(loci)[1:])
     assert sum(len(group) for group in groups if group[-1] - group[0] < 1000) > 5000
-    assert len(alignments._group_starts(sparse)) == 2
+    assert len(alignments._group_starts(sparse)) == 4
 
 
 def test_parcels_give_a_reader_only_its_own_rows_in_the_writers_order(tmp_path):

@@ -49,7 +49,7 @@ def count_depths(
     kept = (
         (gc >= 0)
         & (ploidy > 0)
-        & ~tiles.among(each, gathered)
+        & ~intervals.among(each, gathered)
         & ~reference.is_alt[reference.contig_at(each * TILE)]
     )
     cells = gc[kept] * (_DEEPEST + 1) + (2 * fragments[kept] // ploidy[kept]).clip(0, _DEEPEST)

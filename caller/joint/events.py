@@ -11,13 +11,13 @@ import numpy as np
 from caller import genotypes
 from caller.evidence import Evidence
 from caller.genotypes import Genotypes
-from caller.joint import tiles
 from caller.joint.model import Posterior
 from caller.joint.plan import TileSet
 from caller.joint.tiles import TILE
 from caller.records import PHRED, Call, calls_of, spans_of
 from genomeio.reference import Reference
 from genomeio.variants import Variant, normalise
+from siren import intervals
 from siren.intervals import Spans
 
 AMBIGUOUS = "AmbiguousCopy"
@@ -45,11 +45,11 @@ class Summary:
                 placed.add(sites[0])
             elif self._copies(places).any(axis=0).mean() >= _EXISTS:
                 each = self._family.start[sites] // TILE
-                if tiles.among(each[tiles.among(each, own.joint)][:1], own.core).any():
+                if intervals.among(each[intervals.among(each, own.joint)][:1], own.core).any():
                     events += self._event(places)
         ordinary = [call for site in sorted(placed) for call in self._ordinary(site)]
         loci, _ = spans_of(ordinary)
-        is_own = tiles.among(loci // TILE, own.core) & (tandem_repeats.holding(loci) == 0)
+        is_own = intervals.among(loci // TILE, own.core) & (tandem_repeats.holding(loci) == 0)
         found = [*itertools.compress(ordinary, is_own), *events]
         return sorted(found, key=lambda call: call.locus)
 

@@ -31,6 +31,7 @@ from siren.intervals import Spans
 _EFFORT = Effort(doubt=1e-4, doubt_beside_rivals=3e-3, margin=150)
 _MOST_PLACEMENTS = 40
 _DOUBTFUL_MAPQ, _DOUBTFUL_READS = 40, 2  # in a tile; this finds copies that the similar regions leave out
+_DOUBTFUL_SHARE = 0.04  # of the tile's reads; fewer would make no link that counts
 _REGION_GAP, _SHORTEST_REGION = 300, 400  # in a shorter region a fragment's other end settles its place
 _REACH = 3 * LONGEST_INSERT  # tiles this near a shard decide which of its fragments are taken
 _LEAST_ALIGNED = 0.5  # of a read
@@ -94,8 +95,10 @@ class Gatherer:
         repeat = repeats.enclosing(loci, ends)
         # Nor is what fits nowhere: a read that is mostly clipped is of no copy that the reference has.
         telling = (repeat < 0) & (ends - loci >= _LEAST_ALIGNED * length)
-        chosen = self._choose_tiles(loci[usable & telling & (mapq < _DOUBTFUL_MAPQ)], settings)
-        touches = telling & (tiles.among(loci // TILE, chosen) | tiles.among((ends - 1) // TILE, chosen))
+        chosen = self._choose_tiles(loci[usable & telling], mapq[usable & telling], settings)
+        touches = telling & (
+            intervals.among(loci // TILE, chosen) | intervals.among((ends - 1) // TILE, chosen)
+        )
         groups = _fragments(table, loci, np.flatnonzero(usable))
         for number, rows in enumerate(groups):
             rows = rows[touches[rows].any(axis=1)]
@@ -131,10 +134,13 @@ class Gatherer:
             unresolved_repeats=np.unique(repeat[unresolved]),
         )
 
-    def _choose_tiles(self, doubtful_loci: np.ndarray, settings: Settings) -> np.ndarray:
-        """Return the tiles whose fragments are gathered, in order."""
-        doubtful, reads = np.unique(doubtful_loci // TILE, return_counts=True)
-        doubtful = doubtful[reads * settings.joint_share >= _DOUBTFUL_READS]
+    def _choose_tiles(self, loci: np.ndarray, mapq: np.ndarray, settings: Settings) -> np.ndarray:
+        """Return the tiles whose fragments are gathered, from the reads' loci, which are in order."""
+        read_tiles = loci // TILE
+        doubtful, reads = np.unique(read_tiles[mapq < _DOUBTFUL_MAPQ], return_counts=True)
+        all_reads = np.searchsorted(read_tiles, doubtful, "right") - np.searchsorted(read_tiles, doubtful)
+        is_enough = (reads * settings.joint_share >= _DOUBTFUL_READS) & (reads >= _DOUBTFUL_SHARE * all_reads)
+        doubtful = doubtful[is_enough]
         similar = tiles.covering(self.similar.starts, self.similar.ends)
         chosen = tiles.with_neighbours(np.append(doubtful, similar))
         return chosen[self.aligner.index.repeats.all.enclosing(chosen * TILE, (chosen + 1) * TILE) < 0]

@@ -49,7 +49,7 @@ def make_plan(surveys: list[Survey]) -> Plan:
     graph = _TileGraph(counts, gathered)
     copies = _links(counts, _COPY_SHARE)
     joint = intervals.distinct(copies.ravel())
-    joint = joint[tiles.among(joint, gathered) & ~tiles.among(joint, dense)]
+    joint = joint[intervals.among(joint, gathered) & ~intervals.among(joint, dense)]
 
     cores: list[np.ndarray] = []
     heavy = [joint[:0]]
@@ -57,7 +57,7 @@ def make_plan(surveys: list[Survey]) -> Plan:
         allowed = min(_MOST_READS, _MOST_READS_PER_OWN * graph.own_reads(core))
         (cores if graph.reads(graph.context(core)) <= allowed else heavy).append(core)
     too_heavy = intervals.distinct(*heavy)
-    called = joint[~tiles.among(joint, too_heavy)]
+    called = joint[~intervals.among(joint, too_heavy)]
 
     parcels = Parcels.joined([survey.parcels for survey in surveys])
     keys_of = _Lookup.of(np.hstack([survey.parcels_by_tile for survey in surveys]))
@@ -66,7 +66,7 @@ def make_plan(surveys: list[Survey]) -> Plan:
         wide = graph.context(core)
         near = tiles.with_neighbours(wide)
         own_parcels = parcels.with_keys(intervals.distinct(keys_of(wide)).tolist())
-        sets.append(TileSet(core, wide, near[tiles.among(near, called)], own_parcels, graph.reads(wide)))
+        sets.append(TileSet(core, wide, near[intervals.among(near, called)], own_parcels, graph.reads(wide)))
     sets.sort(key=lambda each: -each.reads)
     return Plan(sets, {TOO_MANY_COPIES: dense, TOO_MANY_READS: too_heavy})
 
@@ -102,15 +102,17 @@ class _TileGraph:
     """The gathered tiles that have reads, and which of them are each other's context."""
 
     def __init__(self, counts: PlacementCounts, gathered: np.ndarray) -> None:
-        self._tiles, self._reads, self._best, _ = counts.placed[:, tiles.among(counts.placed[0], gathered)]
+        self._tiles, self._reads, self._best, _ = counts.placed[
+            :, intervals.among(counts.placed[0], gathered)
+        ]
         links = _links(counts, _CONTEXT_SHARE)
         self._linked_to = _Lookup.of(np.hstack([links, links[::-1]]))
 
     def context(self, core: np.ndarray) -> np.ndarray:
-        """Return the tiles that a set must see: its core, the flanks, and what any of those is linked to."""
+        """Return the tiles that a set must see: its core, the flanks, and what those are linked to."""
         flanked = tiles.with_neighbours(core)
         wide = intervals.distinct(flanked, self._linked_to(flanked))
-        return wide[tiles.among(wide, self._tiles)]
+        return wide[intervals.among(wide, self._tiles)]
 
     def reads(self, each: np.ndarray) -> int:
         """Return how many reads have a placement in some tiles, counting each placement."""
@@ -124,7 +126,7 @@ class _TileGraph:
 
         What a full cluster had no room for follows it, as it has a like context. Others come in order.
         """
-        copies = copies[:, tiles.among(copies, joint).all(axis=0)]
+        copies = copies[:, intervals.among(copies, joint).all(axis=0)]
         links = np.searchsorted(joint, copies)
         reads = self._reads[np.searchsorted(self._tiles, joint)]
         labels = _join(reads, links, room)

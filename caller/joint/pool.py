@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 
 from aligner.duplicates import end_key, find_duplicates
-from caller.joint import tiles
 from caller.joint.gathering import oriented
 from caller.joint.survey import CONFUSABLE, end_tiles
 from caller.reads import Reads, prepare
@@ -49,12 +48,13 @@ class Pool:
             reads, placed = map(unpack_table, packed)
             molecule = numbers(placed["molecule"])
             first_tile, last_tile = end_tiles(placed, reference)
-            is_wanted = tiles.among(first_tile, wanted) | tiles.among(last_tile, wanted)
+            is_wanted = intervals.among(first_tile, wanted) | intervals.among(last_tile, wanted)
+            is_confusable = numbers(placed["penalty"]) <= CONFUSABLE
             placement = numbers(placed["placement"])
             taken = np.zeros(len(reads), bool)
-            taken[molecule[is_wanted]] = True
+            taken[molecule[is_wanted & is_confusable]] = True
             # A poor placement elsewhere gets no site that could make it better.
-            matters = np.isin(placement, placement[is_wanted]) | (numbers(placed["penalty"]) <= CONFUSABLE)
+            matters = np.isin(placement, placement[is_wanted]) | is_confusable
             rows = np.flatnonzero(taken[molecule] & matters)
             used, read = np.unique(numbers(placed["read"])[rows], return_inverse=True)
             pieces.append(placed.take(rows))

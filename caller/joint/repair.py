@@ -5,7 +5,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from aligner import kernels
-from caller.joint import tiles
 from caller.joint.gathering import oriented
 from caller.joint.pool import Pool
 from caller.joint.tiles import TILE
@@ -45,7 +44,7 @@ def repair(
         & np.logical_or.reduceat(changes, pool.first_row)
         & ~np.logical_or.reduceat(fixed, pool.first_row)
     )
-    taken &= tiles.among(np.minimum.reduceat(old_loci, pool.first_row) // TILE, core)
+    taken &= intervals.among(np.minimum.reduceat(old_loci, pool.first_row) // TILE, core)
     rows = np.flatnonzero(taken[pool.placement])
     kept_flags = old_flag[rows] & flags.FAILED_CHECKS | duplicate[molecule[rows]] * flags.DUPLICATE
     table = _rows(pool, rows, (flag[rows] | kept_flags).astype(np.int32), mapq[rows])

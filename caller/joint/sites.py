@@ -11,7 +11,6 @@ from caller import candidates, genotypes, haplotypes
 from caller.alleles import Edit, Haplotype, Stretch
 from caller.candidates import Candidate
 from caller.evidence import Evidence, Observers, Pile
-from caller.joint import tiles
 from caller.joint.tiles import TILE
 from caller.reads import Reads
 from caller.settings import Settings
@@ -82,7 +81,7 @@ def find_sites(
         return settings.ploidy.at(loci) * copies.clip(1, _MOST_COPIES)
 
     def is_wanted(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        in_tiles = tiles.among(starts // TILE, wanted) & (settings.ploidy.at(starts) > 0)
+        in_tiles = intervals.among(starts // TILE, wanted) & (settings.ploidy.at(starts) > 0)
         return in_tiles & (tandem_repeats.enclosing(starts, ends) < 0)
 
     proposed = candidates.events_of(events, telling)
@@ -94,9 +93,9 @@ def find_sites(
     )
     gaps = [gap for gap in gaps if is_wanted(np.array(gap.start), np.array(gap.end))]
     overloaded = _with_copies(_overloaded_tiles(loci, gaps), reads.locus[telling] // TILE, molecule[telling])
-    kept = ~tiles.among(loci // TILE, overloaded)
+    kept = ~intervals.among(loci // TILE, overloaded)
     loci, bases, counts = loci[kept], bases[kept], counts[kept]
-    gaps = [gap for gap in gaps if not tiles.among(np.array(gap.start // TILE), overloaded)]
+    gaps = [gap for gap in gaps if not intervals.among(np.array(gap.start // TILE), overloaded)]
     spans = np.array([(gap.start, gap.end) for gap in gaps], np.int64).reshape(-1, 2)
     inside = Spans.of(*spans.T).holding(loci) > 0
     gaps += [
@@ -130,7 +129,7 @@ def _with_copies(overloaded: np.ndarray, tile: np.ndarray, molecule: np.ndarray)
 
     `tile` and `molecule` are of each row.
     """
-    is_shared = np.isin(molecule, molecule[tiles.among(tile, overloaded)])
+    is_shared = np.isin(molecule, molecule[intervals.among(tile, overloaded)])
     each, number, rows = np.unique(tile, return_inverse=True, return_counts=True)
     shared_rows = np.bincount(number, is_shared, len(each))
     return intervals.distinct(overloaded, each[shared_rows > _MAX_SHARED * rows])

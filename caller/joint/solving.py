@@ -15,6 +15,7 @@ from caller.joint.repair import repair
 from caller.records import Call
 from caller.settings import Settings
 from genomeio import flags
+from siren import intervals
 from siren.intervals import Spans
 
 
@@ -31,7 +32,7 @@ class Solved:
 def solve(pool: Pool, own: TileSet, tandem_repeats: Spans, settings: Settings) -> Solved:
     duplicate = pool.duplicates(settings.mark_duplicates)
     posterior = model.infer(pool, ~duplicate, settings, own.tiles, tandem_repeats)
-    is_overloaded = tiles.among(own.core, posterior.overloaded)
+    is_overloaded = intervals.among(own.core, posterior.overloaded)
     overloaded = own.core[is_overloaded]
     own = replace(own, core=own.core[~is_overloaded])
     calls = Summary(posterior, pool.reference).calls(own, tandem_repeats)
@@ -47,6 +48,6 @@ def solve(pool: Pool, own: TileSet, tandem_repeats: Spans, settings: Settings) -
 def _depths(pool: Pool, probability: np.ndarray, core: np.ndarray) -> Depths:
     """A fragment counts once: a second mate that lies by itself does not."""
     middles = tiles.of_middles(pool.placed, pool.reference)[pool.first_row]
-    kept = tiles.among(middles, core) & (pool.of_reads("flag")[pool.first_row] & flags.SECOND_MATE == 0)
+    kept = intervals.among(middles, core) & (pool.of_reads("flag")[pool.first_row] & flags.SECOND_MATE == 0)
     tile, weight = np.searchsorted(core, middles[kept]), probability[kept]
     return Depths(core, np.bincount(tile, weight, len(core)), np.bincount(tile, weight**2, len(core)))

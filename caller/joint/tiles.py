@@ -27,13 +27,6 @@ def with_neighbours(tiles: np.ndarray) -> np.ndarray:
     return intervals.distinct(tiles - 1, tiles, tiles + 1)
 
 
-def among(wanted: np.ndarray, tiles: np.ndarray) -> np.ndarray:
-    """Whether each of `wanted` is one of `tiles`, which are in order."""
-    if not len(tiles):
-        return np.zeros(wanted.shape, bool)
-    return tiles.take(np.searchsorted(tiles, wanted), mode="clip") == wanted
-
-
 def of_middles(table: pa.Table, reference: Reference) -> np.ndarray:
     """The tile of each read's fragment's middle, which is the same place in a copy of either strand."""
     flag, own = numbers(table["flag"]), numbers(table["five_prime"]).astype(np.int64)

@@ -5,6 +5,9 @@
 namespace siren {
 namespace {
 
+constexpr size_t kFewPlacements = 4;
+constexpr double kDivergedCost = 1.0;  // for each base: three sure mismatches in a hundred
+
 // Where a molecule may lie: both mates, or one by itself.
 struct Lie {
   const Placement* mates[2];
@@ -46,6 +49,14 @@ class PlacementWriter {
     return repeat >= 0 && repeat == tandem_repeats_.first_overlapping(b.start(), b.stop());
   }
 
+  // A molecule that is diverged from each of many copies is of one that the reference lacks.
+  bool is_diverged(const Fragment& fragment, const Lie& lie) const {
+    const auto fits = [&](int m) {
+      return lie.mates[m] && lie.mates[m]->cost <= kDivergedCost * fragment.mates[m].read.length;
+    };
+    return !fits(0) && !fits(1);
+  }
+
   // Mates that fit different copies best still count as a pair: gene conversion makes such fragments.
   bool find_pairs(const Search& search, const Fragment& fragment) {
     const auto& [one, other] = fragment.mates;
@@ -79,6 +90,7 @@ class PlacementWriter {
         lies_[kept++] = lie;
       }
     }
+    if (kept > kFewPlacements && is_diverged(fragment, lies_[0])) return;
     for (size_t i = 0; i < kept; ++i, ++placements_) {
       const Lie& lie = lies_[i];
       for (int m = 0; m < 2; ++m) {

@@ -138,7 +138,8 @@ double Lanes::weigh(const std::vector<Change>& changes, double heat) {
     ratio = std::frexp(ratio * (above / below), &exponent);
     doublings += exponent;
   }
-  return gain + heat * (std::log(ratio) + doublings * M_LN2);
+  log_likelihood_ratio_ = std::log(ratio) + doublings * M_LN2;
+  return gain + heat * log_likelihood_ratio_;
 }
 
 void Lanes::accept() {

@@ -30,6 +30,8 @@ class Lanes {
   // The log posterior ratio for changes to distinct lanes, with the likelihood raised to the power `heat`.
   // It must be followed by `accept` or `reject`.
   double weigh(const std::vector<Change>& changes, double heat);
+  double log_likelihood_ratio() const { return log_likelihood_ratio_; }  // of the changes last weighed
+  size_t observers_weighed() const { return undo_count_; }               // likewise
   void accept();
   void reject();
 
@@ -65,6 +67,7 @@ class Lanes {
   std::vector<Undo> undo_;
   std::vector<int32_t> touched_;
   int64_t turn_ = 0;
+  double log_likelihood_ratio_ = 0;
   size_t undo_count_ = 0, touched_count_ = 0;
 };
 

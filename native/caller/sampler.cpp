@@ -22,6 +22,9 @@ constexpr int kRivalsTried = 3;    // for each variant in a sweep, on average
 constexpr double kHopeless = -7;   // a variant whose moves all lose more rests, for a sweep for each nat
 constexpr int kLongestRest = 40;
 constexpr int kSettling = 2;  // sweeps
+// Exchanges cost the square of how densely variants lie. In a sweep, they weigh each observer about this
+// often at most.
+constexpr double kMostExchangeWork = 6;
 constexpr int kAllLanes = -1;
 
 class Chain {
@@ -49,7 +52,10 @@ class Chain {
            ++done, variant = (variant + 1) % variants) {
         if (lanes_.allele_of(variant) > 0) visit(variant);
       }
-      if (sweep_ < schedule.warming) continue;
+      if (sweep_ < schedule.warming) {
+        bound_exchanges();
+        continue;
+      }
       out_.alleles.insert(out_.alleles.end(), lanes_.alleles().begin(), lanes_.alleles().end());
       for (int site = 0; site < family_.sites(); ++site) out_.doubt[site] += doubt_[site];
       if ((sweep_ - schedule.warming) % kRefreshEvery == 0) lanes_.refresh(&out_.posterior);
@@ -65,6 +71,13 @@ class Chain {
   int64_t locus(int variant) const { return family_.start[lanes_.site_of(variant)]; }
   int rivals_of(int variant) const { return rival_bounds_[variant + 1] - rival_bounds_[variant]; }
   int lanes_at(int variant) const { return family_.lanes[lanes_.site_of(variant)]; }
+
+  // Only while the chain warms: later, how moves are drawn must not depend on the state.
+  void bound_exchanges() {
+    const double allowed = kMostExchangeWork * static_cast<double>(family_.observers.size());
+    const double spent = static_cast<double>(std::exchange(exchange_work_, 0));
+    exchange_share_ = std::min(1.0, exchange_share_ * (allowed + 1) / (spent + 1));
+  }
 
   void visit(int variant) {
     const int lanes = lanes_at(variant);
@@ -89,6 +102,7 @@ class Chain {
       if (rival < variant || lanes_.copies(variant) + lanes_.copies(rival) == 0) continue;
       if (draw(std::max(rivals_of(variant), rivals_of(rival))) >= kRivalsTried * (sweep_ < warming_ ? 2 : 1))
         continue;
+      if (exchange_share_ < 1 && draw(1 << 20) >= exchange_share_ * (1 << 20)) continue;
       const int lane = draw(lanes), other = draw(lanes_at(rival));
       exchange(pair, lane, other, false);
       if (lanes > 1 && lanes == lanes_at(rival)) exchange(pair, lane, other, true);
@@ -128,7 +142,8 @@ class Chain {
     const double gain = propose();
     if (going && static_cast<int>(changes_.size()) == copies && heat_ == 1)
       out_.need[own] = static_cast<float>(-gain);
-    return gain;
+    // What the cold chain would never take may rest while it is warm too.
+    return gain + (1 - heat_) * std::min(0.0, lanes_.log_likelihood_ratio());
   }
 
   // The sites between two loci.
@@ -212,6 +227,7 @@ class Chain {
       }
     }
     const double gain = propose();
+    exchange_work_ += lanes_.observers_weighed();
     for (const Change& change : changes_) {
       if (lanes_.at(change.site, change.lane))
         doubt_[change.site] = std::max<float>(doubt_[change.site], std::exp(-std::abs(gain)));
@@ -243,6 +259,8 @@ class Chain {
   Samples& out_;
   int sweep_ = 0, warming_ = 0;
   double heat_ = 1;
+  double exchange_share_ = 1;  // of the exchanges drawn, that are tried
+  size_t exchange_work_ = 0;
   uint64_t proposal_ = 0;
   std::vector<Change> changes_;
   std::vector<int> wakes_;  // the sweep in which each variant is next toggled
