@@ -15,7 +15,7 @@ import pyarrow as pa
 from aligner import duplicates
 from caller.selection import BIN, LONGEST_SPAN, MAX_PER_BIN, downsample, is_evidence
 from genomeio import flags
-from genomeio.alignments import loci_of, rows_between
+from genomeio.alignments import Profile, loci_of, rows_between
 from genomeio.columns import from_native, map_table, numbers, save_table, to_table
 from genomeio.reference import Reference
 from genomeio.sources import AlignmentSource, libraries_of
@@ -68,9 +68,14 @@ class ThinnedPiece:
         return Thinned(map_table(self.path), map_table(_excess_path(self.path)))
 
 
-def find(source: AlignmentSource) -> Spans:
+def profile_of(source: AlignmentSource) -> Profile:
+    """Return a profile that is fine enough to show pile-ups."""
+    return source.profile(MAX_WINDOW_READS // 4)
+
+
+def find(profile: Profile) -> Spans:
     """Return the stretches where reads pile up, in whole bins. They reach beyond those reads' duplicates."""
-    loci, before = source.profile(MAX_WINDOW_READS // 4)
+    loci, before = profile
     deep = loci[np.interp(loci + _WINDOW, loci, before) - before > MAX_WINDOW_READS]
     starts = (deep - LONGEST_SPAN).clip(0) // BIN * BIN
     ends = (deep + _WINDOW + LONGEST_SPAN) // BIN * BIN + BIN
@@ -79,10 +84,9 @@ def find(source: AlignmentSource) -> Spans:
 
 def plan_pieces(source: AlignmentSource) -> list[tuple[int, int]]:
     """Cut the pile-ups into pieces for `thin_piece`."""
-    pile_ups = find(source)
-    if not pile_ups.bases:
-        return []
-    loci, before = source.profile(MAX_WINDOW_READS // 4)
+    profile = profile_of(source)
+    pile_ups = find(profile)
+    loci, before = profile
     pieces: list[tuple[int, int]] = []
     for start, end in zip(pile_ups.starts.tolist(), pile_ups.ends.tolist(), strict=True):
         first, last = np.interp([start, end], loci, before)

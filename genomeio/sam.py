@@ -1,7 +1,10 @@
 """The alignment table as BAM or CRAM: shards are encoded apart, then joined and indexed."""
 
 import contextlib
+import errno
+import os
 import re
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -84,7 +87,10 @@ def write_shard(reads: pa.Table, header_text: str, path: AnyPath, cram_reference
         if cram_reference:
             # CRAM 3.1 is not read by the htsjdk in Picard and GATK releases still in use.
             encoding = ["-O", "cram,version=3.0", "-T", str(cram_reference)]
-            samtools(path, "view", "--no-PG", *encoding, "-o", str(partial), str(text))
+            samtools(
+                path, "view", "--no-PG", *encoding, "-o", str(packed := Path(folder, "reads.cram")), str(text)
+            )
+            shutil.copyfile(packed, partial)
         else:
             plain = Path(folder, "reads.bam")
             samtools(path, "view", "--no-PG", "-u", "-o", str(plain), str(text))
@@ -98,6 +104,9 @@ def join_shards(shards: list[Shard], path: Path, reference: Reference, threads: 
     with storage.whole_file(path) as partial, contextlib.ExitStack() as stack:
         if path.suffix == ".cram":
             copies = [str(stack.enter_context(storage.local_copy(shard.path))) for shard in shards]
+            # htslib can crash if the disk fills just as it ends a CRAM file.
+            if shutil.disk_usage(partial.parent).free < sum(Path(copy).stat().st_size for copy in copies):
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
             samtools(path, "cat", "--no-PG", "-o", str(partial), *copies)
         else:
             bgzf.join([(shard.path, shard.header_bytes * bool(n)) for n, shard in enumerate(shards)], partial)

@@ -98,7 +98,7 @@ def _plan_shards(
     job: Job, table: AlignmentTable, repairs: Repairs | None
 ) -> list[_PlacedShard | AlignmentTable]:
     """Return the shards in the file's order. The last are tables, for their reads with no place."""
-    deep = pile_ups.find(table)
+    deep = pile_ups.find(pile_ups.profile_of(table))
     shards: list[_PlacedShard | AlignmentTable] = []
     for start, end in plan_shards(table, job.options.shard_reads, job.cores):
         padded = start - LONGEST_SPAN, end + LONGEST_SPAN

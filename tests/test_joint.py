@@ -50,7 +50,7 @@ CASES = {
         [substituted(dna(UNIT, 8), MIDDLE)] + [dna(UNIT, 8)] * 4,
         [dna(UNIT, 8)] * 5,
     ),
-    "many": ([dna(600, 9)] * 60,) * 3,
+    "many": ([dna(900, 9)] * 60,) * 3,
     "unique": ([dna(30_000, 10)], [substituted(dna(30_000, 10), 25_000)], [dna(30_000, 10)]),
 }
 
@@ -159,11 +159,11 @@ def test_shards_change_nothing(spark, study, tmp_path):
     )
 
 
-def test_families_cut_into_small_sets_give_the_same_records(spark, study, tmp_path, monkeypatch):
+def test_families_cut_into_small_sets_give_the_same_records(no_spark, study, tmp_path, monkeypatch):
     monkeypatch.setattr(plan, "_FAMILY_READS", 1500)
     monkeypatch.setattr(plan, "_SET_READS", 1500)
     monkeypatch.setattr(plan, "_MOST_READS", 9000)
-    siren.call(spark, study / "index", study / "run", output=tmp_path)
+    siren.call(no_spark, study / "index", study / "run", output=tmp_path)
     assert len(list(tmp_path.glob("repairs.parquet/*.parquet"))) > 8
     assert "five\t" in "".join(
         line for line in (tmp_path / "skipped.bed").read_text().splitlines() if "too_many_reads" in line
