@@ -13,7 +13,7 @@ from genomeio.manifest import digest_of_ends
 from genomeio.storage import AnyPath
 from jobs.version import VERSION
 
-_FORMAT_VERSION = 1  # of a work folder. Like the release, it is in the fingerprint, which names the folder.
+_FORMAT_VERSION = 2  # of a work folder. Like the release, it is in the fingerprint, which names the folder.
 
 
 def fingerprint(description: object, inputs: Sequence[AnyPath]) -> str:

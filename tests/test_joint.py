@@ -270,3 +270,16 @@ def test_a_deep_sample_is_thinned_without_changing_copy_numbers_or_genotypes(no_
     families = [line.split("\t") for line in (tmp_path / "out/copy_number.tsv").read_text().splitlines()[1:]]
     assert [float(row[7]) for row in families] == pytest.approx([4, 4], abs=0.4)
     assert not siren.repair(no_spark, fasta, tmp_path / "out", output=tmp_path / "all")["warnings"]
+
+
+def test_fragments_far_shorter_than_their_reads_are_called_jointly(no_spark, tmp_path):
+    reference, varied = (contig("same", pieces) for pieces in CASES["same"][:2])
+    starts = range(0, len(reference) - 70, 4)
+    pairs = [
+        pair_of(text[at + n : at + n + 70], 150)
+        for n, text in enumerate((reference, varied))
+        for at in starts
+    ]
+    fasta = write_fasta(tmp_path / "ref.fa", {"c": reference})
+    siren.run(no_spark, fasta, *write_pairs(tmp_path, pairs), output=tmp_path / "out")
+    assert [line.split("\t")[6] for line in vcf_lines(tmp_path / "out")] == ["AmbiguousCopy"] * 2

@@ -94,7 +94,7 @@ class Gatherer:
         repeats = self.aligner.index.repeats.all
         repeat = repeats.enclosing(loci, ends)
         # Nor is what fits nowhere: a read that is mostly clipped is of no copy that the reference has.
-        telling = (repeat < 0) & (ends - loci >= _LEAST_ALIGNED * length)
+        telling = (repeat < 0) & (ends - loci >= _LEAST_ALIGNED * _before_adapter(table, length))
         chosen = self._choose_tiles(loci[usable & telling], mapq[usable & telling], settings)
         touches = telling & (
             intervals.among(loci // TILE, chosen) | intervals.among((ends - 1) // TILE, chosen)
@@ -187,6 +187,12 @@ def oriented(table: pa.Table, rows: np.ndarray, turned: np.ndarray) -> pa.Table:
             for name in ("sequence", "qualities")
         }
     )
+
+
+def _before_adapter(table: pa.Table, lengths: np.ndarray) -> np.ndarray:
+    """Return how many of each read's bases lie within its fragment."""
+    insert = np.abs(numbers(table["mate_five_prime"]) - numbers(table["five_prime"])) + 1
+    return np.where(numbers(table["flag"]) & flags.PROPER_PAIR, np.minimum(lengths, insert), lengths)
 
 
 def _fragments(table: pa.Table, loci: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
