@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from aligner import kernels, partitions
-from aligner.fm_index import FmIndex
-from aligner.index import Index
-from aligner.model import Model
-from genomeio import alignments, flags
-from genomeio.columns import NativeColumns, from_native, from_strings, to_native
-from genomeio.errors import InputError
-from genomeio.fragments import Fragments
+from siren_genomics.aligner import kernels, partitions
+from siren_genomics.aligner.fm_index import FmIndex
+from siren_genomics.aligner.index import Index
+from siren_genomics.aligner.model import Model
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.alignments import table as alignments
+from siren_genomics.genomeio.columns import NativeColumns, from_native, from_strings, to_native
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.reads.fragments import Fragments
 
 
 @dataclass(frozen=True)

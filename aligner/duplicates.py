@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from genomeio import flags
-from genomeio.alignments import ReadGroup
-from genomeio.columns import from_native, numbers
-from genomeio.sources import libraries_of
-from siren import intervals
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.alignments.sources import libraries_of
+from siren_genomics.genomeio.alignments.table import ReadGroup
+from siren_genomics.genomeio.columns import from_native, numbers
 
 _NUMBERS = (
     "flag",

@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from aligner import filters, kernels
-from aligner.filters import Demand, ReadFilter
-from genomeio import flags, hits
-from genomeio.columns import from_native, from_strings, numbers, to_native, to_table
-from genomeio.fragments import Fragments
-from genomeio.reference import COMPLEMENT, Reference
-from siren import intervals
+from siren_genomics.aligner import filters, kernels
+from siren_genomics.aligner.filters import Demand, ReadFilter
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.alignments import flags, hits
+from siren_genomics.genomeio.columns import from_native, from_strings, numbers, to_native, to_table
+from siren_genomics.genomeio.reads.fragments import Fragments
+from siren_genomics.genomeio.reference.packed import COMPLEMENT, Reference
 
 _MOST_HELD = 4_000_000  # hits; with more, the reads are searched in halves
 _MOST_FRAGMENTS = 400_000  # the kernel numbers strands in 21 bits

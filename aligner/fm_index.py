@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from genomeio.errors import InputError
-from genomeio.fastq import LONGEST_READ
-from genomeio.manifest import Files, Format, writing_listed
-from genomeio.reference import MARGIN, Reference
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.reads.fastq import LONGEST_READ
+from siren_genomics.genomeio.reference.packed import MARGIN, Reference
+from siren_genomics.genomeio.store.manifest import Files, Format, writing_listed
+from siren_genomics.genomeio.store.storage import AnyPath
 
 FORMAT = Format("siren FM-index", 1, "fm-index.json", "make it with `siren index --sensitive`")
 _BUILD_BYTES_PER_BASE = 13  # both strands: the text, its suffix array and its BWT

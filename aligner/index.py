@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aligner import kernels
-from genomeio.errors import InputError
-from genomeio.manifest import Files, Format, map_array, writing_listed
-from genomeio.reference import MARGIN, Reference
-from genomeio.storage import AnyPath, map_side_by_side, writing
-from siren import tandem
-from siren.neighbourhood import read_neighbourhood
+from siren_genomics.aligner import kernels
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.reference.packed import MARGIN, Reference
+from siren_genomics.genomeio.store.manifest import Files, Format, map_array, writing_listed
+from siren_genomics.genomeio.store.storage import AnyPath, map_side_by_side, writing
+from siren_genomics.siren import tandem
+from siren_genomics.siren.neighbourhood import read_neighbourhood
 
 FORMAT = Format("siren index", 1, "index.json", "make it with `siren index`")
 PARTITION_BASES = 1 << 23  # a run's entry has 23 bits for the offset in its partition

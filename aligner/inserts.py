@@ -3,8 +3,8 @@
 import numpy as np
 import pyarrow as pa
 
-from genomeio import flags
-from genomeio.columns import numbers
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.columns import numbers
 
 LONGEST_INSERT = 2000
 _SAMPLES, _SAMPLE_FRAGMENTS = 8, 2048  # taken along the file, in case it is sorted by position

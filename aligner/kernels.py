@@ -2,6 +2,6 @@
 
 from functools import partial
 
-from genomeio import simd
+from siren_genomics.genomeio import simd
 
 __getattr__ = partial(simd.kernel, "aligner")

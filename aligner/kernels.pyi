@@ -1,11 +1,11 @@
 import numpy as np
 
-from aligner.fm_index import Part
-from aligner.index import Index
-from aligner.model import Costs, Model
-from aligner.partitions import Candidates
-from genomeio.columns import NativeColumns, NativeStrings
-from genomeio.reference import Reference
+from siren_genomics.aligner.fm_index import Part
+from siren_genomics.aligner.index import Index
+from siren_genomics.aligner.model import Costs, Model
+from siren_genomics.aligner.partitions import Candidates
+from siren_genomics.genomeio.columns import NativeColumns, NativeStrings
+from siren_genomics.genomeio.reference.packed import Reference
 
 def collect_seeds(reference: Reference, start: int, end: int, /) -> np.ndarray: ...
 def hash_seeds(reads: NativeStrings, /) -> np.ndarray: ...

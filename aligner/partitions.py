@@ -16,14 +16,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aligner import kernels
-from aligner.index import KEY_BITS, Index, bucket_bits
-from genomeio.columns import NativeStrings
-from genomeio.reference import Reference
-from siren import intervals
-from siren.definition import Definition
-from siren.intervals import Steps
-from siren.tandem import TandemRepeats
+from siren_genomics.aligner import kernels
+from siren_genomics.aligner.index import KEY_BITS, Index, bucket_bits
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.columns import NativeStrings
+from siren_genomics.genomeio.intervals import Steps
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.siren.definition import Definition
+from siren_genomics.siren.tandem import TandemRepeats
 
 _MOST_PARTITIONS = 4096
 _MOST_COPIED = 16  # a seed with more hits is seldom followed; if it is, they are read from the file then

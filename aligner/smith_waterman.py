@@ -7,8 +7,8 @@ from typing import NamedTuple, overload
 import numpy as np
 import numpy.typing as npt
 
-from aligner import kernels
-from genomeio.columns import NativeStrings
+from siren_genomics.aligner import kernels
+from siren_genomics.genomeio.columns import NativeStrings
 
 _LARGEST_SCORE = 10_000
 _UNKNOWN = 255

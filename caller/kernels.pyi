@@ -1,10 +1,10 @@
 import numpy as np
 
-from caller.joint.model import Family, Prior
-from caller.reads import Reads
-from caller.slippage import GapModel
-from genomeio.columns import NativeColumns, NativeStrings
-from genomeio.reference import Reference
+from siren_genomics.caller.model.stutter import GapModel
+from siren_genomics.caller.paralogs.inference import Family, Prior
+from siren_genomics.caller.reads.loading import Reads
+from siren_genomics.genomeio.columns import NativeColumns, NativeStrings
+from siren_genomics.genomeio.reference.packed import Reference
 
 def prepare_reads(reference: Reference, raw: NativeColumns, /) -> NativeColumns: ...
 def find_events(reference: Reference, reads: Reads, /) -> NativeColumns: ...

@@ -4,8 +4,8 @@ import logging
 
 import numpy as np
 
-from genomeio.reference import Reference
-from siren.intervals import Steps
+from siren_genomics.genomeio.intervals import Steps
+from siren_genomics.genomeio.reference.packed import Reference
 
 log = logging.getLogger("siren")
 # The pseudoautosomal regions of GRCh37, GRCh38 and T2T-CHM13v2, by the length of their chromosome.

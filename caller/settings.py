@@ -4,18 +4,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from aligner import inserts
-from caller import slippage
-from caller.choices import DEFAULT_SOURCES, HIGHEST_PLOIDY
-from caller.pile_ups import ThinnedPiece
-from caller.recalibration import Recalibration
-from caller.slippage import GapModel
-from genomeio.bed import read_bed
-from genomeio.errors import InputError
-from genomeio.reference import Reference
-from genomeio.storage import AnyPath
-from siren import intervals
-from siren.intervals import Spans, Steps
+from siren_genomics.aligner import inserts
+from siren_genomics.caller.bqsr.recalibration import Recalibration
+from siren_genomics.caller.choices import DEFAULT_SOURCES, HIGHEST_PLOIDY
+from siren_genomics.caller.model import stutter as slippage
+from siren_genomics.caller.model.stutter import GapModel
+from siren_genomics.caller.reads.pile_ups import ThinnedPiece
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.intervals import Spans, Steps
+from siren_genomics.genomeio.reference.bed import read_bed
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store.storage import AnyPath
 
 
 def even_ploidy(ploidy: int) -> Steps:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from genomeio.reference import Reference
+from siren_genomics.genomeio.reference.packed import Reference
 
 STRUCTURAL = 50  # bases gained or lost, from which a variant is by convention structural
 _BASES = frozenset("ACGT")

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from evaluation import edits
-from evaluation.edits import Edit
-from genomeio.genotyped import Record
-from genomeio.reference import Reference
+from siren_genomics.evaluation import edits
+from siren_genomics.evaluation.edits import Edit
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.variants.external_vcf import Record
 
 TRUTH, CALLS = 0, 1
 _GAP = 25  # variants nearer than this are compared together

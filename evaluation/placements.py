@@ -14,16 +14,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from evaluation.scores import share
-from evaluation.strata import SIMILAR, UNIQUE, Strata
-from genomeio import flags, storage
-from genomeio.columns import numbers, to_table
-from genomeio.errors import InputError
-from genomeio.reference import Reference
-from genomeio.sources import AlignmentSource
-from genomeio.storage import AnyPath
-from siren import intervals
-from siren.families import Regions
+from siren_genomics.evaluation.scores import share
+from siren_genomics.evaluation.strata import SIMILAR, UNIQUE, Strata
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.alignments.sources import AlignmentSource
+from siren_genomics.genomeio.columns import numbers, to_table
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.siren.families import Regions
 
 Reads = dict[str, np.ndarray]  # key, end (the 5' one), middle, reverse and mapq; in the order of their keys
 Counts = Counter[tuple[Any, ...]]

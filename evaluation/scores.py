@@ -3,8 +3,8 @@
 from collections import Counter, defaultdict
 from typing import Any
 
-from evaluation.haplotypes import CALLS, TRUTH
-from evaluation.scoring import KINDS, Tally
+from siren_genomics.evaluation.haplotypes import CALLS, TRUTH
+from siren_genomics.evaluation.scoring import KINDS, Tally
 
 Score = dict[str, Any]
 Curves = dict[tuple[str, str], list[tuple[float, Score]]]  # by stratum and kind

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from evaluation import edits, haplotypes
-from evaluation.edits import STRUCTURAL, Edit
-from evaluation.haplotypes import CALLS, TRUTH, Atom
-from evaluation.strata import Strata
-from genomeio.genotyped import Record
-from genomeio.reference import Reference
-from siren.intervals import Spans
+from siren_genomics.evaluation import edits, haplotypes
+from siren_genomics.evaluation.edits import STRUCTURAL, Edit
+from siren_genomics.evaluation.haplotypes import CALLS, TRUTH, Atom
+from siren_genomics.evaluation.strata import Strata
+from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.variants.external_vcf import Record
 
 MOST_PLACES = 10  # an event with more records tells a user too little to count as detected
 KINDS = "snps", "indels"

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from siren.families import Regions
-from siren.intervals import Spans
+from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.siren.families import Regions
 
 ALL, UNIQUE, SIMILAR = "all", "unique", "similar"
 _FAMILIES = {

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from evaluation import edits
-from genomeio.reference import Reference, complement
-from genomeio.variants import Variant
+from siren_genomics.evaluation import edits
+from siren_genomics.genomeio.reference.packed import Reference, complement
+from siren_genomics.genomeio.variants.records import Variant
 
 Allele = tuple[int, int, str, str]
 PLACED = -1  # in place of an event's code

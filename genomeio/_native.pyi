@@ -1,7 +1,7 @@
 import numpy as np
 
-from genomeio.columns import NativeColumns
-from genomeio.reference import Reference
+from siren_genomics.genomeio.columns import NativeColumns
+from siren_genomics.genomeio.reference.packed import Reference
 
 def vector_levels() -> list[str]: ...
 def decode_reference(reference: Reference, start: int, end: int, /) -> str: ...

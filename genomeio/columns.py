@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from genomeio import storage
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.storage import AnyPath
 
 NativeStrings = tuple[np.ndarray, np.ndarray]  # int32 offsets, one more than the strings; uint8 text
 NativeColumns = dict[str, Any]  # each value a NumPy array or NativeStrings

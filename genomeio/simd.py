@@ -4,8 +4,8 @@ import importlib
 import os
 from typing import Any
 
-from genomeio import _native
-from genomeio.errors import UsageError
+from siren_genomics.genomeio import _native
+from siren_genomics.genomeio.errors import UsageError
 
 
 def supported_levels() -> list[str]:
@@ -23,4 +23,4 @@ def level() -> str:
 
 
 def kernel(package: str, name: str) -> Any:
-    return getattr(importlib.import_module(f"{package}._kernels_{level()}"), name)
+    return getattr(importlib.import_module(f"siren_genomics.{package}._kernels_{level()}"), name)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from genomeio.errors import PathLike
-from jobs import pipelines
-from jobs.options import Options
-from jobs.session import GivenSession
+from siren_genomics.genomeio.errors import PathLike
+from siren_genomics.jobs.commands import samples as pipelines
+from siren_genomics.jobs.commands.options import Options
+from siren_genomics.jobs.spark.session import GivenSession
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

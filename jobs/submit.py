@@ -1,12 +1,9 @@
-"""The entry for spark-submit, with the arguments of the `siren` command.
+"""The entry for spark-submit. It takes the arguments of the `siren` command.
 
 spark-submit --master URL jobs/submit.py run ref.fa r1.fq.gz r2.fq.gz -o out
 """
 
-import sys
+from siren_genomics.jobs.cli.main import main
 
 if __name__ == "__main__":
-    del sys.path[0]  # this folder, whose modules are meant to be found as jobs.*
-    from jobs.cli import main
-
     main()

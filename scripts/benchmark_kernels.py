@@ -19,13 +19,13 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from aligner import inserts
-from aligner.align import Aligner
-from aligner.index import Index
-from aligner.model import Model
-from genomeio import simd
-from genomeio.read_files import open_lanes
 from siren_genomics import Scoring, smith_waterman
+from siren_genomics.aligner import inserts
+from siren_genomics.aligner.align import Aligner
+from siren_genomics.aligner.index import Index
+from siren_genomics.aligner.model import Model
+from siren_genomics.genomeio import simd
+from siren_genomics.genomeio.reads.read_files import open_lanes
 
 Result = TypeVar("Result")
 PAIRS, QUERY, TARGET, FRAGMENTS = 4000, 150, 1000, 150_000

@@ -18,7 +18,7 @@ import sys
 import time
 from pathlib import Path
 
-from jobs.jvm import installed_spark
+from siren_genomics.jobs.spark.jvm import installed_spark
 
 HOST = "127.0.0.1"
 QUICK_START = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from siren import intervals
+from siren_genomics.genomeio import intervals
 
 
 @dataclass(frozen=True)

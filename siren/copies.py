@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from siren.clusters import Runs
+from siren_genomics.siren.clusters import Runs
 
 
 @dataclass(frozen=True)

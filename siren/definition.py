@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from genomeio.errors import UsageError
+from siren_genomics.genomeio.errors import UsageError
 
 _LONGEST_BLOCK = 64  # a machine word; a longer block would rule out little more
 _SHORTEST_BLOCK = 5

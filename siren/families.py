@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from siren import intervals, kernels
-from siren.clusters import Groups, Runs
-from siren.definition import Definition
+from siren_genomics.genomeio import intervals
+from siren_genomics.siren import kernels
+from siren_genomics.siren.clusters import Groups, Runs
+from siren_genomics.siren.definition import Definition
 
 _QUANTILES = (0, 25, 50, 75, 90, 99, 100)
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from genomeio.reference import MARGIN, Reference
-from siren import kernels
-from siren.definition import Definition
-from siren.intervals import Steps
+from siren_genomics.genomeio.intervals import Steps
+from siren_genomics.genomeio.reference.packed import MARGIN, Reference
+from siren_genomics.siren import kernels
+from siren_genomics.siren.definition import Definition
 
 Range = tuple[int, int]
 # For each substring of a cell, at worst: 8 for its block, 4 for the union-find, 2 for its neighbourhood, and

@@ -1,9 +1,9 @@
 import numpy as np
 
-from genomeio.columns import NativeColumns
-from genomeio.reference import Reference
-from siren.grid import Cell
-from siren.matches import Comparison
+from siren_genomics.genomeio.columns import NativeColumns
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.siren.grid import Cell
+from siren_genomics.siren.matches import Comparison
 
 def repeated_blocks(reference: Reference, cell: Cell, /) -> np.ndarray: ...
 def compare_substrings(

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import pyarrow.compute as pc
 import pyarrow.dataset as ds
 
-from genomeio import storage
-from genomeio.errors import UsageError
-from genomeio.storage import AnyPath
-from siren import tables
-from siren.neighbourhood import FORMAT
+from siren_genomics.genomeio.errors import UsageError
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.siren import tables
+from siren_genomics.siren.neighbourhood import FORMAT
 
 
 class Match(NamedTuple):

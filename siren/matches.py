@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from genomeio.columns import NativeColumns, from_native, to_table
-from genomeio.reference import MARGIN, Reference
-from siren import intervals, kernels, tables
-from siren.swift import Filter
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.columns import NativeColumns, from_native, to_table
+from siren_genomics.genomeio.reference.packed import MARGIN, Reference
+from siren_genomics.siren import kernels, tables
+from siren_genomics.siren.swift import Filter
 
 Range = tuple[int, int]
 LONGEST_PERIOD = 6  # of a repeat that counts as low complexity

@@ -8,13 +8,13 @@ from dataclasses import asdict
 
 import numpy as np
 
-from genomeio.errors import InputError
-from genomeio.manifest import Files, Format, writing_listed
-from genomeio.reference import Reference
-from genomeio.storage import AnyPath
-from siren import intervals
-from siren.definition import Definition
-from siren.intervals import Steps
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.intervals import Steps
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store.manifest import Files, Format, writing_listed
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.siren.definition import Definition
 
 FORMAT = Format("siren regions", 1, "regions.json", "make them with `siren regions` or `siren index`")
 _STEP_FILES = ("neighbourhood-starts.bin", "neighbourhood-values.bin")

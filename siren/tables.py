@@ -5,16 +5,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from genomeio import storage
-from genomeio.columns import from_native, from_strings, numbers, write_lines
-from genomeio.errors import InputError
-from genomeio.reference import Reference
-from genomeio.storage import AnyPath
-from siren import intervals, kernels, neighbourhood
-from siren.copies import Copies
-from siren.families import Regions
-from siren.intervals import Steps
-from siren.neighbourhood import FORMAT
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.columns import from_native, from_strings, numbers, write_lines
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.intervals import Steps
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.siren import kernels, neighbourhood
+from siren_genomics.siren.copies import Copies
+from siren_genomics.siren.families import Regions
+from siren_genomics.siren.neighbourhood import FORMAT
 
 CLUSTERS, FAMILIES, COPIES = "clusters.parquet", "families.parquet", "copies.parquet"
 PART_LOCI = 1 << 24  # what a task writes of the tables; it does not depend on the grid, so nor do they

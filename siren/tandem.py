@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from genomeio.errors import InputError
-from genomeio.manifest import Files, Format, writing_listed
-from genomeio.reference import MARGIN, Reference
-from genomeio.storage import AnyPath
-from siren import intervals
-from siren.intervals import Spans
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.reference.packed import MARGIN, Reference
+from siren_genomics.genomeio.store.manifest import Files, Format, writing_listed
+from siren_genomics.genomeio.store.storage import AnyPath
 
 FORMAT = Format("siren tandem repeats", 1, "tandem-repeats.json", "make the index anew with `siren index`")
 _FILE = "tandem-repeats.bin"  # int64: the starts of all repeats, then their ends

@@ -7,13 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from genomeio import storage
-from genomeio.columns import numbers
-from genomeio.reference import Reference
-from genomeio.storage import AnyPath
-from siren.clusters import Groups
-from siren.definition import Definition
-from siren.families import Regions
+from siren_genomics.genomeio.columns import numbers
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.siren.clusters import Groups
+from siren_genomics.siren.definition import Definition
+from siren_genomics.siren.families import Regions
 
 _BATCH = 10_000_000  # members sorted at a time
 

@@ -1,10 +1,18 @@
-"""Siren's public Python API; docs/python.md describes it. All other packages are internal."""
+"""Siren's public Python API, which docs/python.md describes. The subpackages are internal.
 
-from aligner.smith_waterman import LocalAlignment, Scoring, smith_waterman
-from genomeio.errors import SirenError
-from jobs.api import align, call, index, repair, run
-from jobs.options import Options
-from jobs.version import VERSION
+The API is imported on first use, as every Spark worker imports this package and needs none of it.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from siren_genomics.genomeio.errors import SirenError
+from siren_genomics.jobs.version import VERSION
+
+if TYPE_CHECKING:
+    from siren_genomics.aligner.smith_waterman import LocalAlignment, Scoring, smith_waterman
+    from siren_genomics.jobs.api import align, call, index, repair, run
+    from siren_genomics.jobs.commands.options import Options
 
 __version__ = VERSION
 __all__ = [
@@ -20,3 +28,17 @@ __all__ = [
     "run",
     "smith_waterman",
 ]
+_MODULES = ("aligner.smith_waterman", "jobs.commands.options", "jobs.api")  # the lightest first
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for path in _MODULES:
+            module = importlib.import_module(f"{__name__}.{path}")
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -8,7 +8,14 @@ from pathlib import Path
 
 import pytest
 from cluster import free_port
-from helpers import (
+from hypothesis import HealthCheck, settings
+
+import siren_genomics
+from siren_genomics.genomeio import simd
+from siren_genomics.genomeio.store import storage
+from siren_genomics.jobs.spark.session import OwnSession
+
+from support.helpers import (
     ONLY_SMALL_VARIANTS,
     dna,
     is_listening,
@@ -19,11 +26,6 @@ from helpers import (
     substituted,
     wait_until,
 )
-from hypothesis import HealthCheck, settings
-
-import siren_genomics
-from genomeio import simd, storage
-from jobs.session import OwnSession
 
 settings.register_profile(
     "siren", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

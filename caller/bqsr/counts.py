@@ -4,17 +4,20 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from aligner import inserts
-from caller import candidates, kernels, recalibration, slippage
-from caller.reads import PADDING, Reads, load_reads
-from caller.recalibration import QUALITIES, Recalibration
-from caller.settings import Settings
-from genomeio import sites
-from genomeio.columns import NativeColumns
-from genomeio.reference import Reference
-from genomeio.sources import AlignmentSource
-from genomeio.storage import AnyPath
-from siren import intervals
+from siren_genomics.aligner import inserts
+from siren_genomics.caller import kernels
+from siren_genomics.caller.bqsr import recalibration
+from siren_genomics.caller.bqsr.recalibration import QUALITIES, Recalibration
+from siren_genomics.caller.model import candidates
+from siren_genomics.caller.model import stutter as slippage
+from siren_genomics.caller.reads.loading import PADDING, Reads, load_reads
+from siren_genomics.caller.settings import Settings
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.alignments.sources import AlignmentSource
+from siren_genomics.genomeio.columns import NativeColumns
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.genomeio.variants import known_sites as sites
 
 WANTED_READS = 160_000  # tens of thousands of errors
 _STRETCHES = 8

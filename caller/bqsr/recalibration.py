@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from caller import kernels
-from caller.reads import Reads
+from siren_genomics.caller import kernels
+from siren_genomics.caller.reads.loading import Reads
 
 QUALITIES = 64
 _BANDS = np.array([0, 6, 15, 25, 33])  # reported qualities that share their factors

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from caller.evidence import Observers
-from genomeio.variants import Variant
+from siren_genomics.caller.model.evidence import Observers
+from siren_genomics.genomeio.variants.records import Variant
 
 _LEAST_QUAL = 10
 # Phred. Among a genome's true sites chance gives the lower often, so it holds only for a scarce allele.

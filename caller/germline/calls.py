@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from caller import annotations, genotypes
-from caller.alleles import Edit, Haplotype
-from caller.evidence import Evidence
-from caller.genotypes import Genotypes
-from genomeio.reference import Reference
-from genomeio.variants import Variant, normalise
+from siren_genomics.caller.germline import annotations
+from siren_genomics.caller.model import genotypes
+from siren_genomics.caller.model.alleles import Edit, Haplotype
+from siren_genomics.caller.model.evidence import Evidence
+from siren_genomics.caller.model.genotypes import Genotypes
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.variants.records import Variant, normalise
 
 PHRED = -10 / math.log(10)
 HIGHEST_GQ = 99

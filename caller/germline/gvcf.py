@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from caller import genotypes, kernels
-from caller.phasing import TILE
-from caller.reads import Reads
-from caller.records import HIGHEST_GQ, PHRED, Call, scaled
-from caller.settings import Settings
-from genomeio.columns import NativeColumns
-from genomeio.reference import Reference
-from genomeio.variants import ANY_OTHER, Blocks, Variant
-from siren import intervals
-from siren.intervals import Spans
+from siren_genomics.caller import kernels
+from siren_genomics.caller.germline.calls import HIGHEST_GQ, PHRED, Call, scaled
+from siren_genomics.caller.germline.phasing import TILE
+from siren_genomics.caller.model import genotypes
+from siren_genomics.caller.reads.loading import Reads
+from siren_genomics.caller.settings import Settings
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.columns import NativeColumns
+from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.variants.records import ANY_OTHER, Blocks, Variant
 
 _LEAST_QUALITY, _LEAST_MAPQ = 13, 20  # of a base that counts
 _ERROR = 2e-3  # the chance that such a base differs from its haplotype

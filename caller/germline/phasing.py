@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from caller.records import Call
+from siren_genomics.caller.germline.calls import Call
 
 TILE = 2048  # each tile of the axis has a break, in its widest gap between them; so shards agree
 _FURTHEST = 1000  # no fragment ties records further apart

@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass
 
-from caller import annotations, evidence, gvcf, haplotypes, kernels, phasing
-from caller.candidates import LONGEST_WINDOW, find_windows
-from caller.reads import PADDING, Loaded, Reads, load_reads
-from caller.records import Call, calls_of, spans_of
-from caller.selection import LONGEST_SPAN
-from caller.settings import Settings
-from genomeio.columns import NativeColumns, numbers
-from genomeio.reference import Reference
-from genomeio.sources import AlignmentSource
-from genomeio.variants import Blocks, Variant
-from siren.intervals import Spans
+from siren_genomics.caller import kernels
+from siren_genomics.caller.germline import annotations, gvcf, phasing
+from siren_genomics.caller.germline.calls import Call, calls_of, spans_of
+from siren_genomics.caller.model import evidence, haplotypes
+from siren_genomics.caller.model.candidates import LONGEST_WINDOW, find_windows
+from siren_genomics.caller.reads.loading import PADDING, Loaded, Reads, load_reads
+from siren_genomics.caller.reads.selection import LONGEST_SPAN
+from siren_genomics.caller.settings import Settings
+from siren_genomics.genomeio.alignments.sources import AlignmentSource
+from siren_genomics.genomeio.columns import NativeColumns, numbers
+from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.variants.records import Blocks, Variant
 
 _REACH = 2 * phasing.TILE + 3 * LONGEST_WINDOW  # records this near a shard bear on its phase sets and blocks
 FLANK = _REACH + PADDING + LONGEST_SPAN  # no shard reads further beyond its ends

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from genomeio.reference import Reference
+from siren_genomics.genomeio.reference.packed import Reference
 
 
 class Edit(NamedTuple):

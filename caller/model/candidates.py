@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from caller import kernels
-from caller.alleles import Edit, Stretch
-from caller.reads import Reads
-from genomeio.columns import NativeColumns, from_native, to_native
-from genomeio.reference import Reference
-from siren import intervals
+from siren_genomics.caller import kernels
+from siren_genomics.caller.model.alleles import Edit, Stretch
+from siren_genomics.caller.reads.loading import Reads
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.columns import NativeColumns, from_native, to_native
+from siren_genomics.genomeio.reference.packed import Reference
 
 LONGEST_WINDOW = 500  # shards are padded on this assumption
 _LEAST_SNP_EVIDENCE = 10  # Phred; a call needs about 30, the prior's worth

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from caller import kernels
-from caller.alleles import Haplotype, Stretch
-from caller.candidates import Window
-from caller.reads import Reads
-from genomeio import flags
-from genomeio.reference import Reference
-from siren import intervals
-from siren.intervals import Steps
+from siren_genomics.caller import kernels
+from siren_genomics.caller.model.alleles import Haplotype, Stretch
+from siren_genomics.caller.model.candidates import Window
+from siren_genomics.caller.reads.loading import Reads
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.intervals import Steps
+from siren_genomics.genomeio.reference.packed import Reference
 
 _MOST_TRUST = 45  # Phred; whatever its MAPQ, a read may be from elsewhere or copied wrongly before sequencing
 

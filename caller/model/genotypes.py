@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from caller.alleles import Edit, Haplotype, Stretch
+from siren_genomics.caller.model.alleles import Edit, Haplotype, Stretch
 
 # Human rates per base, for one allele on one of two haplotypes.
 _TRANSITION, _TRANSVERSION = 6.7e-4, 1.7e-4

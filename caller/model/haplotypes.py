@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from caller import genotypes, kernels
-from caller.alleles import Edit, Haplotype, Stretch
-from caller.candidates import Window
-from caller.evidence import Evidence, Observers
-from caller.reads import Reads
-from caller.settings import Settings
-from genomeio.columns import NativeStrings, from_native
-from genomeio.reference import Reference
+from siren_genomics.caller import kernels
+from siren_genomics.caller.model import genotypes
+from siren_genomics.caller.model.alleles import Edit, Haplotype, Stretch
+from siren_genomics.caller.model.candidates import Window
+from siren_genomics.caller.model.evidence import Evidence, Observers
+from siren_genomics.caller.reads.loading import Reads
+from siren_genomics.caller.settings import Settings
+from siren_genomics.genomeio.columns import NativeStrings, from_native
+from siren_genomics.genomeio.reference.packed import Reference
 
 _FLANK = 32  # of a read, beyond the window: enough to anchor it, and to hold a k-mer
 _ASSEMBLY_K = (13, 25)  # the short one joins thin coverage; the long one gets through repeats

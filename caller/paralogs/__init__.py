@@ -1,1 +1,5 @@
-"""Calling in all copies of a duplication at once, and moving reads to where the calls say they belong."""
+"""Paralog-aware calling: all copies of a segmental duplication are genotyped at once.
+
+A *paralog group* is the copies that reads confuse. After it is called, its reads are realigned to
+the copies where the calls say that they belong.
+"""

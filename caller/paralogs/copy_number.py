@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from caller.joint import tiles
-from caller.joint.tiles import TILE
-from caller.settings import Settings
-from genomeio import flags
-from genomeio.columns import numbers
-from genomeio.reference import Reference
-from siren import intervals
-from siren.families import Regions
-from siren.intervals import Spans, Steps
+from siren_genomics.caller.paralogs import tiles
+from siren_genomics.caller.paralogs.tiles import TILE
+from siren_genomics.caller.settings import Settings
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.columns import numbers
+from siren_genomics.genomeio.intervals import Spans, Steps
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.siren.families import Regions
 
 _GC_BINS, _DEEPEST = 21, 2047
 _LEAST_TILES, _LEAST_FRAGMENTS, _MOST_SPREAD = (

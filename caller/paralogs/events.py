@@ -8,17 +8,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from caller import genotypes
-from caller.evidence import Evidence
-from caller.genotypes import Genotypes
-from caller.joint.model import Posterior
-from caller.joint.plan import TileSet
-from caller.joint.tiles import TILE
-from caller.records import PHRED, Call, calls_of, spans_of
-from genomeio.reference import Reference
-from genomeio.variants import Variant, normalise
-from siren import intervals
-from siren.intervals import Spans
+from siren_genomics.caller.germline.calls import PHRED, Call, calls_of, spans_of
+from siren_genomics.caller.model import genotypes
+from siren_genomics.caller.model.evidence import Evidence
+from siren_genomics.caller.model.genotypes import Genotypes
+from siren_genomics.caller.paralogs.inference import Posterior
+from siren_genomics.caller.paralogs.plan import TileSet
+from siren_genomics.caller.paralogs.tiles import TILE
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.variants.records import Variant, normalise
 
 AMBIGUOUS = "AmbiguousCopy"
 _SURE_PLACE, _SURE_GENOTYPE = 0.9, 0.8  # for a record to be an ordinary one

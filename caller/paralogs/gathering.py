@@ -6,26 +6,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from aligner.align import Aligner
-from aligner.index import Index
-from aligner.inserts import LONGEST_INSERT
-from aligner.model import Effort, Model
-from caller import kernels
-from caller.joint import copy_number, tiles
-from caller.joint.survey import PlacementCounts, Survey, end_tiles
-from caller.joint.tiles import TILE
-from caller.reads import Loaded
-from caller.selection import MIN_MAPQ, downsample, is_usable
-from caller.settings import Settings
-from genomeio import flags
-from genomeio.alignments import loci_of, rows_between
-from genomeio.columns import NativeColumns, from_native, numbers, to_native, to_table
-from genomeio.fastq import LONGEST_READ
-from genomeio.fragments import Fragments
-from genomeio.parcels import Parcels, pack_table
-from genomeio.storage import AnyPath
-from siren import intervals, tables
-from siren.intervals import Spans
+from siren_genomics.aligner.align import Aligner
+from siren_genomics.aligner.index import Index
+from siren_genomics.aligner.inserts import LONGEST_INSERT
+from siren_genomics.aligner.model import Effort, Model
+from siren_genomics.caller import kernels
+from siren_genomics.caller.paralogs import copy_number, tiles
+from siren_genomics.caller.paralogs.survey import PlacementCounts, Survey, end_tiles
+from siren_genomics.caller.paralogs.tiles import TILE
+from siren_genomics.caller.reads.loading import Loaded
+from siren_genomics.caller.reads.selection import MIN_MAPQ, downsample, is_usable
+from siren_genomics.caller.settings import Settings
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.alignments.table import loci_of, rows_between
+from siren_genomics.genomeio.columns import NativeColumns, from_native, numbers, to_native, to_table
+from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.reads.fastq import LONGEST_READ
+from siren_genomics.genomeio.reads.fragments import Fragments
+from siren_genomics.genomeio.store.parcels import Parcels, pack_table
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.siren import tables
 
 # Wider than the aligner's own: a converted stretch makes a fragment fit its own copy worse by several bases.
 _EFFORT = Effort(doubt=1e-4, doubt_beside_rivals=3e-3, margin=150)

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aligner.model import Costs
-from caller import genotypes, kernels
-from caller.joint.pool import NEAR_BEST, Pool
-from caller.joint.sites import Sites, find_sites
-from caller.reads import Reads
-from caller.settings import Settings
-from genomeio import flags
-from genomeio.columns import NativeColumns, numbers
-from siren import intervals
-from siren.intervals import Spans
+from siren_genomics.aligner.model import Costs
+from siren_genomics.caller import kernels
+from siren_genomics.caller.model import genotypes
+from siren_genomics.caller.paralogs.pool import NEAR_BEST, Pool
+from siren_genomics.caller.paralogs.sites import Sites, find_sites
+from siren_genomics.caller.reads.loading import Reads
+from siren_genomics.caller.settings import Settings
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.columns import NativeColumns, numbers
+from siren_genomics.genomeio.intervals import Spans
 
 CHAINS, _WARMING, _SWEEPS = 4, 24, 25
 _CONVERSION = 2e-3  # the chance that a haplotype has another copy's allele where the two differ

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from caller import gvcf
-from caller.joint.tiles import TILE
-from caller.records import Call, spans_of
-from caller.settings import Settings
-from caller.shard import wanted_calls
-from genomeio.variants import Blocks
-from siren import intervals
-from siren.intervals import Spans
+from siren_genomics.caller.germline import gvcf
+from siren_genomics.caller.germline.calls import Call, spans_of
+from siren_genomics.caller.germline.shard import wanted_calls
+from siren_genomics.caller.paralogs.tiles import TILE
+from siren_genomics.caller.settings import Settings
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.variants.records import Blocks
 
 
 @dataclass(frozen=True)

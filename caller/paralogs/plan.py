@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from caller.joint import tiles
-from caller.joint.skipped import TOO_MANY_COPIES, TOO_MANY_READS
-from caller.joint.survey import FULL_WEIGHT, PlacementCounts, Survey
-from genomeio.parcels import Parcels
-from siren import intervals
+from siren_genomics.caller.paralogs import tiles
+from siren_genomics.caller.paralogs.skipped import TOO_MANY_COPIES, TOO_MANY_READS
+from siren_genomics.caller.paralogs.survey import FULL_WEIGHT, PlacementCounts, Survey
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.store.parcels import Parcels
 
 # How strong a link must be, as a share of what it would be if all reads of a tile fitted both alike.
 _COPY_SHARE, _CONTEXT_SHARE = 0.08, 0.03

@@ -6,17 +6,17 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from aligner.duplicates import end_key, find_duplicates
-from caller.joint.gathering import oriented
-from caller.joint.survey import CONFUSABLE, end_tiles
-from caller.reads import Reads, prepare
-from genomeio import flags
-from genomeio.alignments import ReadGroup, loci_of
-from genomeio.columns import from_native, numbers
-from genomeio.parcels import Parcels, unpack_table
-from genomeio.reference import Reference
-from genomeio.sources import groups_of, libraries_of
-from siren import intervals
+from siren_genomics.aligner.duplicates import end_key, find_duplicates
+from siren_genomics.caller.paralogs.gathering import oriented
+from siren_genomics.caller.paralogs.survey import CONFUSABLE, end_tiles
+from siren_genomics.caller.reads.loading import Reads, prepare
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.alignments.sources import groups_of, libraries_of
+from siren_genomics.genomeio.alignments.table import ReadGroup, loci_of
+from siren_genomics.genomeio.columns import from_native, numbers
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store.parcels import Parcels, unpack_table
 
 NEAR_BEST = 75  # a penalty of two mismatches
 _SURE_MAPQ = 60

@@ -4,14 +4,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from aligner import kernels
-from caller.joint.gathering import oriented
-from caller.joint.pool import Pool
-from caller.joint.tiles import TILE
-from genomeio import alignments, flags
-from genomeio.alignments import loci_of
-from genomeio.columns import from_native, from_strings, numbers, to_native
-from siren import intervals
+from siren_genomics.aligner import kernels
+from siren_genomics.caller.paralogs.gathering import oriented
+from siren_genomics.caller.paralogs.pool import Pool
+from siren_genomics.caller.paralogs.tiles import TILE
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.alignments import table as alignments
+from siren_genomics.genomeio.alignments.table import loci_of
+from siren_genomics.genomeio.columns import from_native, from_strings, numbers, to_native
 
 _STAYING = 3  # a fragment moves only to a placement that is this many times likelier than its own
 _SAME_PLACE = 10  # bases

@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from caller import candidates, genotypes, haplotypes
-from caller.alleles import Edit, Haplotype, Stretch
-from caller.candidates import Candidate
-from caller.evidence import Evidence, Observers, Pile
-from caller.joint.tiles import TILE
-from caller.reads import Reads
-from caller.settings import Settings
-from genomeio.columns import NativeColumns
-from genomeio.reference import Reference
-from siren import intervals
-from siren.intervals import Spans
+from siren_genomics.caller.model import candidates, genotypes, haplotypes
+from siren_genomics.caller.model.alleles import Edit, Haplotype, Stretch
+from siren_genomics.caller.model.candidates import Candidate
+from siren_genomics.caller.model.evidence import Evidence, Observers, Pile
+from siren_genomics.caller.paralogs.tiles import TILE
+from siren_genomics.caller.reads.loading import Reads
+from siren_genomics.caller.settings import Settings
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.columns import NativeColumns
+from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.reference.packed import Reference
 
 _LEAST_SNP_EVIDENCE = 18  # Phred; pooled reads have more errors in common
 _CLEARLY, _LEAST_SUPPORT = (

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from caller.joint import tiles
-from siren import intervals
-from siren.intervals import Spans
-from siren.tandem import MIN_SATELLITE, TandemRepeats
+from siren_genomics.caller.paralogs import tiles
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.siren.tandem import MIN_SATELLITE, TandemRepeats
 
 SATELLITE = "satellite"
 TANDEM_REPEAT = "tandem_repeat"

@@ -5,18 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from caller import phasing
-from caller.joint import model, tiles
-from caller.joint.copy_number import Depths
-from caller.joint.events import Summary
-from caller.joint.plan import TileSet
-from caller.joint.pool import Pool
-from caller.joint.repair import repair
-from caller.records import Call
-from caller.settings import Settings
-from genomeio import flags
-from siren import intervals
-from siren.intervals import Spans
+from siren_genomics.caller.germline import phasing
+from siren_genomics.caller.germline.calls import Call
+from siren_genomics.caller.paralogs import inference as model
+from siren_genomics.caller.paralogs import tiles
+from siren_genomics.caller.paralogs.copy_number import Depths
+from siren_genomics.caller.paralogs.events import Summary
+from siren_genomics.caller.paralogs.plan import TileSet
+from siren_genomics.caller.paralogs.pool import Pool
+from siren_genomics.caller.paralogs.realignment import repair
+from siren_genomics.caller.settings import Settings
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.intervals import Spans
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from caller.joint.tiles import TILE
-from genomeio.alignments import loci_of
-from genomeio.columns import numbers
-from genomeio.parcels import Parcels
-from genomeio.reference import Reference
-from siren import intervals
+from siren_genomics.caller.paralogs.tiles import TILE
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.alignments.table import loci_of
+from siren_genomics.genomeio.columns import numbers
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store.parcels import Parcels
 
 CONFUSABLE = 110  # a placement with no higher penalty ties its tile to that of the best
 # What a read adds to that link, by the penalty up to which it does: one, two or three mismatches.

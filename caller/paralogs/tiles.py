@@ -3,11 +3,11 @@
 import numpy as np
 import pyarrow as pa
 
-from genomeio import flags
-from genomeio.columns import numbers
-from genomeio.reference import Reference
-from siren import intervals
-from siren.intervals import Spans
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.columns import numbers
+from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.reference.packed import Reference
 
 TILE = 512
 

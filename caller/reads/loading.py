@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from caller import kernels
-from caller.pile_ups import Thinned, ThinnedPiece, read_thinned
-from caller.selection import LONGEST_SPAN, downsample, is_evidence
-from genomeio import flags
-from genomeio.alignments import loci_of
-from genomeio.columns import NativeStrings, numbers, to_native
-from genomeio.reference import Reference
-from genomeio.sources import AlignmentSource, groups_of
-from siren.intervals import Spans
+from siren_genomics.caller import kernels
+from siren_genomics.caller.reads.pile_ups import Thinned, ThinnedPiece, read_thinned
+from siren_genomics.caller.reads.selection import LONGEST_SPAN, downsample, is_evidence
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.alignments.sources import AlignmentSource, groups_of
+from siren_genomics.genomeio.alignments.table import loci_of
+from siren_genomics.genomeio.columns import NativeStrings, numbers, to_native
+from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.reference.packed import Reference
 
 # A window, the neighbours that decide its ends, their reads, and those reads' duplicates.
 PADDING = 3 * LONGEST_SPAN

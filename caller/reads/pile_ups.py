@@ -12,16 +12,22 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from aligner import duplicates
-from caller.selection import BIN, LONGEST_SPAN, MAX_PER_BIN, downsample, is_evidence
-from genomeio import flags
-from genomeio.alignments import Profile, loci_of, rows_between
-from genomeio.columns import from_native, map_table, numbers, save_table, to_table
-from genomeio.reference import Reference
-from genomeio.sources import AlignmentSource, libraries_of
-from genomeio.storage import AnyPath
-from siren import intervals
-from siren.intervals import Spans
+from siren_genomics.aligner import duplicates
+from siren_genomics.caller.reads.selection import (
+    BIN,
+    LONGEST_SPAN,
+    MAX_PER_BIN,
+    downsample,
+    is_evidence,
+)
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.alignments.sources import AlignmentSource, libraries_of
+from siren_genomics.genomeio.alignments.table import Profile, loci_of, rows_between
+from siren_genomics.genomeio.columns import from_native, map_table, numbers, save_table, to_table
+from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store.storage import AnyPath
 
 _LIGHT_COLUMNS = (*duplicates.COLUMNS, "start", "end", "mapq")
 COLUMNS = (*_LIGHT_COLUMNS, "cigar", "sequence", "qualities")

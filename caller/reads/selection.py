@@ -3,8 +3,8 @@
 import numpy as np
 import pyarrow as pa
 
-from genomeio import flags
-from genomeio.columns import numbers
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.columns import numbers
 
 LONGEST_SPAN = 1000  # of an alignment; shards are padded on this assumption
 MIN_MAPQ = 5

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from caller.pile_ups import ThinnedPiece
-from caller.selection import MIN_MAPQ
-from genomeio.alignments import AlignmentTable, Profile, loci_of
-from genomeio.columns import numbers
-from siren import intervals
-from siren.intervals import Spans
+from siren_genomics.caller.reads.pile_ups import ThinnedPiece
+from siren_genomics.caller.reads.selection import MIN_MAPQ
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.alignments.table import AlignmentTable, Profile, loci_of
+from siren_genomics.genomeio.columns import numbers
+from siren_genomics.genomeio.intervals import Spans
 
 _DIVERGED_EDITS = 4  # a read with so many has more than errors of sequencing
 _DIVERGED_COST = 25  # active regions lie all along it, each with many haplotypes

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection
 
-from evaluation.report import style
-from genomeio.reference import Reference
+from siren_genomics.evaluation.report import style
+from siren_genomics.genomeio.reference.packed import Reference
 
 _NAMED = 30  # the longest contigs of each side
 

@@ -2,11 +2,11 @@
 
 import math
 
-from evaluation import placements, scoring
-from evaluation.report import style
-from evaluation.report.page import Figure, Section, Summary, Table, bars, percent
-from evaluation.scores import BOTH, Curves
-from evaluation.strata import ALL, SIMILAR, UNIQUE
+from siren_genomics.evaluation import placements, scoring
+from siren_genomics.evaluation.report import style
+from siren_genomics.evaluation.report.page import Figure, Section, Summary, Table, bars, percent
+from siren_genomics.evaluation.scores import BOTH, Curves
+from siren_genomics.evaluation.strata import ALL, SIMILAR, UNIQUE
 
 _KINDS = {BOTH: "all", "snps": "SNPs", "indels": "indels"}
 _COLUMNS = {

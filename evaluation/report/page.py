@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from importlib import resources
 from typing import Any
 
-from evaluation.report import style
+from siren_genomics.evaluation.report import style
 
 Summary = dict[str, Any]
 _STAGES = 10  # the longest are drawn

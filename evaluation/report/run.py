@@ -4,9 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from evaluation.report import style
-from evaluation.report.page import Figure, Link, Section, Summary, Table, bars, percent
-from evaluation.tally import VariantTally
+from siren_genomics.evaluation.report import style
+from siren_genomics.evaluation.report.page import (
+    Figure,
+    Link,
+    Section,
+    Summary,
+    Table,
+    bars,
+    percent,
+)
+from siren_genomics.evaluation.tally import VariantTally
 
 _SUBSTITUTIONS = "C>T", "T>C", "C>A", "C>G", "T>A", "T>G"
 _LONGEST_INDEL = 15  # longer ones share the last bar

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from evaluation.report import style
-from evaluation.report.page import Figure, Section, Summary, Table, bars, percent
-from evaluation.tally import PLACED, VariantTally
-from genomeio.reference import Reference
-from genomeio.storage import AnyPath
-from siren import tables
-from siren.families import Regions
+from siren_genomics.evaluation.report import style
+from siren_genomics.evaluation.report.page import Figure, Section, Summary, Table, bars, percent
+from siren_genomics.evaluation.tally import PLACED, VariantTally
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.siren import tables
+from siren_genomics.siren.families import Regions
 
 # These keep the page small for a whole genome.
 _LISTED, _DRAWN = 25, 3  # families

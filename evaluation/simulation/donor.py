@@ -6,8 +6,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from evaluation.simulation.mutations import DUPLICATION, INVERSION, Mutation
-from genomeio.reference import COMPLEMENT, Reference
+from siren_genomics.evaluation.simulation.mutations import DUPLICATION, INVERSION, Mutation
+from siren_genomics.genomeio.reference.packed import COMPLEMENT, Reference
 
 FORWARD, REVERSE, NEW = range(3)
 # `offset` is among the donor's letters, and `limit` is where the molecule ends there. `locus` is the lowest.

@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from evaluation import edits
-from evaluation.edits import STRUCTURAL, Edit
-from genomeio.genotyped import Record
-from genomeio.reference import MARGIN, Reference, complement
-from siren import matches, tables
-from siren.families import Regions
+from siren_genomics.evaluation import edits
+from siren_genomics.evaluation.edits import STRUCTURAL, Edit
+from siren_genomics.genomeio.reference.packed import MARGIN, Reference, complement
+from siren_genomics.genomeio.variants.external_vcf import Record
+from siren_genomics.siren import matches, tables
+from siren_genomics.siren.families import Regions
 
 DELETION, INSERTION, DUPLICATION, INVERSION = KINDS = "DEL", "INS", "DUP", "INV"
 _KIND_SHARES = (0.4, 0.3, 0.2, 0.1)

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from evaluation.edits import STRUCTURAL
-from evaluation.simulation.donor import FORWARD, NEW, REVERSE, Donor
-from genomeio import alignments, flags
-from genomeio.columns import from_native, from_strings, numbers
-from genomeio.reference import Reference
+from siren_genomics.evaluation.edits import STRUCTURAL
+from siren_genomics.evaluation.simulation.donor import FORWARD, NEW, REVERSE, Donor
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.alignments import table as alignments
+from siren_genomics.genomeio.columns import from_native, from_strings, numbers
+from siren_genomics.genomeio.reference.packed import Reference
 
 _MAPQ = 60
 _LONGEST_PROPER = 2000

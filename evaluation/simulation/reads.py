@@ -7,10 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from isal import igzip
 
-from evaluation.simulation import oracle
-from evaluation.simulation.donor import Donor
-from genomeio.columns import from_native, to_native
-from genomeio.reference import COMPLEMENT
+from siren_genomics.evaluation.simulation import oracle
+from siren_genomics.evaluation.simulation.donor import Donor
+from siren_genomics.genomeio.columns import from_native, to_native
+from siren_genomics.genomeio.reference.packed import COMPLEMENT
 
 _ADAPTER = b"AGATCGGAAGAGC"  # how both of Illumina's TruSeq adapters begin
 _SHORTEST_FRAGMENT = 20

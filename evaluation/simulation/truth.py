@@ -1,9 +1,9 @@
 """A donor's mutations as VCF."""
 
-from evaluation import edits
-from evaluation.edits import Edit
-from evaluation.simulation.mutations import DELETION, INSERTION, Mutation
-from genomeio.reference import Reference
+from siren_genomics.evaluation import edits
+from siren_genomics.evaluation.edits import Edit
+from siren_genomics.evaluation.simulation.mutations import DELETION, INSERTION, Mutation
+from siren_genomics.genomeio.reference.packed import Reference
 
 HEADER = [
     '##ALT=<ID=DEL,Description="Deletion">',

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import pysam
 
-from genomeio import _native, bgzf
+from siren_genomics.genomeio import _native
+from siren_genomics.genomeio.store import bgzf
 
 _INDEX_STEP = 1 << 14
 _BATCH_BYTES = 1 << 24

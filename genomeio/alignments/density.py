@@ -3,8 +3,8 @@
 import numpy as np
 import pysam
 
-from genomeio import text
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.store import text
+from siren_genomics.genomeio.store.storage import AnyPath
 
 _CRAM_BYTES_PER_READ = 20  # few CRAM files are denser; a .crai index holds no counts
 _INDEX_STEP = 1 << 14  # a BAM index tells nothing finer, so within a step records are read

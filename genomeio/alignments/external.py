@@ -13,14 +13,16 @@ import numpy as np
 import pyarrow as pa
 import pysam
 
-from genomeio import _native, bam, cache, compression, density, flags, htslib, storage
-from genomeio.alignments import Profile, ReadGroup, cumulative
-from genomeio.columns import NativeColumns, from_native, numbers, to_table
-from genomeio.compression import BYTE_ORDER_MARK, Chunks, InflateError
-from genomeio.errors import InputError
-from genomeio.htslib import samtools
-from genomeio.reference import Reference, local_fasta
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio import _native
+from siren_genomics.genomeio.alignments import bam, density, flags
+from siren_genomics.genomeio.alignments.table import Profile, ReadGroup, cumulative
+from siren_genomics.genomeio.columns import NativeColumns, from_native, numbers, to_table
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.reference.packed import Reference, local_fasta
+from siren_genomics.genomeio.store import cache, compression, htslib, storage
+from siren_genomics.genomeio.store.compression import BYTE_ORDER_MARK, Chunks, InflateError
+from siren_genomics.genomeio.store.htslib import samtools
+from siren_genomics.genomeio.store.storage import AnyPath
 
 _ASSUMED_QUALITY = 20  # for reads stored without qualities
 _MATE_REACH = 1000  # mates that start this near each other are always read together

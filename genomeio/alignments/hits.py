@@ -6,8 +6,8 @@ from typing import ClassVar
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from genomeio import alignments
-from genomeio.manifest import Format
+from siren_genomics.genomeio.alignments import table as alignments
+from siren_genomics.genomeio.store.manifest import Format
 
 FORMAT = Format("siren hits", 1, "_manifest.json", "make them with `siren search`")
 _SHARED = ["name", "fragment", "read_group", "flag", "contig", "contig_index", "start", "end", "cigar"]

@@ -10,13 +10,14 @@ import numpy as np
 import pyarrow as pa
 import pysam
 
-from genomeio import alignments, flags
-from genomeio.alignments import loci_of, rows_between
-from genomeio.columns import numbers
-from genomeio.foreign import ForeignAlignments
-from genomeio.parcels import Parcels, unpack_table
-from genomeio.reference import Reference
-from genomeio.region import Region
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.alignments import table as alignments
+from siren_genomics.genomeio.alignments.external import ForeignAlignments
+from siren_genomics.genomeio.alignments.table import loci_of, rows_between
+from siren_genomics.genomeio.columns import numbers
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.reference.region import Region
+from siren_genomics.genomeio.store.parcels import Parcels, unpack_table
 
 _NOT_PRIMARY = flags.SECONDARY | flags.SUPPLEMENTARY
 _GAP = 2000  # old records this near each other are fetched together

@@ -12,12 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pysam
 
-from genomeio import bgzf, storage
-from genomeio.alignments import ReadGroup
-from genomeio.columns import write_lines
-from genomeio.htslib import LONGEST_FOR_CLASSIC_INDEX, samtools
-from genomeio.reference import Reference
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.alignments.table import ReadGroup
+from siren_genomics.genomeio.columns import write_lines
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store import bgzf, storage
+from siren_genomics.genomeio.store.htslib import LONGEST_FOR_CLASSIC_INDEX, samtools
+from siren_genomics.genomeio.store.storage import AnyPath
 
 _BATCH = 50_000  # rows made into text at a time
 _LEVEL = 1  # 3% larger than at level 4 of zlib, in a fifth of the time

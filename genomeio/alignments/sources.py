@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from genomeio.alignments import Profile, ReadGroup
-from genomeio.columns import numbers
-from genomeio.reference import Reference
+from siren_genomics.genomeio.alignments.table import Profile, ReadGroup
+from siren_genomics.genomeio.columns import numbers
+from siren_genomics.genomeio.reference.packed import Reference
 
 _WORTH_SHARING = 5000  # reads for each core
 _STEPS_PER_SHARD = 8

@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from genomeio import storage
-from genomeio.columns import from_native, numbers
-from genomeio.errors import InputError
-from genomeio.manifest import Format
-from genomeio.reference import Reference
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.columns import from_native, numbers
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.manifest import Format
+from siren_genomics.genomeio.store.storage import AnyPath
 
 FORMAT = Format("siren alignments", 1, "_manifest.json", "make them with `siren align`")
 NOWHERE = 1 << 62  # the locus of a read with no place

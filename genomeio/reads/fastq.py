@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from genomeio import _native
-from genomeio.columns import to_table
-from genomeio.errors import InputError
-from genomeio.seekable import Seekable
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio import _native
+from siren_genomics.genomeio.columns import to_table
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.store.seekable import Seekable
+from siren_genomics.genomeio.store.storage import AnyPath
 
 LONGEST_READ = 600  # two merged mates of the longest short-read runs
 _LONGEST_RECORD = 1 << 24  # bytes; bounds the memory that a file with no line ends can take

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from genomeio.errors import InputError, SirenError
-from genomeio.fastq import Fastq, FastqRange
+from siren_genomics.genomeio.errors import InputError, SirenError
+from siren_genomics.genomeio.reads.fastq import Fastq, FastqRange
 
 _PROBE = 1000  # records whose names decide whether one file is interleaved
 _STEP = 100_000  # records compared at a time in the search for a missing mate

@@ -13,14 +13,15 @@ from pathlib import Path
 
 from isal import igzip
 
-from genomeio import compression, fastq, storage
-from genomeio.compression import Chunks
-from genomeio.errors import InputError, PathLike
-from genomeio.fastq import LONGEST_READ, Fastq
-from genomeio.fragments import Lane, lane_of
-from genomeio.manifest import digest_of_ends
-from genomeio.seekable import Seekable
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.errors import InputError, PathLike
+from siren_genomics.genomeio.reads import fastq
+from siren_genomics.genomeio.reads.fastq import LONGEST_READ, Fastq
+from siren_genomics.genomeio.reads.fragments import Lane, lane_of
+from siren_genomics.genomeio.store import compression, storage
+from siren_genomics.genomeio.store.compression import Chunks
+from siren_genomics.genomeio.store.manifest import digest_of_ends
+from siren_genomics.genomeio.store.seekable import Seekable
+from siren_genomics.genomeio.store.storage import AnyPath
 
 ASSUMED_QUALITY = 33  # of reads that come with none; htslib's FASTQ writer gives it whatever it is told
 _RECORDS = re.compile(rb"BAM\x01|CRAM[\x01-\x04]|@(HD|SQ|RG|PG|CO)\t")
@@ -141,7 +142,8 @@ def _from_fasta(path: AnyPath, chunks: Chunks) -> Chunks:
 
 
 def _from_records(path: AnyPath, layers: list[str], chunks: Chunks, work: AnyPath) -> list[Found]:
-    from genomeio import htslib, unaligned
+    from siren_genomics.genomeio.reads import unaligned
+    from siren_genomics.genomeio.store import htslib
 
     found: list[Found] = []
     with storage.scratch_folder() as folder:

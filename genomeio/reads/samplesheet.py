@@ -7,9 +7,10 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from genomeio import read_files, storage, text
-from genomeio.errors import InputError, SirenError
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.errors import InputError, SirenError
+from siren_genomics.genomeio.reads import read_files
+from siren_genomics.genomeio.store import storage, text
+from siren_genomics.genomeio.store.storage import AnyPath
 
 log = logging.getLogger("siren")
 SEXES = {"xx": "XX", "female": "XX", "f": "XX", "xy": "XY", "male": "XY", "m": "XY"}

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from genomeio import compression, foreign
-from genomeio.alignments import ReadGroup
-from genomeio.htslib import samtools
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.alignments import external as foreign
+from siren_genomics.genomeio.alignments.table import ReadGroup
+from siren_genomics.genomeio.store import compression
+from siren_genomics.genomeio.store.htslib import samtools
+from siren_genomics.genomeio.store.storage import AnyPath
 
 
 def to_fastq(

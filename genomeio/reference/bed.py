@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from genomeio import text
-from genomeio.errors import InputError
-from genomeio.reference import Reference
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store import text
+from siren_genomics.genomeio.store.storage import AnyPath
 
 _COLUMN_NAMES = re.compile(
     r"(chr(om(osome)?)?|contig|seq_?names?) (chrom_?)?start (chrom_?)?(end|stop)", re.I

@@ -5,9 +5,9 @@ import logging
 import re
 from collections.abc import Iterator
 
-from genomeio.compression import BYTE_ORDER_MARK, stream
-from genomeio.errors import InputError
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.store.compression import BYTE_ORDER_MARK, stream
+from siren_genomics.genomeio.store.storage import AnyPath
 
 log = logging.getLogger("siren")
 MOST_CONTIGS = 1_000_000

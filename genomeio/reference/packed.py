@@ -15,11 +15,13 @@ from typing import BinaryIO
 
 import numpy as np
 
-from genomeio import _native, cache, fasta, storage
-from genomeio.errors import InputError
-from genomeio.manifest import Files, Format, writing_listed
-from genomeio.region import Region
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio import _native
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.reference import fasta
+from siren_genomics.genomeio.reference.region import Region
+from siren_genomics.genomeio.store import cache, storage
+from siren_genomics.genomeio.store.manifest import Files, Format, writing_listed
+from siren_genomics.genomeio.store.storage import AnyPath
 
 log = logging.getLogger("siren")
 

@@ -14,8 +14,8 @@ from typing import BinaryIO
 import deflate
 from isal import isal_zlib
 
-from genomeio.compression import BGZF_END
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.store.compression import BGZF_END
+from siren_genomics.genomeio.store.storage import AnyPath
 
 _HEADER = struct.Struct("<16sH")  # what all blocks begin with, and this one's length less one
 _TRAILER = struct.Struct("<II")  # the text's checksum and length

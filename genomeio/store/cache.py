@@ -10,10 +10,10 @@ import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from genomeio import storage
-from genomeio.errors import InputError, SirenError
-from genomeio.remote import Remote
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.errors import InputError, SirenError
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.remote import Remote
+from siren_genomics.genomeio.store.storage import AnyPath
 
 _KEPT_SECONDS = 7 * 86400  # since an entry's last use
 _LOCK = "lock"

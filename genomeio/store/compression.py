@@ -12,8 +12,8 @@ from typing import Any, cast
 
 from isal import igzip, isal_zlib
 
-from genomeio.errors import InputError
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.store.storage import AnyPath
 
 Chunks = Iterator[bytes]
 BYTE_ORDER_MARK = codecs.BOM_UTF8

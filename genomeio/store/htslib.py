@@ -8,9 +8,9 @@ import pysam
 import pysam.samtools
 import pysam.utils
 
-from genomeio import compression
-from genomeio.compression import Chunks
-from genomeio.errors import InputError
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.store import compression
+from siren_genomics.genomeio.store.compression import Chunks
 
 # Beyond this, BAI and TBI indexes cannot address a contig, and CSI is used.
 LONGEST_FOR_CLASSIC_INDEX = 2**29 - 1

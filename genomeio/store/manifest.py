@@ -12,9 +12,9 @@ from typing import Any, BinaryIO
 import numpy as np
 import numpy.typing as npt
 
-from genomeio import cache, storage
-from genomeio.errors import InputError
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.store import cache, storage
+from siren_genomics.genomeio.store.storage import AnyPath
 
 Manifest = dict[str, Any]
 Files = dict[str, dict[str, Any]]  # a manifest's "files": by name, the size and digests of each mapped one

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from genomeio import storage
-from genomeio.errors import InputError
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.storage import AnyPath
 
 _BUCKET = 1 << 20  # loci that share a parcel: about a shard of a 30x sample
 _ENTRY = np.dtype([("key", np.int64), ("file", np.int32), ("offset", np.int64), ("size", np.int64)])

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 from typing import Any, BinaryIO, NamedTuple, cast
 
-from genomeio.errors import InputError
+from siren_genomics.genomeio.errors import InputError
 
 SCHEMES = ("s3", "s3a", "gs", "hdfs")
 _BUFFER = 1 << 22  # a request takes tens of milliseconds, whatever its size

@@ -15,10 +15,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from isal import isal_zlib
 
-from genomeio import compression, storage
-from genomeio.compression import InflateError
-from genomeio.errors import InputError
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.store import compression, storage
+from siren_genomics.genomeio.store.compression import InflateError
+from siren_genomics.genomeio.store.storage import AnyPath
 
 _TRAILER = 8  # a gzip member's checksum and length
 _SMALL_READ = 1 << 16

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 from urllib.parse import quote, unquote
 
-from genomeio.errors import InputError, PathLike, UsageError
-from genomeio.remote import SCHEMES, Remote
+from siren_genomics.genomeio.errors import InputError, PathLike, UsageError
+from siren_genomics.genomeio.store.remote import SCHEMES, Remote
 
 AnyPath = Path | Remote
 PARTIAL = ".partial-"  # begins the name of a file that is being written

@@ -4,9 +4,9 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from genomeio.compression import BYTE_ORDER_MARK, stream
-from genomeio.errors import InputError
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.store.compression import BYTE_ORDER_MARK, stream
+from siren_genomics.genomeio.store.storage import AnyPath
 
 LONGEST_LINE = 1 << 20
 _LINE_END = re.compile(rb"\r*\n|\r(?=[^\r\n])")

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import pysam
 
-from genomeio import compression, htslib, storage
-from genomeio.compression import Chunks
-from genomeio.errors import InputError
-from genomeio.reference import Reference
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store import compression, htslib, storage
+from siren_genomics.genomeio.store.compression import Chunks
+from siren_genomics.genomeio.store.storage import AnyPath
 
 _UNKNOWN = re.compile(r"[^ACGT]")
 _LINE_ENDS = re.compile(rb"[ \t\r\x1a]*\n[ \t\r\n\x1a]*")

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 import pysam
 
-from genomeio import cache
-from genomeio.errors import InputError
-from genomeio.reference import Reference
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store import cache
+from siren_genomics.genomeio.store.storage import AnyPath
 
 
 @contextlib.contextmanager

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from genomeio import storage
-from genomeio.manifest import Format
-from genomeio.reference import Reference
-from genomeio.storage import AnyPath
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.manifest import Format
+from siren_genomics.genomeio.store.storage import AnyPath
 
 FORMAT = Format("siren variants", 1, "_manifest.json", "make them with `siren call`")
 

@@ -8,14 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pysam
 
-from genomeio import bgzf, storage
-from genomeio.columns import from_native, from_strings, to_native
-from genomeio.errors import InputError
-from genomeio.htslib import LONGEST_FOR_CLASSIC_INDEX
-from genomeio.reference import Reference
-from genomeio.sam import printable
-from genomeio.storage import AnyPath
-from genomeio.variants import ANY_OTHER, Blocks, Variant
+from siren_genomics.genomeio.alignments.sam import printable
+from siren_genomics.genomeio.columns import from_native, from_strings, to_native
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store import bgzf, storage
+from siren_genomics.genomeio.store.htslib import LONGEST_FOR_CLASSIC_INDEX
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.genomeio.variants.records import ANY_OTHER, Blocks, Variant
 
 _LEVEL = 6
 _FILTERS = {

@@ -6,10 +6,10 @@ import sys
 import time
 from typing import TYPE_CHECKING, Any
 
-from evaluation.report.page import shown
+from siren_genomics.evaluation.report.page import shown
 
 if TYPE_CHECKING:
-    from siren.lookup import Match
+    from siren_genomics.siren.lookup import Match
 
 
 class _StandardError(logging.Handler):

@@ -8,15 +8,22 @@ from typing import Annotated, Any
 
 import typer
 
-from genomeio import storage
-from genomeio.errors import SirenError, UsageError, describe
-from jobs import arguments as arg
-from jobs import console, own_arguments, pipelines
-from jobs.options import Options
-from jobs.output import Summary
-from jobs.own_options import EvaluateOptions, MatchOptions, SearchOptions, SimulateOptions, StrataOptions
-from jobs.session import OwnSession, Session
-from jobs.version import VERSION
+from siren_genomics.genomeio.errors import SirenError, UsageError, describe
+from siren_genomics.genomeio.store import storage
+from siren_genomics.jobs.cli import arguments as arg
+from siren_genomics.jobs.cli import console, own_arguments
+from siren_genomics.jobs.commands import samples as pipelines
+from siren_genomics.jobs.commands.options import Options
+from siren_genomics.jobs.commands.own_options import (
+    EvaluateOptions,
+    MatchOptions,
+    SearchOptions,
+    SimulateOptions,
+    StrataOptions,
+)
+from siren_genomics.jobs.runtime.output import Summary
+from siren_genomics.jobs.spark.session import OwnSession, Session
+from siren_genomics.jobs.version import VERSION
 
 app = typer.Typer(
     add_completion=False,
@@ -167,7 +174,7 @@ def regions(
 ) -> Summary | None:
     """Find the stretches of a reference that resemble others, and group them into families."""
     if lookup is not None:
-        from siren.lookup import other_copies
+        from siren_genomics.siren.lookup import other_copies
 
         console.show_copies(*other_copies(storage.locate(output or reference), lookup))
         return None

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable
 
-from aligner.index import Index
-from genomeio.samplesheet import Sample
-from genomeio.storage import AnyPath
-from jobs import aligning, indexing, reading
-from jobs.job import Job
+from siren_genomics.aligner.index import Index
+from siren_genomics.genomeio.reads.samplesheet import Sample
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.jobs.commands import references as indexing
+from siren_genomics.jobs.runtime.job import Job
+from siren_genomics.jobs.stages import align_reads as aligning
+from siren_genomics.jobs.stages import scan_reads as reading
 
 
 def from_reads(job: Job, get_index: Callable[[], Index], sample: Sample, *, call: bool) -> None:
     lanes = reading.scan_reads(job, sample)
     index = get_index()
     if call:
-        from jobs import calling
+        from siren_genomics.jobs.stages import call_shards as calling
 
         settings = calling.read_settings(job.options, index.reference)
     table = aligning.align_reads(job, index, lanes)
@@ -23,15 +25,16 @@ def from_reads(job: Job, get_index: Callable[[], Index], sample: Sample, *, call
             job, table, index if job.options.repair else None, settings, table.directory
         )
     if job.options.bam or job.options.cram:
-        from jobs import exporting
+        from siren_genomics.jobs.stages import export_alignments as exporting
 
         exporting.export_alignments(job, table, repairs)
 
 
 def from_alignments(job: Job, reference: AnyPath, alignments: AnyPath, *, export: bool) -> None:
-    from genomeio.alignments import AlignmentTable
-    from genomeio.foreign import ForeignAlignments
-    from jobs import calling, exporting
+    from siren_genomics.genomeio.alignments.external import ForeignAlignments
+    from siren_genomics.genomeio.alignments.table import AlignmentTable
+    from siren_genomics.jobs.stages import call_shards as calling
+    from siren_genomics.jobs.stages import export_alignments as exporting
 
     packed = indexing.reference_for(job, reference)
     settings = calling.read_settings(job.options, packed)

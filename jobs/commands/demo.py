@@ -2,11 +2,15 @@
 
 from importlib import resources
 
-from genomeio import storage
-from genomeio.samplesheet import LaneFiles, Sample
-from jobs import calling, evaluating, flow, indexing, simulating
-from jobs.job import Job
-from jobs.own_options import EvaluateOptions, SimulateOptions
+from siren_genomics.genomeio.reads.samplesheet import LaneFiles, Sample
+from siren_genomics.genomeio.store import storage
+from siren_genomics.jobs.commands import calling as flow
+from siren_genomics.jobs.commands import references as indexing
+from siren_genomics.jobs.commands.own_options import EvaluateOptions, SimulateOptions
+from siren_genomics.jobs.runtime.job import Job
+from siren_genomics.jobs.stages import call_shards as calling
+from siren_genomics.jobs.stages import make_donor as simulating
+from siren_genomics.jobs.stages import score_calls as evaluating
 
 _INPUTS = "inputs"
 
@@ -14,7 +18,7 @@ _INPUTS = "inputs"
 def run_demo(job: Job, seed: int) -> None:
     inputs = job.folder(f"results/{_INPUTS}")
     fasta = inputs / "reference.fa.gz"
-    storage.write_bytes(fasta, (resources.files("evaluation") / "data" / "demo.fa.gz").read_bytes())
+    storage.write_bytes(fasta, (resources.files("siren_genomics.evaluation") / "data" / "demo.fa.gz").read_bytes())
     index = indexing.index_for(job, fasta)
     donor = SimulateOptions(seed=seed, structural_rate=0, copy_number_rate=0, oracle=False)
     simulating.make_sample(job, index.reference, index.directory, donor, _INPUTS)

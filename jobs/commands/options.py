@@ -3,11 +3,11 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
-from caller.choices import DEFAULT_SOURCES, HIGHEST_PLOIDY, SOURCES
-from genomeio import storage
-from genomeio.errors import PathLike, UsageError, check_range
-from genomeio.storage import AnyPath
-from genomeio.text import is_name
+from siren_genomics.caller.choices import DEFAULT_SOURCES, HIGHEST_PLOIDY, SOURCES
+from siren_genomics.genomeio.errors import PathLike, UsageError, check_range
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.genomeio.store.text import is_name
 
 
 @dataclass(frozen=True, kw_only=True)

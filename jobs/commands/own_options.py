@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from genomeio import storage
-from genomeio.errors import InputError, UsageError, check_range
-from genomeio.storage import AnyPath
-from genomeio.text import is_name
+from siren_genomics.genomeio.errors import InputError, UsageError, check_range
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.genomeio.store.text import is_name
 
 
 @dataclass(frozen=True, kw_only=True)

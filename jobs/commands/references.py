@@ -3,18 +3,19 @@
 import logging
 from functools import partial
 
-from aligner import fm_index, partitions
-from aligner import index as seed_index
-from aligner.fm_index import FmIndex
-from aligner.index import Index
-from genomeio import fasta, storage
-from genomeio.errors import PathLike
-from genomeio.reference import Reference, pack_reference
-from genomeio.storage import AnyPath
-from jobs import similarity
-from jobs.job import Job
-from siren import tandem
-from siren.definition import Definition
+from siren_genomics.aligner import fm_index, partitions
+from siren_genomics.aligner import index as seed_index
+from siren_genomics.aligner.fm_index import FmIndex
+from siren_genomics.aligner.index import Index
+from siren_genomics.genomeio.errors import PathLike
+from siren_genomics.genomeio.reference import fasta
+from siren_genomics.genomeio.reference.packed import Reference, pack_reference
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.jobs.runtime.job import Job
+from siren_genomics.jobs.stages import find_similar_regions as similarity
+from siren_genomics.siren import tandem
+from siren_genomics.siren.definition import Definition
 
 log = logging.getLogger("siren")
 

@@ -10,18 +10,24 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
-from genomeio import storage
-from genomeio.errors import InputError, PathLike, UsageError
-from genomeio.storage import AnyPath
-from jobs.job import Job, Request, execute
-from jobs.options import Options
-from jobs.output import Summary
-from jobs.own_options import EvaluateOptions, MatchOptions, SearchOptions, SimulateOptions, StrataOptions
-from jobs.session import Session
+from siren_genomics.genomeio.errors import InputError, PathLike, UsageError
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.jobs.commands.options import Options
+from siren_genomics.jobs.commands.own_options import (
+    EvaluateOptions,
+    MatchOptions,
+    SearchOptions,
+    SimulateOptions,
+    StrataOptions,
+)
+from siren_genomics.jobs.runtime.job import Job, Request, execute
+from siren_genomics.jobs.runtime.output import Summary
+from siren_genomics.jobs.spark.session import Session
 
 if TYPE_CHECKING:
-    from aligner.index import Index
-    from genomeio.samplesheet import Sample
+    from siren_genomics.aligner.index import Index
+    from siren_genomics.genomeio.reads.samplesheet import Sample
 
 log = logging.getLogger("siren")
 
@@ -36,7 +42,7 @@ class Reads:
 
 
 def index(session: Session, fasta: PathLike, output: PathLike, options: Options) -> Summary:
-    from jobs import indexing
+    from siren_genomics.jobs.commands import references as indexing
 
     source = indexing.check_reference(fasta)
     if source.is_dir():
@@ -73,9 +79,10 @@ def repair(
 
 
 def regions(session: Session, reference: PathLike, output: PathLike, options: Options) -> Summary:
-    from evaluation.report.families import similar_regions
-    from jobs import indexing, similarity
-    from siren.definition import Definition
+    from siren_genomics.evaluation.report.similar_regions import similar_regions
+    from siren_genomics.jobs.commands import references as indexing
+    from siren_genomics.jobs.stages import find_similar_regions as similarity
+    from siren_genomics.siren.definition import Definition
 
     definition = Definition(options.length, options.distance, options.forward_only, options.min_shared)
     source = indexing.check_reference(reference)
@@ -100,7 +107,8 @@ def search(
     options: Options,
     wanted: SearchOptions,
 ) -> Summary:
-    from jobs import indexing, searching
+    from siren_genomics.jobs.commands import references as indexing
+    from siren_genomics.jobs.stages import search_reads as searching
 
     source, (sample,) = indexing.check_reference(reference), _samples(reads, options)
     request = Request("search", [source, *_files([sample])], output, options, own_options=wanted)
@@ -115,7 +123,8 @@ def matches(
     options: Options,
     wanted: MatchOptions,
 ) -> Summary:
-    from jobs import indexing, matching
+    from siren_genomics.jobs.commands import references as indexing
+    from siren_genomics.jobs.stages import find_matches as matching
 
     first, second = indexing.check_reference(target), indexing.check_reference(query)
     request = Request("matches", [first, second], output, options, own_options=wanted)
@@ -125,7 +134,8 @@ def matches(
 def simulate(
     session: Session, reference: PathLike, output: PathLike, options: Options, wanted: SimulateOptions
 ) -> Summary:
-    from jobs import indexing, simulating
+    from siren_genomics.jobs.commands import references as indexing
+    from siren_genomics.jobs.stages import make_donor as simulating
 
     source = indexing.check_reference(reference)
     given = [] if wanted.variants is None else [storage.readable_file(wanted.variants, or_pipe=True)]
@@ -142,7 +152,8 @@ def evaluate(
     options: Options,
     wanted: EvaluateOptions,
 ) -> Summary:
-    from jobs import evaluating, indexing
+    from siren_genomics.jobs.commands import references as indexing
+    from siren_genomics.jobs.stages import score_calls as evaluating
 
     source = indexing.check_reference(reference)
     true, called = (storage.readable_file(path, or_pipe=True) for path in (truth, calls))
@@ -159,7 +170,9 @@ def evaluate_alignments(
     options: Options,
     wanted: StrataOptions,
 ) -> Summary:
-    from jobs import calling, evaluating, indexing
+    from siren_genomics.jobs.commands import references as indexing
+    from siren_genomics.jobs.stages import call_shards as calling
+    from siren_genomics.jobs.stages import score_calls as evaluating
 
     source, files = (
         indexing.check_reference(reference),
@@ -183,7 +196,8 @@ def evaluate_regions(
     options: Options,
     wanted: StrataOptions,
 ) -> Summary:
-    from jobs import evaluating, indexing
+    from siren_genomics.jobs.commands import references as indexing
+    from siren_genomics.jobs.stages import score_calls as evaluating
 
     source = indexing.check_reference(reference)
     files = list(dict.fromkeys(storage.readable_file(path, or_pipe=True) for path in lists))
@@ -192,7 +206,7 @@ def evaluate_regions(
 
 
 def demo(session: Session, output: PathLike, options: Options, seed: int) -> Summary:
-    from jobs import demo
+    from siren_genomics.jobs.commands import demo
 
     return execute(session, Request("demo", [], output, options, seed), lambda job: demo.run_demo(job, seed))
 
@@ -200,7 +214,8 @@ def demo(session: Session, output: PathLike, options: Options, seed: int) -> Sum
 def _from_reads(
     name: str, session: Session, reference: PathLike, reads: Reads, output: PathLike, options: Options
 ) -> Summary:
-    from jobs import flow, indexing
+    from siren_genomics.jobs.commands import calling as flow
+    from siren_genomics.jobs.commands import references as indexing
 
     source, samples = indexing.check_reference(reference), _samples(reads, options)
     options.files()
@@ -228,7 +243,7 @@ def _from_reads(
             job.summary["samples"][sample.name] = {"directory": folder, "counts": counts}
         job.counts["samples"] = len(samples)
         if name == "run":
-            from evaluation.report import run
+            from siren_genomics.evaluation.report import run
 
             job.report.append(run.samples)
 
@@ -236,7 +251,7 @@ def _from_reads(
 
 
 def _samples(reads: Reads, options: Options) -> list["Sample"]:
-    from genomeio import read_files, samplesheet
+    from siren_genomics.genomeio.reads import read_files, samplesheet
 
     if reads.first is not None and reads.samplesheet is None:
         return [
@@ -271,7 +286,9 @@ def _folders(samples: Sequence["Sample"]) -> list[str]:
 def _from_alignments(
     name: str, session: Session, reference: PathLike, alignments: PathLike, output: PathLike, options: Options
 ) -> Summary:
-    from jobs import calling, flow, indexing
+    from siren_genomics.jobs.commands import calling as flow
+    from siren_genomics.jobs.commands import references as indexing
+    from siren_genomics.jobs.stages import call_shards as calling
 
     source, aligned = indexing.check_reference(reference), calling.check_alignments(alignments)
     options.files()

@@ -8,10 +8,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from genomeio import storage
-from genomeio.manifest import digest_of_ends
-from genomeio.storage import AnyPath
-from jobs.version import VERSION
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.manifest import digest_of_ends
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.jobs.version import VERSION
 
 _FORMAT_VERSION = 2  # of a work folder. Like the release, it is in the fingerprint, which names the folder.
 

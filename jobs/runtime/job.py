@@ -14,15 +14,17 @@ from dataclasses import asdict, dataclass
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
-from genomeio import simd, storage
-from genomeio.errors import PathLike, SirenError, describe
-from genomeio.storage import AnyPath
-from jobs import output, progress, restart
-from jobs.options import Options, as_arguments
-from jobs.output import Summary
-from jobs.restart import Records
-from jobs.session import Session, first_line
-from jobs.version import VERSION
+from siren_genomics.genomeio import simd
+from siren_genomics.genomeio.errors import PathLike, SirenError, describe
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.jobs.commands.options import Options, as_arguments
+from siren_genomics.jobs.runtime import checkpoints as restart
+from siren_genomics.jobs.runtime import output, progress
+from siren_genomics.jobs.runtime.checkpoints import Records
+from siren_genomics.jobs.runtime.output import Summary
+from siren_genomics.jobs.spark.session import Session, first_line
+from siren_genomics.jobs.version import VERSION
 
 log = logging.getLogger("siren")
 Unit = TypeVar("Unit")
@@ -146,8 +148,8 @@ class Job:
     def _on_spark(
         self, name: str, work: Callable[[Any], object], units: dict[int, Any], records: Records
     ) -> list[tuple[int, bytes]]:
-        from genomeio.parcels import Parcels
-        from jobs import tasks
+        from siren_genomics.genomeio.store.parcels import Parcels
+        from siren_genomics.jobs.spark import tasks
 
         if "start Spark" not in self.seconds:
             with self.step("start Spark"):
@@ -218,7 +220,7 @@ def _run(session: Session, request: Request, place: output.Output, body: Callabl
     finally:
         log.removeHandler(warnings)
     if job.report:
-        from jobs import reporting
+        from siren_genomics.jobs.runtime import reporting
 
         with job.step("write report"):
             reporting.write(job.results, _summary(job, request, began), job.report)

@@ -10,11 +10,11 @@ import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from genomeio import storage
-from genomeio.errors import InputError
-from genomeio.remote import StoreError
-from genomeio.storage import AnyPath
-from jobs.progress import repeating
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.remote import StoreError
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.jobs.runtime.progress import repeating
 
 log = logging.getLogger("siren")
 LEASE = ".siren-lease-"

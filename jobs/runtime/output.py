@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from genomeio import storage
-from genomeio.errors import InputError
-from genomeio.remote import Remote, StoreError
-from genomeio.storage import AnyPath
-from jobs import locking
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.remote import Remote, StoreError
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.jobs.runtime import locking
 
 Summary = dict[str, Any]
 SUMMARY = "summary.json"

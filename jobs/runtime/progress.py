@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 
-from genomeio.errors import SirenError
+from siren_genomics.genomeio.errors import SirenError
 
 log = logging.getLogger("siren")
 _BAR_SECONDS, _LINE_SECONDS = 1, 30

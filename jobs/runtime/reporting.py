@@ -4,10 +4,10 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-from evaluation.report import page
-from genomeio import storage
-from genomeio.storage import AnyPath
-from jobs.output import Summary
+from siren_genomics.evaluation.report import page
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.jobs.runtime.output import Summary
 
 
 def write(results: AnyPath, summary: Summary, parts: list[Callable[[Summary], list[page.Section]]]) -> None:

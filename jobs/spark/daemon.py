@@ -14,7 +14,7 @@ if __name__ == "__main__":
     sys.path_importer_cache.clear()
     import pyspark.worker  # noqa: F401
 
-    import jobs.tasks  # noqa: F401
+    import siren_genomics.jobs.spark.tasks  # noqa: F401
 
     gc.freeze()  # a worker collects garbage after every task
     runpy.run_module("pyspark.daemon", run_name="__main__", alter_sys=True)

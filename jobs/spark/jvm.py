@@ -15,8 +15,8 @@ import time
 import uuid
 from pathlib import Path
 
-from genomeio.cache import cache_directory
-from genomeio.errors import SirenError
+from siren_genomics.genomeio.errors import SirenError
+from siren_genomics.genomeio.store.cache import cache_directory
 
 _OLDEST = 17
 _ADVICE = (

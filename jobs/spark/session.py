@@ -15,8 +15,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Protocol
 
-from genomeio.errors import SirenError, UsageError
-from jobs import jvm
+from siren_genomics.genomeio.errors import SirenError, UsageError
+from siren_genomics.jobs.spark import jvm
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -229,7 +229,7 @@ class OwnSession:
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
         settings, options = {}, [self.settings.get(_JAVA_OPTIONS, "")]
         if Path(os.environ["SPARK_HOME"]) == jvm.installed_spark():
-            settings["spark.python.daemon.module"] = "jobs.daemon"
+            settings["spark.python.daemon.module"] = "siren_genomics.jobs.spark.daemon"
         if (archive := jvm.class_archive()) and os.access(archive, os.R_OK):
             options.append(jvm.option("SharedArchiveFile", archive))
         elif archive and (class_list := jvm.new_class_list(archive)):

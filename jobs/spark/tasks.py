@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from genomeio import storage
-from genomeio.columns import from_native
-from genomeio.errors import SirenError, describe
-from genomeio.parcels import Parcels
-from genomeio.storage import AnyPath
-from jobs.restart import Records
+from siren_genomics.genomeio.columns import from_native
+from siren_genomics.genomeio.errors import SirenError, describe
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.parcels import Parcels
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.jobs.runtime.checkpoints import Records
 
 RESULT_SCHEMA = "unit long, result binary, seconds double"
 # Spark hands the driver a failed task's traceback as text. An expected error travels in it between marks.

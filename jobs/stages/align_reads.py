@@ -8,20 +8,22 @@ from functools import partial
 
 import numpy as np
 
-from aligner import inserts
-from aligner.align import Aligner
-from aligner.index import Index
-from aligner.model import SHORT_READ, Model
-from genomeio import alignments, flags
-from genomeio.alignments import AlignmentTable, Part, ReadGroup, loci_of
-from genomeio.columns import numbers
-from genomeio.errors import SirenError
-from genomeio.fragments import Split
-from genomeio.sources import plan_shards
-from genomeio.storage import AnyPath
-from jobs import indexing, reading
-from jobs.job import Job
-from jobs.reading import FragmentRange, GroupedLane
+from siren_genomics.aligner import inserts
+from siren_genomics.aligner.align import Aligner
+from siren_genomics.aligner.index import Index
+from siren_genomics.aligner.model import SHORT_READ, Model
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.alignments import table as alignments
+from siren_genomics.genomeio.alignments.sources import plan_shards
+from siren_genomics.genomeio.alignments.table import AlignmentTable, Part, ReadGroup, loci_of
+from siren_genomics.genomeio.columns import numbers
+from siren_genomics.genomeio.errors import SirenError
+from siren_genomics.genomeio.reads.fragments import Split
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.jobs.commands import references as indexing
+from siren_genomics.jobs.runtime.job import Job
+from siren_genomics.jobs.stages import scan_reads as reading
+from siren_genomics.jobs.stages.scan_reads import FragmentRange, GroupedLane
 
 log = logging.getLogger("siren")
 TABLE = "alignments.parquet"

@@ -11,28 +11,30 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from aligner.index import Index
-from caller.joint import copy_number, skipped, tiles
-from caller.joint.copy_number import DepthModel, Depths
-from caller.joint.plan import TileSet, make_plan
-from caller.joint.pool import Pool
-from caller.joint.solving import solve
-from caller.joint.survey import Survey
-from caller.joint.tiles import TILE
-from caller.merging import JointResults
-from caller.records import spans_of
-from caller.settings import Settings
-from genomeio import alignments, storage
-from genomeio.alignments import AlignmentTable, Part, ReadGroup, loci_of
-from genomeio.columns import from_native, numbers, write_lines
-from genomeio.parcels import Parcels, pack_table
-from genomeio.reference import Reference
-from genomeio.repairs import Repairs
-from genomeio.storage import AnyPath
-from jobs.job import Job
-from jobs.tasks import load_object, save_object
-from siren import intervals, tables
-from siren.intervals import Spans
+from siren_genomics.aligner.index import Index
+from siren_genomics.caller.germline.calls import spans_of
+from siren_genomics.caller.paralogs import copy_number, skipped, tiles
+from siren_genomics.caller.paralogs.copy_number import DepthModel, Depths
+from siren_genomics.caller.paralogs.merging import JointResults
+from siren_genomics.caller.paralogs.plan import TileSet, make_plan
+from siren_genomics.caller.paralogs.pool import Pool
+from siren_genomics.caller.paralogs.solving import solve
+from siren_genomics.caller.paralogs.survey import Survey
+from siren_genomics.caller.paralogs.tiles import TILE
+from siren_genomics.caller.settings import Settings
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.alignments import table as alignments
+from siren_genomics.genomeio.alignments.realignments import Repairs
+from siren_genomics.genomeio.alignments.table import AlignmentTable, Part, ReadGroup, loci_of
+from siren_genomics.genomeio.columns import from_native, numbers, write_lines
+from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.parcels import Parcels, pack_table
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.jobs.runtime.job import Job
+from siren_genomics.jobs.spark.tasks import load_object, save_object
+from siren_genomics.siren import tables
 
 log = logging.getLogger("siren")
 REPAIRS, COPY_NUMBER = "repairs.parquet", "copy_number.tsv"

@@ -8,33 +8,49 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aligner.index import Index
-from caller import gvcf, learning, merging, pile_ups, workload
-from caller.joint.gathering import Gatherer
-from caller.pile_ups import ThinnedPiece
-from caller.reads import PADDING
-from caller.settings import Settings, even_ploidy, read_ploidy, read_targets
-from caller.sex import ploidy_by_sex
-from caller.shard import FLANK, ShardCalls, call_shard, load_shard
-from evaluation.report import run
-from evaluation.report.families import joint_calling
-from evaluation.tally import VariantTally, passing_alleles
-from genomeio import alignments, foreign, sites, storage, variants, vcf
-from genomeio.alignments import AlignmentTable, Profile
-from genomeio.errors import PathLike
-from genomeio.foreign import ForeignAlignments
-from genomeio.reference import Reference
-from genomeio.repairs import Repairs
-from genomeio.sources import AlignmentSource, cut_shards, plan_shards, resolution_for
-from genomeio.storage import AnyPath
-from genomeio.variants import Variant
-from jobs import aligning, indexing, joint, reading
-from jobs.job import Job
-from jobs.joint import JointCalls
-from jobs.options import Options
-from jobs.session import available_cores
-from jobs.tasks import load_object, save_object
-from jobs.version import VERSION
+from siren_genomics.aligner.index import Index
+from siren_genomics.caller.bqsr import counts as learning
+from siren_genomics.caller.germline import gvcf
+from siren_genomics.caller.germline.shard import FLANK, ShardCalls, call_shard, load_shard
+from siren_genomics.caller.paralogs import merging
+from siren_genomics.caller.paralogs.gathering import Gatherer
+from siren_genomics.caller.ploidy import ploidy_by_sex
+from siren_genomics.caller.reads import pile_ups, workload
+from siren_genomics.caller.reads.loading import PADDING
+from siren_genomics.caller.reads.pile_ups import ThinnedPiece
+from siren_genomics.caller.settings import Settings, even_ploidy, read_ploidy, read_targets
+from siren_genomics.evaluation.report import run
+from siren_genomics.evaluation.report.similar_regions import joint_calling
+from siren_genomics.evaluation.tally import VariantTally, passing_alleles
+from siren_genomics.genomeio.alignments import external as foreign
+from siren_genomics.genomeio.alignments import table as alignments
+from siren_genomics.genomeio.alignments.external import ForeignAlignments
+from siren_genomics.genomeio.alignments.realignments import Repairs
+from siren_genomics.genomeio.alignments.sources import (
+    AlignmentSource,
+    cut_shards,
+    plan_shards,
+    resolution_for,
+)
+from siren_genomics.genomeio.alignments.table import AlignmentTable, Profile
+from siren_genomics.genomeio.errors import PathLike
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.genomeio.variants import known_sites as sites
+from siren_genomics.genomeio.variants import records as variants
+from siren_genomics.genomeio.variants import vcf
+from siren_genomics.genomeio.variants.records import Variant
+from siren_genomics.jobs.commands import references as indexing
+from siren_genomics.jobs.commands.options import Options
+from siren_genomics.jobs.runtime.job import Job
+from siren_genomics.jobs.spark.session import available_cores
+from siren_genomics.jobs.spark.tasks import load_object, save_object
+from siren_genomics.jobs.stages import align_reads as aligning
+from siren_genomics.jobs.stages import call_paralogs as joint
+from siren_genomics.jobs.stages import scan_reads as reading
+from siren_genomics.jobs.stages.call_paralogs import JointCalls
+from siren_genomics.jobs.version import VERSION
 
 log = logging.getLogger("siren")
 VCF, GVCF = "variants.vcf.gz", "variants.g.vcf.gz"

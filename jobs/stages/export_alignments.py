@@ -9,22 +9,24 @@ import numpy as np
 import pyarrow as pa
 import pysam
 
-from aligner import duplicates
-from caller import pile_ups
-from caller.selection import LONGEST_SPAN
-from genomeio import alignments, flags, sam, storage
-from genomeio.alignments import AlignmentTable, loci_of
-from genomeio.columns import from_native, numbers
-from genomeio.foreign import ForeignAlignments
-from genomeio.reference import Reference, local_fasta
-from genomeio.region import Region
-from genomeio.repairs import Repairs
-from genomeio.sources import plan_shards
-from genomeio.storage import AnyPath
-from jobs.aligning import check_count
-from jobs.job import Job
-from jobs.session import available_cores
-from jobs.version import VERSION
+from siren_genomics.aligner import duplicates
+from siren_genomics.caller.reads import pile_ups
+from siren_genomics.caller.reads.selection import LONGEST_SPAN
+from siren_genomics.genomeio.alignments import flags, sam
+from siren_genomics.genomeio.alignments import table as alignments
+from siren_genomics.genomeio.alignments.external import ForeignAlignments
+from siren_genomics.genomeio.alignments.realignments import Repairs
+from siren_genomics.genomeio.alignments.sources import plan_shards
+from siren_genomics.genomeio.alignments.table import AlignmentTable, loci_of
+from siren_genomics.genomeio.columns import from_native, numbers
+from siren_genomics.genomeio.reference.packed import Reference, local_fasta
+from siren_genomics.genomeio.reference.region import Region
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.jobs.runtime.job import Job
+from siren_genomics.jobs.spark.session import available_cores
+from siren_genomics.jobs.stages.align_reads import check_count
+from siren_genomics.jobs.version import VERSION
 
 
 def export_alignments(job: Job, table: AlignmentTable, repairs: Repairs | None) -> None:

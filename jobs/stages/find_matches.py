@@ -9,18 +9,19 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from genomeio import storage
-from genomeio.columns import numbers, write_lines
-from genomeio.errors import UsageError
-from genomeio.reference import Reference, pack_reference
-from genomeio.storage import AnyPath
-from jobs import indexing
-from jobs.job import Job
-from jobs.own_options import MatchOptions
-from jobs.tasks import call, load_array, save_array
-from siren import intervals, matches, tables
-from siren.matches import Cell, Comparison
-from siren.swift import Filter
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.columns import numbers, write_lines
+from siren_genomics.genomeio.errors import UsageError
+from siren_genomics.genomeio.reference.packed import Reference, pack_reference
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.jobs.commands import references as indexing
+from siren_genomics.jobs.commands.own_options import MatchOptions
+from siren_genomics.jobs.runtime.job import Job
+from siren_genomics.jobs.spark.tasks import call, load_array, save_array
+from siren_genomics.siren import matches, tables
+from siren_genomics.siren.matches import Cell, Comparison
+from siren_genomics.siren.swift import Filter
 
 log = logging.getLogger("siren")
 _MOST_BY_CHANCE = 1e8  # matches between unrelated sequences
@@ -52,7 +53,7 @@ def compare(job: Job, target: AnyPath, query: AnyPath, wanted: MatchOptions) -> 
     job.counts["matches"] = sum(count for count, _ in found)
     job.summary["filter"] = {"q": chosen.q, "w": chosen.rows, "e": chosen.diagonals, "tau": chosen.threshold}
     with job.step("draw"):
-        from evaluation.report.dotplot import draw
+        from siren_genomics.evaluation.report.dotplot import draw
 
         lines = _longest(np.concatenate([lines for _, lines in found]), _DRAWN)
         storage.write_bytes(job.results / "dotplot.png", draw(first, second, lines, job.counts["matches"]))

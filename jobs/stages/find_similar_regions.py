@@ -6,17 +6,26 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from genomeio import storage
-from genomeio.reference import Reference
-from genomeio.storage import AnyPath
-from jobs.job import Job
-from jobs.tasks import call, load_array, save_array
-from siren import clusters, copies, families, grid, kernels, neighbourhood, tables, thesis
-from siren.clusters import Groups, Runs
-from siren.definition import Definition
-from siren.families import Regions
-from siren.grid import Cell, Range
-from siren.intervals import Steps
+from siren_genomics.genomeio.intervals import Steps
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.jobs.runtime.job import Job
+from siren_genomics.jobs.spark.tasks import call, load_array, save_array
+from siren_genomics.siren import (
+    clusters,
+    copies,
+    families,
+    grid,
+    kernels,
+    neighbourhood,
+    tables,
+    thesis,
+)
+from siren_genomics.siren.clusters import Groups, Runs
+from siren_genomics.siren.definition import Definition
+from siren_genomics.siren.families import Regions
+from siren_genomics.siren.grid import Cell, Range
 
 _FAN_IN = 8  # forests merged by one task
 Arrays = TypeVar("Arrays", Runs, Groups, Regions, Steps)

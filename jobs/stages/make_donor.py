@@ -11,23 +11,29 @@ from typing import Any
 
 import numpy as np
 
-from evaluation.simulation import mutations, oracle, reads, truth
-from evaluation.simulation.donor import SEGMENT, Donor, write_haplotypes
-from evaluation.simulation.mutations import Mutation, Rates
-from evaluation.simulation.reads import Library
-from genomeio import alignments, cache, genotyped, storage, vcf
-from genomeio.alignments import AlignmentTable, Part, ReadGroup
-from genomeio.errors import InputError
-from genomeio.genotyped import Record
-from genomeio.manifest import map_array
-from genomeio.reference import Reference
-from genomeio.storage import AnyPath
-from jobs import aligning, exporting, genotypes, indexing
-from jobs.genotypes import Span
-from jobs.job import Job
-from jobs.own_options import SimulateOptions
-from jobs.version import VERSION
-from siren import tables
+from siren_genomics.evaluation.simulation import mutations, oracle, reads, truth
+from siren_genomics.evaluation.simulation.donor import SEGMENT, Donor, write_haplotypes
+from siren_genomics.evaluation.simulation.mutations import Mutation, Rates
+from siren_genomics.evaluation.simulation.reads import Library
+from siren_genomics.genomeio.alignments import table as alignments
+from siren_genomics.genomeio.alignments.table import AlignmentTable, Part, ReadGroup
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store import cache, storage
+from siren_genomics.genomeio.store.manifest import map_array
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.genomeio.variants import external_vcf as genotyped
+from siren_genomics.genomeio.variants import vcf
+from siren_genomics.genomeio.variants.external_vcf import Record
+from siren_genomics.jobs.commands import references as indexing
+from siren_genomics.jobs.commands.own_options import SimulateOptions
+from siren_genomics.jobs.runtime.job import Job
+from siren_genomics.jobs.stages import align_reads as aligning
+from siren_genomics.jobs.stages import export_alignments as exporting
+from siren_genomics.jobs.stages import read_variants as genotypes
+from siren_genomics.jobs.stages.read_variants import Span
+from siren_genomics.jobs.version import VERSION
+from siren_genomics.siren import tables
 
 log = logging.getLogger("siren")
 TRUTH = "truth.vcf.gz"

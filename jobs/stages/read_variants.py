@@ -5,10 +5,10 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterable
 
-from genomeio.genotyped import Record
-from genomeio.reference import Reference
-from genomeio.storage import AnyPath
-from jobs.tasks import load_object, save_object
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.genomeio.variants.external_vcf import Record
+from siren_genomics.jobs.spark.tasks import load_object, save_object
 
 Span = tuple[int, int]
 _LEAST_LOCI = 1 << 24

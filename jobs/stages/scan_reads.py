@@ -6,13 +6,14 @@ import re
 from dataclasses import dataclass
 from functools import partial
 
-from genomeio import read_files, storage
-from genomeio.alignments import ReadGroup
-from genomeio.fragments import Lane, Split
-from genomeio.samplesheet import Sample
-from genomeio.storage import AnyPath
-from jobs.job import Job
-from jobs.session import available_cores
+from siren_genomics.genomeio.alignments.table import ReadGroup
+from siren_genomics.genomeio.reads import read_files
+from siren_genomics.genomeio.reads.fragments import Lane, Split
+from siren_genomics.genomeio.reads.samplesheet import Sample
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.jobs.runtime.job import Job
+from siren_genomics.jobs.spark.session import available_cores
 
 log = logging.getLogger("siren")
 _WORTH_SHARING = 5000  # reads for each core

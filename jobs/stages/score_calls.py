@@ -8,25 +8,30 @@ from typing import Any
 
 import numpy as np
 
-from evaluation import placements, scores, scoring
-from evaluation.placements import Counts, Piece
-from evaluation.report import evaluation as report
-from evaluation.scoring import Scorer, Tally
-from evaluation.strata import ALL, BUILT_IN, SIMILAR, UNIQUE, Strata
-from genomeio import genotyped, storage, vcf
-from genomeio.bed import read_bed
-from genomeio.errors import InputError, UsageError
-from genomeio.genotyped import Record
-from genomeio.reference import Reference
-from genomeio.sources import AlignmentSource, plan_shards
-from genomeio.storage import AnyPath
-from jobs import calling, genotypes, indexing
-from jobs.genotypes import Span
-from jobs.job import Job
-from jobs.own_options import EvaluateOptions, StrataOptions
-from jobs.version import VERSION
-from siren import intervals, neighbourhood, tables
-from siren.intervals import Spans
+from siren_genomics.evaluation import placements, scores, scoring
+from siren_genomics.evaluation.placements import Counts, Piece
+from siren_genomics.evaluation.report import evaluation as report
+from siren_genomics.evaluation.scoring import Scorer, Tally
+from siren_genomics.evaluation.strata import ALL, BUILT_IN, SIMILAR, UNIQUE, Strata
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.alignments.sources import AlignmentSource, plan_shards
+from siren_genomics.genomeio.errors import InputError, UsageError
+from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.reference.bed import read_bed
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.genomeio.variants import external_vcf as genotyped
+from siren_genomics.genomeio.variants import vcf
+from siren_genomics.genomeio.variants.external_vcf import Record
+from siren_genomics.jobs.commands import references as indexing
+from siren_genomics.jobs.commands.own_options import EvaluateOptions, StrataOptions
+from siren_genomics.jobs.runtime.job import Job
+from siren_genomics.jobs.stages import call_shards as calling
+from siren_genomics.jobs.stages import read_variants as genotypes
+from siren_genomics.jobs.stages.read_variants import Span
+from siren_genomics.jobs.version import VERSION
+from siren_genomics.siren import neighbourhood, tables
 
 log = logging.getLogger("siren")
 _JOINED_READS = 4_000_000  # of all files, in one task

@@ -5,21 +5,24 @@ from collections import Counter
 from dataclasses import asdict, replace
 from functools import partial
 
-from aligner import inserts
-from aligner.exhaustive import Searcher, error_profile
-from aligner.filters import Demand, ReadFilter
-from genomeio import alignments, sam
-from genomeio.alignments import Part, ReadGroup
-from genomeio.fragments import Split
-from genomeio.hits import HitTable
-from genomeio.samplesheet import Sample
-from genomeio.sources import plan_shards
-from genomeio.storage import AnyPath
-from jobs import exporting, indexing, reading
-from jobs.aligning import check_count
-from jobs.job import Job
-from jobs.own_options import SearchOptions
-from jobs.version import VERSION
+from siren_genomics.aligner import inserts
+from siren_genomics.aligner.exhaustive import Searcher, error_profile
+from siren_genomics.aligner.filters import Demand, ReadFilter
+from siren_genomics.genomeio.alignments import sam
+from siren_genomics.genomeio.alignments import table as alignments
+from siren_genomics.genomeio.alignments.hits import HitTable
+from siren_genomics.genomeio.alignments.sources import plan_shards
+from siren_genomics.genomeio.alignments.table import Part, ReadGroup
+from siren_genomics.genomeio.reads.fragments import Split
+from siren_genomics.genomeio.reads.samplesheet import Sample
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.jobs.commands import references as indexing
+from siren_genomics.jobs.commands.own_options import SearchOptions
+from siren_genomics.jobs.runtime.job import Job
+from siren_genomics.jobs.stages import export_alignments as exporting
+from siren_genomics.jobs.stages import scan_reads as reading
+from siren_genomics.jobs.stages.align_reads import check_count
+from siren_genomics.jobs.version import VERSION
 
 log = logging.getLogger("siren")
 

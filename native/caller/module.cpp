@@ -1,7 +1,7 @@
 // caller._kernels_<level>. caller/kernels.pyi has the Python signatures.
 #include <nanobind/stl/vector.h>
 
-#include "caller/family.hpp"
+#include "caller/paralog_group.hpp"
 #include "caller/haplotypes.hpp"
 #include "caller/profile_hmm.hpp"
 #include "caller/qualities.hpp"

@@ -1,7 +1,7 @@
 #include <numeric>
 #include <tuple>
 
-#include "caller/family.hpp"
+#include "caller/paralog_group.hpp"
 
 namespace siren {
 namespace {

@@ -6,7 +6,7 @@
 #include <cmath>
 #include <utility>
 
-#include "caller/lanes.hpp"
+#include "caller/slots.hpp"
 #include "common/bits.hpp"
 
 namespace siren {

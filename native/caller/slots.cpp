@@ -1,4 +1,4 @@
-#include "caller/lanes.hpp"
+#include "caller/slots.hpp"
 
 #include <cmath>
 #include <utility>

@@ -1,7 +1,7 @@
 // The state of a family's lanes, with the likelihood and the prior of a change to it.
 #pragma once
 
-#include "caller/family.hpp"
+#include "caller/paralog_group.hpp"
 
 namespace siren {
 

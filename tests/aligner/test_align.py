@@ -1,7 +1,13 @@
 import numpy as np
 import pyarrow as pa
 import pytest
-from helpers import (
+
+from siren_genomics.aligner import inserts
+from siren_genomics.aligner.duplicates import find_duplicates
+from siren_genomics.aligner.model import Model
+from siren_genomics.genomeio.alignments import flags
+
+from support.helpers import (
     align_rows,
     align_table,
     dna,
@@ -12,11 +18,6 @@ from helpers import (
     substituted,
     tile,
 )
-
-from aligner import inserts
-from aligner.duplicates import find_duplicates
-from aligner.model import Model
-from genomeio import flags
 
 UNIQUE, REPEAT = dna(6000, 1), dna(1200, 2)
 SECOND = dna(2000, 3) + REPEAT + dna(2000, 4) + substituted(REPEAT, 600) + dna(2000, 5)

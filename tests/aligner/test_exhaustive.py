@@ -9,17 +9,26 @@ import numpy as np
 import pyarrow as pa
 import pysam
 import pytest
-from helpers import dna, edited, fastq_text, make_reference, reverse_complement, write_fasta, write_pairs
 
-from aligner import exhaustive, filters
-from aligner.exhaustive import Searcher
-from aligner.filters import Demand, ReadFilter
-from genomeio import storage
-from genomeio.fragments import Fragments
-from jobs import pipelines
-from jobs.options import Options
-from jobs.own_options import SearchOptions
-from jobs.session import GivenSession
+from siren_genomics.aligner import exhaustive, filters
+from siren_genomics.aligner.exhaustive import Searcher
+from siren_genomics.aligner.filters import Demand, ReadFilter
+from siren_genomics.genomeio.reads.fragments import Fragments
+from siren_genomics.genomeio.store import storage
+from siren_genomics.jobs.commands import samples as pipelines
+from siren_genomics.jobs.commands.options import Options
+from siren_genomics.jobs.commands.own_options import SearchOptions
+from siren_genomics.jobs.spark.session import GivenSession
+
+from support.helpers import (
+    dna,
+    edited,
+    fastq_text,
+    make_reference,
+    reverse_complement,
+    write_fasta,
+    write_pairs,
+)
 
 
 def search(reference, reads, demand):

@@ -3,11 +3,12 @@
 import random
 
 import pytest
-from helpers import dna, make_reference
 
-from aligner import kernels
-from aligner.model import Costs
-from genomeio.reference import MARGIN
+from siren_genomics.aligner import kernels
+from siren_genomics.aligner.model import Costs
+from siren_genomics.genomeio.reference.packed import MARGIN
+
+from support.helpers import dna, make_reference
 
 COSTS = Costs()
 NEVER = 10**6

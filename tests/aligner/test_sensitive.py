@@ -4,7 +4,12 @@ import random
 
 import numpy as np
 import pytest
-from helpers import (
+
+import siren_genomics
+from siren_genomics.aligner import kernels
+from siren_genomics.genomeio.reference.packed import MARGIN
+
+from support.helpers import (
     align_rows,
     dna,
     fastq_text,
@@ -14,10 +19,6 @@ from helpers import (
     sorted_alignments,
     substituted,
 )
-
-import siren_genomics
-from aligner import kernels
-from genomeio.reference import MARGIN
 
 UNIT = dna(60, 1)
 TEXT = dna(700, 2) + UNIT + "AC" * 20 + substituted(UNIT, 9, 40) + dna(300, 3) + reverse_complement(UNIT)

@@ -4,11 +4,12 @@ import random
 import re
 
 import pytest
-from helpers import dna, substituted
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from siren_genomics import Scoring, smith_waterman
+
+from support.helpers import dna, substituted
 
 LETTERS = "ACGT"
 

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import pytest
 from cluster import Cluster
-from helpers import command, upload, vcf_lines
 from pack_environment import pack
 
-import jobs
-from genomeio import storage
-from jobs.jvm import installed_spark
+from siren_genomics import jobs
+from siren_genomics.genomeio.store import storage
+from siren_genomics.jobs.spark.jvm import installed_spark
+
+from support.helpers import command, upload, vcf_lines
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,12 @@ import numpy as np
 import pysam
 import pysam.bcftools
 import pytest
-from helpers import (
+
+import siren_genomics as siren
+from siren_genomics.caller.ploidy import ploidy_by_sex
+from siren_genomics.genomeio.reference.packed import Contig
+
+from support.helpers import (
     dna,
     fastq_text,
     pair_of,
@@ -19,10 +24,6 @@ from helpers import (
     write_fasta,
     write_pairs,
 )
-
-import siren_genomics as siren
-from caller.sex import ploidy_by_sex
-from genomeio.reference import Contig
 
 TEXT = dna(6000, 1)
 DONOR = substituted(TEXT, 3000)

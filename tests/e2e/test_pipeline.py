@@ -8,7 +8,13 @@ import duckdb
 import pysam
 import pysam.bcftools
 import pytest
-from helpers import (
+
+import siren_genomics as siren
+from siren_genomics.genomeio.alignments.table import AlignmentTable
+from siren_genomics.genomeio.reference.packed import MARGIN
+from siren_genomics.jobs.stages import align_reads as aligning
+
+from support.helpers import (
     dna,
     evaluate,
     fastq_text,
@@ -19,11 +25,6 @@ from helpers import (
     write_fasta,
     write_pairs,
 )
-
-import siren_genomics as siren
-from genomeio.alignments import AlignmentTable
-from genomeio.reference import MARGIN
-from jobs import aligning
 
 
 def test_calls_match_the_truth(no_spark, sample, indexed, finished, tmp_path):

@@ -6,7 +6,12 @@ import random
 
 import pyarrow.parquet as pq
 import pytest
-from helpers import (
+
+import siren_genomics as siren
+from siren_genomics.jobs.stages import call_shards as calling
+from siren_genomics.jobs.stages import export_alignments as exporting
+
+from support.helpers import (
     dna,
     pair_of,
     reverse_complement,
@@ -16,9 +21,6 @@ from helpers import (
     write_fasta,
     write_pairs,
 )
-
-import siren_genomics as siren
-from jobs import calling, exporting
 
 
 def genome(draw):

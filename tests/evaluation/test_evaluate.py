@@ -7,16 +7,19 @@ import random
 import pysam
 import pysam.bcftools
 import pytest
-from helpers import dna, evaluate, make_reference, other_base, write_fasta, write_vcf
 
-from evaluation import haplotypes
-from genomeio.errors import SirenError
-from genomeio.genotyped import read_records
-from genomeio.reference import MARGIN
-from jobs import evaluating, genotypes, pipelines
-from jobs.options import Options
-from jobs.own_options import StrataOptions
-from jobs.session import GivenSession
+from siren_genomics.evaluation import haplotypes
+from siren_genomics.genomeio.errors import SirenError
+from siren_genomics.genomeio.reference.packed import MARGIN
+from siren_genomics.genomeio.variants.external_vcf import read_records
+from siren_genomics.jobs.commands import samples as pipelines
+from siren_genomics.jobs.commands.options import Options
+from siren_genomics.jobs.commands.own_options import StrataOptions
+from siren_genomics.jobs.spark.session import GivenSession
+from siren_genomics.jobs.stages import read_variants as genotypes
+from siren_genomics.jobs.stages import score_calls as evaluating
+
+from support.helpers import dna, evaluate, make_reference, other_base, write_fasta, write_vcf
 
 pytestmark = pytest.mark.usefixtures("no_spark")
 DECLARATIONS = '##contig=<ID=a>\n##contig=<ID=b>\n##FORMAT=<ID=GT,Number=1,Type=String,Description="">\n'

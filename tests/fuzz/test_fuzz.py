@@ -14,27 +14,37 @@ import numpy as np
 import pyarrow as pa
 import pysam
 import pytest
-from helpers import dna, fastq_text, make_index, stand_in_for_spark, substituted, write_fasta, write_vcf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from test_fastq import PACKERS, lane_of, read_all
 from test_matches import check_record
 
 import siren_genomics as siren
-from aligner import inserts, kernels
-from aligner.align import Aligner
-from aligner.model import Model
-from evaluation import haplotypes
-from genomeio import _native, fasta
-from genomeio.bed import read_bed
-from genomeio.columns import to_native
-from genomeio.errors import SirenError
-from genomeio.fragments import Fragments
-from genomeio.genotyped import read_records
-from genomeio.samplesheet import read_sheet
-from jobs import pipelines
-from jobs.own_options import MatchOptions
-from jobs.session import GivenSession
+from siren_genomics.aligner import inserts, kernels
+from siren_genomics.aligner.align import Aligner
+from siren_genomics.aligner.model import Model
+from siren_genomics.evaluation import haplotypes
+from siren_genomics.genomeio import _native
+from siren_genomics.genomeio.columns import to_native
+from siren_genomics.genomeio.errors import SirenError
+from siren_genomics.genomeio.reads.fragments import Fragments
+from siren_genomics.genomeio.reads.samplesheet import read_sheet
+from siren_genomics.genomeio.reference import fasta
+from siren_genomics.genomeio.reference.bed import read_bed
+from siren_genomics.genomeio.variants.external_vcf import read_records
+from siren_genomics.jobs.commands import samples as pipelines
+from siren_genomics.jobs.commands.own_options import MatchOptions
+from siren_genomics.jobs.spark.session import GivenSession
+
+from support.helpers import (
+    dna,
+    fastq_text,
+    make_index,
+    stand_in_for_spark,
+    substituted,
+    write_fasta,
+    write_vcf,
+)
 
 TIMES = int(os.environ.get("SIREN_FUZZ", "1"))
 TEXT = dna(1500, 1) + "AC" * 30 + "N" * 20 + substituted(dna(1500, 1)[300:1200], 100, 500) + dna(500, 2)

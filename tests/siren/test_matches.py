@@ -11,15 +11,16 @@ from fractions import Fraction
 import numpy as np
 import pyarrow as pa
 import pytest
-from helpers import dna, edited, make_reference, reverse_complement, write_fasta
 
-from genomeio.errors import UsageError
-from jobs import pipelines
-from jobs.options import Options
-from jobs.own_options import MatchOptions
-from jobs.session import GivenSession
-from siren.matches import Comparison
-from siren.swift import Filter
+from siren_genomics.genomeio.errors import UsageError
+from siren_genomics.jobs.commands import samples as pipelines
+from siren_genomics.jobs.commands.options import Options
+from siren_genomics.jobs.commands.own_options import MatchOptions
+from siren_genomics.jobs.spark.session import GivenSession
+from siren_genomics.siren.matches import Comparison
+from siren_genomics.siren.swift import Filter
+
+from support.helpers import dna, edited, make_reference, reverse_complement, write_fasta
 
 FIVE_PERCENT = Fraction(1, 20)
 TABLE = {  # Rasmussen, Stoye and Myers (2006), table 1: (q, n0) to w, e and τ

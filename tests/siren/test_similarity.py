@@ -8,16 +8,17 @@ from itertools import combinations
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from helpers import dna, make_reference, reverse_complement, substituted, write_fasta
 
-from genomeio.errors import UsageError
-from jobs import pipelines
-from jobs.options import Options
-from jobs.session import GivenSession
-from siren import clusters, copies, families, grid, kernels, neighbourhood, tables
-from siren.clusters import Groups, Runs
-from siren.definition import Definition
-from siren.lookup import other_copies
+from siren_genomics.genomeio.errors import UsageError
+from siren_genomics.jobs.commands import samples as pipelines
+from siren_genomics.jobs.commands.options import Options
+from siren_genomics.jobs.spark.session import GivenSession
+from siren_genomics.siren import clusters, copies, families, grid, kernels, neighbourhood, tables
+from siren_genomics.siren.clusters import Groups, Runs
+from siren_genomics.siren.definition import Definition
+from siren_genomics.siren.lookup import other_copies
+
+from support.helpers import dna, make_reference, reverse_complement, substituted, write_fasta
 
 
 def mutate(text, rate, generator):

@@ -8,7 +8,15 @@ import numpy as np
 import pyarrow.parquet as pq
 import pysam
 import pytest
-from helpers import (
+from hypothesis import given
+from hypothesis import strategies as st
+
+import siren_genomics as siren
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.siren import tandem
+
+from support.helpers import (
     align_rows,
     dna,
     make_index,
@@ -22,12 +30,6 @@ from helpers import (
     write_fasta,
     write_pairs,
 )
-from hypothesis import given
-from hypothesis import strategies as st
-
-import siren_genomics as siren
-from siren import intervals, tandem
-from siren.intervals import Spans
 
 
 def diverged(text, share, seed):

@@ -1,12 +1,12 @@
 """From haplotypes to calls, without Spark."""
 
-from helpers import align_table, make_index, make_reference, tile
+from siren_genomics.caller.germline.shard import call_shard, load_shard
+from siren_genomics.caller.settings import Settings
+from siren_genomics.genomeio.alignments import table as alignments
+from siren_genomics.genomeio.alignments.external import ForeignAlignments
+from siren_genomics.genomeio.alignments.table import AlignmentTable, ReadGroup
 
-from caller.settings import Settings
-from caller.shard import call_shard, load_shard
-from genomeio import alignments
-from genomeio.alignments import AlignmentTable, ReadGroup
-from genomeio.foreign import ForeignAlignments
+from support.helpers import align_table, make_index, make_reference, tile
 
 
 def source_of(directory, contigs, pairs):

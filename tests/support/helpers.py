@@ -13,21 +13,21 @@ import numpy as np
 import pyarrow as pa
 import pysam
 
-from aligner import fm_index, inserts
-from aligner import index as seed_index
-from aligner.align import Aligner
-from aligner.model import Model
-from evaluation.report import style
-from genomeio import storage
-from genomeio.fragments import Fragments
-from genomeio.reference import pack_reference
-from jobs import pipelines
-from jobs.job import Job
-from jobs.options import Options
-from jobs.own_options import EvaluateOptions, SimulateOptions
-from jobs.session import GivenSession
-from siren import grid, neighbourhood, tandem
-from siren.definition import Definition
+from siren_genomics.aligner import fm_index, inserts
+from siren_genomics.aligner import index as seed_index
+from siren_genomics.aligner.align import Aligner
+from siren_genomics.aligner.model import Model
+from siren_genomics.evaluation.report import style
+from siren_genomics.genomeio.reads.fragments import Fragments
+from siren_genomics.genomeio.reference.packed import pack_reference
+from siren_genomics.genomeio.store import storage
+from siren_genomics.jobs.commands import samples as pipelines
+from siren_genomics.jobs.commands.options import Options
+from siren_genomics.jobs.commands.own_options import EvaluateOptions, SimulateOptions
+from siren_genomics.jobs.runtime.job import Job
+from siren_genomics.jobs.spark.session import GivenSession
+from siren_genomics.siren import grid, neighbourhood, tandem
+from siren_genomics.siren.definition import Definition
 
 SIREN = Path(sys.executable).with_name("siren")
 ADAPTER = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCACGATCTCGTATGCCGTCTTCTGCTTGAAAAAAAAAAGGGGGGGGGG"

@@ -4,12 +4,14 @@ import random
 
 import numpy as np
 import pytest
-from calling import source_of
-from helpers import dna, pair_of, substituted
 
-from caller import learning, slippage
-from caller.reads import load_reads
-from caller.settings import Settings
+from siren_genomics.caller.bqsr import counts as learning
+from siren_genomics.caller.model import stutter as slippage
+from siren_genomics.caller.reads.loading import load_reads
+from siren_genomics.caller.settings import Settings
+
+from support.calling import source_of
+from support.helpers import dna, pair_of, substituted
 
 TEXT = "".join(dna(240, i) + "G" + "A" * 14 + "C" for i in range(60))
 VARIANTS = range(100, len(TEXT), 256)

@@ -3,13 +3,14 @@ import math
 
 import numpy as np
 import pytest
-from calling import brief, calls, donor_source, sam_source, shard, source_of
-from helpers import dna, other_base, pair_of, substituted, tile
 
-from caller import annotations
-from caller.merging import own_blocks
-from caller.settings import Settings, even_ploidy, read_ploidy, read_targets
-from genomeio.reference import MARGIN
+from siren_genomics.caller.germline import annotations
+from siren_genomics.caller.paralogs.merging import own_blocks
+from siren_genomics.caller.settings import Settings, even_ploidy, read_ploidy, read_targets
+from siren_genomics.genomeio.reference.packed import MARGIN
+
+from support.calling import brief, calls, donor_source, sam_source, shard, source_of
+from support.helpers import dna, other_base, pair_of, substituted, tile
 
 TEXT = dna(1000, 1) + "GTCAGATTCGCAT" + dna(500, 2) + "G" + "CA" * 12 + "T" + dna(1000, 3)
 SITE, REPEAT = 1000, 1514

@@ -5,12 +5,14 @@ import random
 import numpy as np
 import pyarrow as pa
 import pytest
-from helpers import dna, substituted
 from hypothesis import given
 from hypothesis import strategies as st
 
-from caller import kernels, slippage
-from genomeio.columns import to_native
+from siren_genomics.caller import kernels
+from siren_genomics.caller.model import stutter as slippage
+from siren_genomics.genomeio.columns import to_native
+
+from support.helpers import dna, substituted
 
 TEXTS = st.text("ACGT", max_size=30)
 

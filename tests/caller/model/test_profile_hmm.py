@@ -2,10 +2,11 @@
 
 import numpy as np
 import pyarrow as pa
-from helpers import dna, substituted
 
-from caller import kernels
-from genomeio.columns import to_native
+from siren_genomics.caller import kernels
+from siren_genomics.genomeio.columns import to_native
+
+from support.helpers import dna, substituted
 
 REFERENCE = dna(12, 1) + "GCACACAT" + dna(12, 2)
 LENGTH = len(REFERENCE)

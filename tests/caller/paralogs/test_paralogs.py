@@ -5,7 +5,11 @@ import random
 import pyarrow.parquet as pq
 import pysam
 import pytest
-from helpers import (
+
+import siren_genomics as siren
+from siren_genomics.caller.paralogs import plan
+
+from support.helpers import (
     dna,
     other_base,
     pair_of,
@@ -18,9 +22,6 @@ from helpers import (
     write_pairs,
     write_vcf,
 )
-
-import siren_genomics as siren
-from caller.joint import plan
 
 UNIT, FLANK, MIDDLE = 3000, 1500, 1500
 

@@ -5,10 +5,11 @@ import math
 
 import numpy as np
 import pytest
-from helpers import rng
 
-from caller import kernels
-from caller.joint.model import Family, Prior
+from siren_genomics.caller import kernels
+from siren_genomics.caller.paralogs.inference import Family, Prior
+
+from support.helpers import rng
 
 SITES, MOLECULES = 4, 14  # two sites in each of two copies; each molecule may lie in either
 

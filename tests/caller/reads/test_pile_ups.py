@@ -6,12 +6,23 @@ import random
 import numpy as np
 import pysam
 import pytest
-from helpers import dna, pair_of, sam_lines, stand_in_for_spark, substituted, tile, write_fasta, write_pairs
 
 import siren_genomics as siren
-from caller import pile_ups
-from genomeio import alignments, bam
-from genomeio.parcels import Parcels
+from siren_genomics.caller.reads import pile_ups
+from siren_genomics.genomeio.alignments import bam
+from siren_genomics.genomeio.alignments import table as alignments
+from siren_genomics.genomeio.store.parcels import Parcels
+
+from support.helpers import (
+    dna,
+    pair_of,
+    sam_lines,
+    stand_in_for_spark,
+    substituted,
+    tile,
+    write_fasta,
+    write_pairs,
+)
 
 TEXT, SITE = dna(30_000, 1), 15_150
 

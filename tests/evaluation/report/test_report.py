@@ -8,11 +8,20 @@ import shutil
 from xml.etree import ElementTree
 
 import pytest
-from helpers import dna, evaluate, simulate, stand_in_for_spark, substituted, vcf_lines, write_fasta
 
 import siren_genomics as siren
-from jobs import pipelines
-from jobs.session import GivenSession
+from siren_genomics.jobs.commands import samples as pipelines
+from siren_genomics.jobs.spark.session import GivenSession
+
+from support.helpers import (
+    dna,
+    evaluate,
+    simulate,
+    stand_in_for_spark,
+    substituted,
+    vcf_lines,
+    write_fasta,
+)
 
 CONTIG, SAMPLE, STRATUM = "<script>alert(1)</script>", "<img src=//x.invalid/a>$\\x{$", "<b>&amp;"
 PAGES = "run", "regions", "evaluate"

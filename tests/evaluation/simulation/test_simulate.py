@@ -8,7 +8,13 @@ import numpy as np
 import pysam
 import pysam.bcftools
 import pytest
-from helpers import (
+
+from siren_genomics.genomeio.errors import SirenError
+from siren_genomics.jobs.stages import align_reads as aligning
+from siren_genomics.jobs.stages import make_donor as simulating
+from siren_genomics.jobs.stages import read_variants as genotypes
+
+from support.helpers import (
     ADAPTER,
     ONLY_SMALL_VARIANTS,
     dna,
@@ -18,9 +24,6 @@ from helpers import (
     write_fasta,
     write_vcf,
 )
-
-from genomeio.errors import SirenError
-from jobs import aligning, genotypes, simulating
 
 pytestmark = pytest.mark.usefixtures("no_spark")
 ORIGINAL = dna(12_000, 1)

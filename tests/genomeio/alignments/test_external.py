@@ -12,12 +12,13 @@ import threading
 import numpy as np
 import pysam
 import pytest
-from calling import sam_source
-from helpers import dna, make_reference, sam_lines, vcf_lines
 
 import siren_genomics as siren
-from genomeio.foreign import ForeignAlignments
-from genomeio.sources import plan_shards
+from siren_genomics.genomeio.alignments.external import ForeignAlignments
+from siren_genomics.genomeio.alignments.sources import plan_shards
+
+from support.calling import sam_source
+from support.helpers import dna, make_reference, sam_lines, vcf_lines
 
 ALIGNERS = {
     "bwa": 'bwa index -p i ref.fa && bwa mem -M i "$1" "$2" >out.sam',

@@ -9,13 +9,15 @@ import zlib
 import pyarrow as pa
 import pysam
 import pytest
-from helpers import dna, fastq_text
 from hypothesis import given
 from hypothesis import strategies as st
 
-from genomeio import compression, read_files, seekable
-from genomeio.errors import InputError
-from genomeio.seekable import Seekable
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.reads import read_files
+from siren_genomics.genomeio.store import compression, seekable
+from siren_genomics.genomeio.store.seekable import Seekable
+
+from support.helpers import dna, fastq_text
 
 READS = [(f"r{i}", dna(40 + i % 9, i)) for i in range(7)]
 

@@ -1,11 +1,12 @@
 import gzip
 
 import pytest
-from helpers import dna, make_reference
 
-from caller.settings import read_ploidy
-from genomeio.bed import read_bed
-from genomeio.errors import InputError
+from siren_genomics.caller.settings import read_ploidy
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.reference.bed import read_bed
+
+from support.helpers import dna, make_reference
 
 CLEAN = "a\t10\t20\t1\ntrack\t5\t8\t0\n"
 

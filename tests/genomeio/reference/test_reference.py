@@ -5,15 +5,16 @@ import json
 import numpy as np
 import pysam
 import pytest
-from helpers import dna, make_index, make_reference, reverse_complement
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aligner import kernels
-from aligner.index import Index
-from genomeio import compression
-from genomeio.errors import InputError
-from genomeio.reference import MARGIN, pack_reference
+from siren_genomics.aligner import kernels
+from siren_genomics.aligner.index import Index
+from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.reference.packed import MARGIN, pack_reference
+from siren_genomics.genomeio.store import compression
+
+from support.helpers import dna, make_index, make_reference, reverse_complement
 
 
 def pack(directory, content):

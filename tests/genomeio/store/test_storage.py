@@ -6,15 +6,17 @@ import socket
 import threading
 
 import pytest
-from helpers import command, sam_lines, sorted_alignments, upload, vcf_lines
 
 import siren_genomics as siren
-from aligner.index import Index
-from genomeio import cache, fastq, remote, storage
-from genomeio.errors import SirenError, UsageError
-from genomeio.seekable import Seekable
-from jobs import locking
-from siren.lookup import other_copies
+from siren_genomics.aligner.index import Index
+from siren_genomics.genomeio.errors import SirenError, UsageError
+from siren_genomics.genomeio.reads import fastq
+from siren_genomics.genomeio.store import cache, remote, storage
+from siren_genomics.genomeio.store.seekable import Seekable
+from siren_genomics.jobs.runtime import locking
+from siren_genomics.siren.lookup import other_copies
+
+from support.helpers import command, sam_lines, sorted_alignments, upload, vcf_lines
 
 
 def test_index_reads_work_and_output_may_all_be_in_s3(spark, sample, finished, bucket):

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import pyspark
 import pytest
-from helpers import command, sorted_alignments, vcf_lines
 
-import jobs
 import siren_genomics
+from siren_genomics import jobs
+
+from support.helpers import command, sorted_alignments, vcf_lines
 
 
 def test_version_and_help():

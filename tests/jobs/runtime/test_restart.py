@@ -7,12 +7,14 @@ import signal
 import subprocess
 
 import pytest
-from helpers import SIREN, dna, sam_lines, vcf_lines, wait_until, write_fasta
 
 import siren_genomics as siren
-from genomeio import storage
-from jobs import output, session
-from jobs.restart import Records
+from siren_genomics.genomeio.store import storage
+from siren_genomics.jobs.runtime import output
+from siren_genomics.jobs.runtime.checkpoints import Records
+from siren_genomics.jobs.spark import session
+
+from support.helpers import SIREN, dna, sam_lines, vcf_lines, wait_until, write_fasta
 
 OPTIONS = siren.Options(bam=True, split_reads=5000, shard_reads=5000)
 

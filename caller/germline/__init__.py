@@ -1,0 +1,1 @@
+"""Germline SNPs and indels of one sample, called at one place of the reference at a time."""

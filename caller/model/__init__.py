@@ -1,0 +1,1 @@
+"""What all callers share: candidate alleles, active regions, haplotypes and likelihoods."""

@@ -1,0 +1,1 @@
+"""Unaligned reads: FASTQ and its other forms, lanes, and sample sheets."""

@@ -1,0 +1,1 @@
+"""The reference genome: FASTA, its packed form, and BED intervals on it."""

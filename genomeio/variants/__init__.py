@@ -1,0 +1,1 @@
+"""Variants: their records, Siren's Parquet table, and VCF in and out."""
