@@ -1,7 +1,7 @@
-"""Duplicate marking, by Picard's definition: one library, the same unclipped 5' ends and strands.
+"""Duplicate marking, by Picard's definition: one library, and the same unclipped 5' ends.
 
-Each row carries its mate's end and the fragment's quality sum, so the rows of one shard are enough, and
-two shards that each hold one mate agree about the pair.
+Each row carries its mate's end and the fragment's quality sum. So the rows of one shard are enough,
+and two shards that each hold one mate agree about the pair.
 """
 
 from collections.abc import Iterable
@@ -12,11 +12,11 @@ import pyarrow.compute as pc
 
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.alignments.schema import ReadGroup
 from siren_genomics.genomeio.alignments.sources import libraries_of
-from siren_genomics.genomeio.alignments.table import ReadGroup
 from siren_genomics.genomeio.columns import from_native, numbers
 
-_NUMBERS = (
+COLUMNS = (
     "flag",
     "contig_index",
     "five_prime",
@@ -24,56 +24,67 @@ _NUMBERS = (
     "mate_five_prime",
     "quality_sum",
     "fragment",
+    "name",
+    "read_group",
 )
-COLUMNS = (*_NUMBERS, "name", "read_group")
+_NO_MATE = np.iinfo(np.int64).max  # its key sorts after all others
 
 
 def find_duplicates(reads: pa.Table, library: np.ndarray | None = None) -> np.ndarray:
-    """Whether each row is a duplicate. `library` numbers each row's library; by default there is one.
+    """Return whether each row is a duplicate. `library` numbers the rows' libraries, if several.
 
-    Of a set, the fragment with the highest quality sum stays; of equals, as in samtools, that whose name
-    sorts first. A read with no mapped mate yields to any pair that has an end at the same place.
+    Of a set, the fragment with the highest quality sum stays; of equals, as in samtools, that whose
+    name sorts first. A read with no mapped mate yields to any pair with an end at the same place.
     """
-    column = {name: numbers(reads[name]).astype(np.int64) for name in _NUMBERS}
-    flag = column["flag"]
-    rows = np.flatnonzero(flag & (flags.UNMAPPED | flags.SECONDARY | flags.SUPPLEMENTARY) == 0)
-    own = _ends_of(reads)
-    group = np.zeros(len(flag), np.int64) if library is None else library
-    rows = rows[_repeated(own[rows])]  # most reads share their end with no other
-    alone = flag & (flags.PAIRED | flags.MATE_UNMAPPED) != flags.PAIRED
-    mate = end_key(column["mate_contig_index"], column["mate_five_prime"], flag & flags.MATE_REVERSE)
-    mate[alone] = np.iinfo(np.int64).max
-    names = pc.rank(reads["name"].take(rows), tiebreaker="dense").to_numpy()
-    keys = (-column["quality_sum"], mate, own, group)
-    rows = rows[np.lexsort([column["fragment"][rows], names, *(key[rows] for key in keys)])]
+    flag = numbers(reads["flag"])
+    fragment = numbers(reads["fragment"])
+    quality = numbers(reads["quality_sum"])
+    if library is None:
+        library = np.zeros(len(flag), np.int64)
+    own_end = five_prime_keys(reads)
+    is_alone = ~flags.has_mapped_mate(flag)
+    mate_end = _end_keys(reads, "mate_", flags.MATE_REVERSE)
+    mate_end[is_alone] = _NO_MATE
 
-    follows_end = np.append(False, (np.diff(own[rows]) == 0) & (np.diff(group[rows]) == 0))[: len(rows)]
-    follows_set = follows_end & (np.append(False, np.diff(mate[rows]) == 0)[: len(rows)] | alone[rows])
-    leader = rows[np.maximum.accumulate(np.where(follows_set, 0, np.arange(len(rows))))]
-    duplicate = np.zeros(len(flag), bool)
-    duplicate[rows] = column["fragment"][rows] != column["fragment"][leader]
-    return duplicate
+    rows = np.flatnonzero(~flags.has(flag, flags.UNMAPPED | flags.NOT_PRIMARY))
+    rows = rows[_is_repeated(own_end[rows])]  # most reads share their end with no other
+    name_rank = pc.rank(reads["name"].take(rows), tiebreaker="dense").to_numpy()
+    within_set = [fragment[rows], name_rank, -quality[rows]]
+    rows = rows[np.lexsort([*within_set, mate_end[rows], own_end[rows], library[rows]])]
+
+    opens_set = intervals.run_starts(own_end[rows], library[rows])
+    opens_set |= intervals.run_starts(mate_end[rows]) & ~is_alone[rows]
+    set_first = np.maximum.accumulate(np.where(opens_set, np.arange(len(rows)), 0))
+    survivor = rows[set_first]
+    is_duplicate = np.zeros(len(flag), bool)
+    is_duplicate[rows] = fragment[rows] != fragment[survivor]
+    return is_duplicate
 
 
 def find_duplicates_beside(
     reads: pa.Table, flanks: Iterable[pa.Table], read_groups: list[ReadGroup]
 ) -> np.ndarray:
-    """Whether each row is a duplicate, also of a row of the flanks. One flank at a time is held whole."""
-    own_ends = np.sort(_ends_of(reads))
-    rivals = [flank.filter(from_native(intervals.among(_ends_of(flank), own_ends))) for flank in flanks]
-    together = pa.concat_tables(table.select(COLUMNS) for table in (reads, *rivals))
+    """Return whether each row is a duplicate, also of a flank's. One flank is held at a time."""
+    own_ends = np.sort(five_prime_keys(reads))
+    pieces = [reads.select(COLUMNS)]
+    for flank in flanks:
+        shares_end = intervals.among(five_prime_keys(flank), own_ends)
+        pieces.append(flank.select(COLUMNS).filter(from_native(shares_end)))
+    together = pa.concat_tables(pieces)
     return find_duplicates(together, libraries_of(together, read_groups))[: len(reads)]
 
 
-def _ends_of(reads: pa.Table) -> np.ndarray:
-    contig = numbers(reads["contig_index"]).astype(np.int64)
-    return end_key(contig, numbers(reads["five_prime"]), numbers(reads["flag"]) & flags.REVERSE)
+def five_prime_keys(reads: pa.Table) -> np.ndarray:
+    """Return a key for each row's contig, unclipped 5' end and strand."""
+    return _end_keys(reads, "", flags.REVERSE)
 
 
-def end_key(contig: np.ndarray, five_prime: np.ndarray, reverse: np.ndarray) -> np.ndarray:
-    return ((contig << 33) + five_prime << 1) + (reverse != 0)
+def _end_keys(reads: pa.Table, prefix: str, reverse_flag: int) -> np.ndarray:
+    contig = numbers(reads[f"{prefix}contig_index"]).astype(np.int64)
+    place = (contig << 33) + numbers(reads[f"{prefix}five_prime"])  # which may be negative
+    return 2 * place + flags.has(numbers(reads["flag"]), reverse_flag)
 
 
-def _repeated(keys: np.ndarray) -> np.ndarray:
+def _is_repeated(keys: np.ndarray) -> np.ndarray:
     _, inverse, counts = np.unique(keys, return_inverse=True, return_counts=True)
     return counts[inverse] > 1

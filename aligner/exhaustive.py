@@ -1,4 +1,7 @@
-"""Every hit of each read within a number of errors, as rows of the table of hits."""
+"""Every hit of each read within a number of errors, as rows of the table of hits.
+
+A *match* is one read at one place. A *hit* is a fragment's matches: one, or one for each mate.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -12,174 +15,232 @@ import pyarrow.compute as pc
 from siren_genomics.aligner import filters, kernels
 from siren_genomics.aligner.filters import Demand, ReadFilter
 from siren_genomics.genomeio import intervals
-from siren_genomics.genomeio.alignments import flags, hits
-from siren_genomics.genomeio.columns import from_native, from_strings, numbers, to_native, to_table
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.alignments.hits import HIT_SCHEMA
+from siren_genomics.genomeio.columns import (
+    from_native,
+    from_strings,
+    joined_text,
+    numbers,
+    repeat_string,
+    string_lengths,
+    to_native,
+    to_table,
+)
+from siren_genomics.genomeio.keys import pack_pair
 from siren_genomics.genomeio.reads.fragments import Fragments
 from siren_genomics.genomeio.reference.packed import COMPLEMENT, Reference
 
-_MOST_HELD = 4_000_000  # hits; with more, the reads are searched in halves
-_MOST_FRAGMENTS = 400_000  # the kernel numbers strands in 21 bits
+_MAX_HELD_MATCHES = 4_000_000  # with more, the reads are searched in halves
+_MAX_FRAGMENTS = 400_000  # the kernel numbers strands in 21 bits
+_LOCUS_BITS = 40
 
 
 @dataclass(frozen=True)
-class Found:
+class HitBatch:
     rows: pa.Table  # in locus order
     counts: Counter[str]
     filters: dict[int, ReadFilter]  # by the length of the read
 
 
 @dataclass(frozen=True)
+class _Hits:
+    """Hits by fragment, the best of each first."""
+
+    matches: np.ndarray  # by hit and mate: a row of the matches
+    rank: np.ndarray  # by hit: how many of its fragment's come before it
+    totals: np.ndarray  # by fragment: its hits, also those beyond the cap
+
+
+@dataclass(frozen=True)
 class Searcher:
     reference: Reference
     demand: Demand
-    inserts: tuple[int, int]  # the least and the most, for pairs
-    most_hits: int | None
+    min_insert: int
+    max_insert: int
+    max_hits: int | None
 
-    def search(self, fragments: Fragments, read_group: str) -> Iterator[Found]:
-        """In as many pieces as memory needs."""
+    def search(self, fragments: Fragments, read_group: str) -> Iterator[HitBatch]:
+        """Yield the hits, in as many batches as memory needs."""
         count = len(fragments.names)
-        found = self._search(fragments, read_group) if count <= _MOST_FRAGMENTS else None
-        if found:
-            yield found
+        batch = self._search(fragments, read_group) if count <= _MAX_FRAGMENTS else None
+        if batch:
+            yield batch
             return
-        for start, end in ((0, count // 2), (count // 2, count)):
+        half = count // 2
+        for start, end in ((0, half), (half, count)):
             mates = [mate[start:end] for mate in fragments.mates]
-            yield from self.search(
-                Fragments(fragments.first + start, fragments.names[start:end], mates), read_group
-            )
+            piece = Fragments(fragments.first + start, fragments.names[start:end], mates)
+            yield from self.search(piece, read_group)
 
-    def _search(self, fragments: Fragments, read_group: str) -> Found | None:
-        count, mates = len(fragments.names), len(fragments.mates)
-        reads = pa.concat_tables(
-            mate.select(["sequence", "qualities"]) for mate in fragments.mates
-        ).combine_chunks()
-        lengths = np.diff(to_native(reads["sequence"])[0])
+    def _search(self, fragments: Fragments, read_group: str) -> HitBatch | None:
+        """Return the hits, or None if they are too many to hold."""
+        count = len(fragments.names)
+        mates = len(fragments.mates)
+        by_mate = [mate.select(["sequence", "qualities"]) for mate in fragments.mates]
+        reads = pa.concat_tables(by_mate).combine_chunks()
+        lengths = string_lengths(to_native(reads["sequence"]))
         # With half its bases wrong a read would match nearly anywhere.
-        long_enough = (lengths > 2 * self.demand.errors).reshape(mates, count).all(axis=0)
-        lengths = lengths * np.tile(long_enough, mates)
-        chosen = {n: filters.fastest(n, self.demand) for n in np.unique(lengths[lengths > 0]).tolist()}
-        found = self._find(reads["sequence"], lengths, chosen, _MOST_HELD if count > 1 else 1 << 62)
-        if found is None:
-            return None
-        groups = self._pairs(found, count) if mates == 2 else np.arange(len(found))[:, None]
-        fragment, errors = numbers(found["read"])[groups[:, 0]], numbers(found["errors"])[groups].sum(axis=1)
-        order = np.lexsort([numbers(found["start"])[groups[:, 0]], errors, fragment])
-        groups, fragment = groups[order], fragment[order]
-        totals = np.bincount(fragment, minlength=count)
-        rank = np.arange(len(groups)) - intervals.bounds(totals)[fragment]
-        kept = rank < (self.most_hits or len(groups))
-        rows = self._rows(found, groups[kept], rank[kept], totals, fragments, reads, read_group)
-        counts: dict[str, Any] = {
-            "reads": count,
-            "reads_with_hits": np.count_nonzero(totals),
-            "reads_with_one_hit": np.count_nonzero(totals == 1),
-            "reads_too_short": np.count_nonzero(~long_enough),
-            "reads_over_the_cap": np.count_nonzero(totals > (self.most_hits or len(groups))),
-            "hits": np.count_nonzero(kept),
-            "hits_over_the_cap": np.count_nonzero(~kept),
+        is_searched = (lengths > 2 * self.demand.errors).reshape(mates, count).all(axis=0)
+        lengths = lengths * np.tile(is_searched, mates)
+        chosen = {
+            length: filters.fastest(length, self.demand)
+            for length in np.unique(lengths[lengths > 0]).tolist()
         }
-        return Found(rows, Counter({name: int(value) * mates for name, value in counts.items()}), chosen)
+        room = _MAX_HELD_MATCHES if count > 1 else 1 << 62
+        matches = self._find_matches(reads["sequence"], lengths, chosen, room)
+        if matches is None:
+            return None
 
-    def _find(
-        self, sequences: pa.ChunkedArray, lengths: np.ndarray, chosen: dict[int, ReadFilter], most: int
+        hits = self._rank_hits(matches, count, mates)
+        fragment_counts: dict[str, Any] = {
+            "reads": count,
+            "reads_with_hits": np.count_nonzero(hits.totals),
+            "reads_with_one_hit": np.count_nonzero(hits.totals == 1),
+            "reads_too_short": np.count_nonzero(~is_searched),
+            "reads_over_the_cap": np.count_nonzero(hits.totals > (self.max_hits or np.inf)),
+            "hits": len(hits.rank),
+            "hits_over_the_cap": hits.totals.sum() - len(hits.rank),
+        }
+        counts = Counter({name: mates * int(value) for name, value in fragment_counts.items()})
+        return HitBatch(self._rows(matches, hits, fragments, reads, read_group), counts, chosen)
+
+    def _find_matches(
+        self,
+        sequences: pa.ChunkedArray,
+        lengths: np.ndarray,
+        chosen: dict[int, ReadFilter],
+        room: int,
     ) -> pa.Table | None:
+        """Scan the reference once for each q in use. Return None beyond `room` matches."""
         by_length = np.zeros((3, lengths.max(initial=0) + 1), np.int32)
-        for length, each in chosen.items():
-            by_length[:, length] = each.q, each.step, each.threshold
-        sizes, steps, thresholds = by_length[:, lengths]
+        for length, read_filter in chosen.items():
+            by_length[:, length] = read_filter.q, read_filter.step, read_filter.threshold
+        read_q, steps, thresholds = by_length[:, lengths]
         tables = []
-        for q in sorted({each.q for each in chosen.values()}) or [1]:
-            rows, demand = np.flatnonzero(sizes == q), self.demand
-            own = to_native(sequences.take(rows))
+        for q in sorted({read_filter.q for read_filter in chosen.values()}) or [1]:
+            rows = np.flatnonzero(read_q == q)
             found = kernels.find_hits(
-                self.reference, own, demand.errors, demand.hamming, q, steps[rows], thresholds[rows], most
+                self.reference,
+                to_native(sequences.take(rows)),
+                self.demand.errors,
+                self.demand.hamming,
+                q,
+                steps[rows],
+                thresholds[rows],
+                room,
             )
             if found is None:
                 return None
-            tables.append(to_table(found | {"read": rows[found["read"]]}))
-            most = max(0, most - len(tables[-1]))
+            found["read"] = rows[found["read"]]
+            tables.append(to_table(found))
+            room = max(0, room - len(found["read"]))
         return pa.concat_tables(tables)
 
-    def _pairs(self, found: pa.Table, count: int) -> np.ndarray:
-        """The rows of the first and the second mate, for all hits that face each other at a fit distance."""
-        read, start, end = (numbers(found[name]) for name in ("read", "start", "end"))
-        reverse, mate = numbers(found["reverse"]) != 0, (read + count) % (2 * count or 1)
-        left, right = np.flatnonzero(~reverse), np.flatnonzero(reverse)
-        right = right[np.argsort(read[right] << 40 | end[right], kind="stable")]
-        keys, contig_end = (
-            read[right] << 40 | end[right],
-            self.reference.ends[self.reference.contig_at(start[left])],
+    def _rank_hits(self, matches: pa.Table, count: int, mates: int) -> _Hits:
+        """Make hits of the matches of `count` fragments, and keep the best of each."""
+        hits = (
+            self._facing_pairs(matches, count) if mates == 2 else np.arange(len(matches))[:, None]
         )
-        nearest, furthest = (
-            start[left] + self.inserts[0],
-            np.minimum(start[left] + self.inserts[1], contig_end),
-        )
-        first = np.searchsorted(keys, mate[left] << 40 | nearest)
-        partners = (np.searchsorted(keys, mate[left] << 40 | furthest, "right") - first).clip(0)
-        pairs = np.stack([np.repeat(left, partners), right[intervals.expand(first, partners)]], axis=1)
-        return np.where(read[pairs[:, :1]] < count, pairs, pairs[:, ::-1])
+        first_match = hits[:, 0]
+        fragment = numbers(matches["read"])[first_match]
+        errors = numbers(matches["errors"])[hits].sum(axis=1)
+        order = np.lexsort([numbers(matches["start"])[first_match], errors, fragment])
+        totals = np.bincount(fragment, minlength=count)
+        rank = np.arange(len(hits)) - intervals.bounds(totals)[fragment[order]]
+        kept = rank < (self.max_hits or len(hits))
+        return _Hits(hits[order][kept], rank[kept], totals)
+
+    def _facing_pairs(self, matches: pa.Table, count: int) -> np.ndarray:
+        """Return the matches of first and second mates that face each other at a fit distance."""
+        read = numbers(matches["read"])  # all first mates, and then all second ones
+        start = numbers(matches["start"])
+        is_reverse = numbers(matches["reverse"]) != 0
+        left = np.flatnonzero(~is_reverse)
+        right = np.flatnonzero(is_reverse)
+        right_keys = pack_pair(read[right], numbers(matches["end"])[right], _LOCUS_BITS)
+        order = np.argsort(right_keys, kind="stable")
+        right = right[order]
+        right_keys = right_keys[order]
+
+        mate = (read[left] + count) % (2 * count or 1)
+        contig_end = self.reference.ends[self.reference.contig_at(start[left])]
+        nearest = start[left] + self.min_insert
+        furthest = np.minimum(start[left] + self.max_insert, contig_end)
+        first = np.searchsorted(right_keys, pack_pair(mate, nearest, _LOCUS_BITS))
+        last = np.searchsorted(right_keys, pack_pair(mate, furthest, _LOCUS_BITS), "right")
+        partners = (last - first).clip(0)
+        pairs = np.stack([np.repeat(left, partners), right[intervals.expand(first, partners)]], 1)
+        is_left_first = read[pairs[:, :1]] < count
+        return np.where(is_left_first, pairs, pairs[:, ::-1])
 
     def _rows(
-        self,
-        found: pa.Table,
-        groups: np.ndarray,
-        rank: np.ndarray,
-        totals: np.ndarray,
-        fragments: Fragments,
-        reads: pa.Table,
-        read_group: str,
+        self, matches: pa.Table, hits: _Hits, fragments: Fragments, reads: pa.Table, read_group: str
     ) -> pa.Table:
-        read, start, end = (numbers(found[name]) for name in ("read", "start", "end"))
-        order = np.lexsort([np.repeat(read[groups[:, 0]], groups.shape[1]), start[groups.ravel()]])
-        own, other, rank = (
-            groups.ravel()[order],
-            groups[:, ::-1].ravel()[order],
-            rank[order // groups.shape[1]],
-        )
-        second, fragment = np.divmod(read[own], len(totals) or 1)
-        contig, reverse = self.reference.contig_at(start[own]), numbers(found["reverse"])[own] != 0
-        offset, paired = self.reference.starts[contig], np.full(len(own), groups.shape[1] == 2)
-        pairing = (
-            flags.PAIRED + flags.PROPER_PAIR + (flags.FIRST_MATE << second) + ~reverse * flags.MATE_REVERSE
-        )
+        """Return a row for each match of each hit, in locus order."""
+        read = numbers(matches["read"])
+        start = numbers(matches["start"])
+        end = numbers(matches["end"])
+        mates = hits.matches.shape[1]
+        first_read = np.repeat(read[hits.matches[:, 0]], mates)
+        order = np.lexsort([first_read, start[hits.matches.ravel()]])
+        own = hits.matches.ravel()[order]
+        other = hits.matches[:, ::-1].ravel()[order]
+        rank = hits.rank[order // mates]
+
+        mate_number, fragment = np.divmod(read[own], len(hits.totals) or 1)
+        contig = self.reference.contig_at(start[own])
+        offset = self.reference.starts[contig]
+        is_reverse = numbers(matches["reverse"])[own] != 0
+        is_primary = rank == 0
+        is_paired = np.full(len(own), mates == 2)
+        pair_flag = flags.PAIRED + flags.PROPER_PAIR + (flags.FIRST_MATE << mate_number)
+        pair_flag += ~is_reverse * flags.MATE_REVERSE
+        flag = is_paired * pair_flag + is_reverse * flags.REVERSE + ~is_primary * flags.SECONDARY
+        insert = np.where(is_reverse, start[other] - end[own], end[other] - start[own])
         integers = {
-            "flag": paired * pairing + reverse * flags.REVERSE + (rank > 0) * flags.SECONDARY,
+            "flag": flag,
             "contig_index": contig,
             "start": start[own] - offset,
             "end": end[own] - offset,
-            "edit_distance": numbers(found["errors"])[own],
+            "edit_distance": numbers(matches["errors"])[own],
             "hit": rank + 1,
-            "hits": totals[fragment],
-            "template_length": paired * np.where(reverse, start[other] - end[own], end[other] - start[own]),
+            "hits": hits.totals[fragment],
+            "template_length": is_paired * insert,
         }
         columns = {name: from_native(values.astype(np.int32)) for name, values in integers.items()}
-        primary = _oriented(reads.take(read[own][rank == 0]), reverse[rank == 0])
-        columns |= {
-            name: primary[name].take(from_native(np.cumsum(rank == 0) - 1, rank == 0)) for name in primary
-        }
+
+        # Only a read's primary row has its bases and qualities.
+        primary_reads = _oriented(reads.take(read[own][is_primary]), is_reverse[is_primary])
+        primary_number = from_native(np.cumsum(is_primary) - 1, is_primary)
+        columns |= {name: column.take(primary_number) for name, column in primary_reads.items()}
         columns |= {
             "name": fragments.names.take(fragment),
             "fragment": from_native(fragments.first + fragment),
-            "read_group": pa.repeat(from_strings([read_group])[0], len(own)),
+            "read_group": repeat_string(read_group, len(own)),
             "contig": from_strings(self.reference.names).take(from_native(contig)),
-            "cigar": found["cigar"].take(own),
-            "mate_start": from_native((start[other] - offset).astype(np.int32), paired),
+            "cigar": matches["cigar"].take(own),
+            "mate_start": from_native((start[other] - offset).astype(np.int32), is_paired),
         }
-        return pa.Table.from_arrays([columns[name] for name in hits.SCHEMA.names], schema=hits.SCHEMA)
+        return pa.Table.from_arrays([columns[name] for name in HIT_SCHEMA.names], schema=HIT_SCHEMA)
 
 
 def error_profile(samples: list[Fragments]) -> tuple[float, ...]:
-    """The mean chance of an error in each cycle, by the reads' qualities."""
-    columns = [to_native(mate["qualities"]) for sample in samples for mate in sample.mates]
-    cycles = np.concatenate([intervals.expand(0 * at[1:], np.diff(at)) for at, _ in columns])
-    qualities = np.concatenate([letters[at[0] : at[-1]] for at, letters in columns]) - 33.0
-    return tuple((np.bincount(cycles, 10 ** (qualities / -10)) / np.bincount(cycles)).clip(0, 0.75).tolist())
+    """Return the mean chance of an error in each cycle, by the reads' qualities."""
+    columns = [mate["qualities"] for sample in samples for mate in sample.mates]
+    lengths = np.concatenate([string_lengths(to_native(column)) for column in columns])
+    cycles = intervals.expand(np.zeros_like(lengths), lengths)
+    qualities = np.concatenate([joined_text(column) for column in columns]) - 33.0
+    mean_errors = np.bincount(cycles, 10 ** (qualities / -10)) / np.bincount(cycles)
+    return tuple(mean_errors.clip(0, 0.75).tolist())
 
 
-def _oriented(reads: pa.Table, reverse: np.ndarray) -> dict[str, pa.Array]:
+def _oriented(reads: pa.Table, is_reverse: np.ndarray) -> dict[str, pa.Array]:
+    """Return reads' bases and qualities as they lie along the reference."""
     offsets, backward = to_native(pc.ascii_reverse(reads["sequence"]))
     turned = {
         "sequence": from_native((offsets, COMPLEMENT[backward])),
         "qualities": pc.ascii_reverse(reads["qualities"]),
     }
-    return {name: pc.if_else(from_native(reverse), column, reads[name]) for name, column in turned.items()}
+    mask = from_native(is_reverse)
+    return {name: pc.if_else(mask, column, reads[name]) for name, column in turned.items()}

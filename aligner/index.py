@@ -1,19 +1,23 @@
-"""The seed index: built as a distributed sort, used through memory maps.
+"""The seed index: built as a distributed sort, and used through memory maps.
 
-Each partition of the reference gives a sorted *run* of its seeds. Each range of hashes is then merged from
-all runs into a *part*, and the parts are joined end to end. native/aligner/seeds.hpp has the layout.
+Each partition of the reference gives a sorted *run* of its seeds. Each range of hashes is then
+merged from all runs into a *part*, and the parts are joined end to end. native/aligner/seeds.hpp
+has the layout.
 """
 
 import functools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from siren_genomics.aligner import kernels
 from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.intervals import LocusRange
 from siren_genomics.genomeio.reference.packed import MARGIN, Reference
+from siren_genomics.genomeio.store import storage
 from siren_genomics.genomeio.store.manifest import Files, Format, map_array, writing_listed
-from siren_genomics.genomeio.store.storage import AnyPath, map_side_by_side, writing
+from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.siren import tandem
 from siren_genomics.siren.neighbourhood import read_neighbourhood
 
@@ -24,7 +28,7 @@ _RUN_PLACE_BITS = 64 - KEY_BITS
 _PLACE_BITS = 40
 _SEEDS_PER_BUCKET = 8  # at most, on average: one or two cache lines
 _BASES_PER_PART = 1 << 25  # a quarter of them are seeds: about 300 MB while it is merged
-_MOST_PART_BITS = 16
+_MAX_PART_BITS = 16
 
 
 class Index:
@@ -40,11 +44,12 @@ class Index:
         self.definition, self.neighbourhood = read_neighbourhood(directory, self.reference)
         self._repeats_directory = repeats_directory or directory
         self.repeats = tandem.read(self._repeats_directory, self.reference)
-        self.files = [FORMAT.local_file(directory / name, manifest) for name in ("buckets.bin", "seeds.bin")]
-        self.buckets, self.entries = (map_array(path, np.uint64) for path in self.files)
+        self.buckets = FORMAT.map(directory / "buckets.bin", manifest, np.uint64)
+        self.entries_file = FORMAT.local_file(directory / "seeds.bin", manifest)
+        self.entries = map_array(self.entries_file, np.uint64)
 
     def __reduce__(self) -> tuple:
-        """A task is sent the path, and maps the files once per worker."""
+        """Send a task only the path. Each worker maps the files once."""
         return _open_index, (self.directory, self._repeats_directory, self.reference.checksum)
 
 
@@ -57,19 +62,33 @@ def _open_index(directory: AnyPath, repeats_directory: AnyPath, checksum: str) -
 
 
 @dataclass(frozen=True)
-class Run:
+class SeedRun:
     path: AnyPath
     start: int  # the partition's first locus
     cuts: np.ndarray  # where each part's seeds begin, and where the last's end
 
+    def read(self, part: int) -> np.ndarray:
+        first, last = self.cuts[part : part + 2].tolist()
+        with self.path.open("rb", buffering=1 << 12) as file:
+            file.seek(8 * first)
+            return np.frombuffer(file.read(8 * (last - first)), np.uint64)
+
+
+class SeedPart(NamedTuple):
+    """The files of one range of hashes."""
+
+    entries: AnyPath
+    bucket_sizes: AnyPath
+
 
 def bucket_bits(seeds: int) -> int:
-    """A bucket and an entry's 24 bits of hash must together tell the whole hash."""
+    """Return the bits that number the buckets. With an entry's 24, they tell the whole hash."""
     return max(KEY_BITS + _PLACE_BITS - 64, (seeds // _SEEDS_PER_BUCKET).bit_length())
 
 
 def part_bits(reference: Reference, bases_per_part: int = _BASES_PER_PART) -> int:
-    return min(_MOST_PART_BITS, (reference.bases // bases_per_part).bit_length())
+    """Return the bits of a hash that choose its part."""
+    return min(_MAX_PART_BITS, (reference.bases // bases_per_part).bit_length())
 
 
 def partitions(reference: Reference, bases: int = PARTITION_BASES) -> list[tuple[int, int]]:
@@ -77,54 +96,54 @@ def partitions(reference: Reference, bases: int = PARTITION_BASES) -> list[tuple
     return [(start, min(start + bases, end)) for start in range(MARGIN, end, bases)]
 
 
-def write_run(reference: Reference, bits: int, folder: AnyPath, partition: tuple[int, int]) -> Run:
-    seeds, path = kernels.collect_seeds(reference, *partition), folder / f"run-{partition[0]}"
+def write_run(reference: Reference, bits: int, folder: AnyPath, partition: LocusRange) -> SeedRun:
+    """Sort the seeds of one partition, for 2^bits parts."""
+    start, end = partition
+    seeds = kernels.collect_seeds(reference, start, end)
     seeds.sort()
-    with writing(path) as file:
-        file.write(seeds.data)
-    firsts = np.array([part << 64 - bits for part in range(1 << bits)], np.uint64)
-    return Run(path, partition[0], np.append(np.searchsorted(seeds, firsts), len(seeds)))
+    path = folder / f"run-{start}"
+    storage.write_bytes(path, seeds.data)
+    first_seeds = np.array([part << (64 - bits) for part in range(1 << bits)], np.uint64)
+    return SeedRun(path, start, np.append(np.searchsorted(seeds, first_seeds), len(seeds)))
 
 
-def write_part(runs: list[Run], folder: AnyPath, part: int) -> tuple[AnyPath, AnyPath]:
-    """One range of hashes: files of its entries, and of how many fall in each of its buckets."""
-
-    def read(run: Run) -> np.ndarray:
-        with run.path.open("rb", buffering=1 << 12) as file:
-            file.seek(8 * int(run.cuts[part]))
-            return np.frombuffer(file.read(8 * int(run.cuts[part + 1] - run.cuts[part])), np.uint64)
-
-    pieces = map_side_by_side(folder, read, runs)
-    keys = np.concatenate(pieces) >> _RUN_PLACE_BITS
-    places = [
-        (seeds & (1 << _RUN_PLACE_BITS) - 1) + (run.start << 1)
-        for seeds, run in zip(pieces, runs, strict=True)
-    ]
+def write_part(runs: list[SeedRun], folder: AnyPath, part: int) -> SeedPart:
+    """Merge one range of hashes from all runs."""
+    by_run = storage.map_side_by_side(folder, lambda run: run.read(part), runs)
+    keys = np.concatenate(by_run) >> _RUN_PLACE_BITS
+    place_mask = (1 << _RUN_PLACE_BITS) - 1
+    places = np.concatenate(
+        [(seeds & place_mask) + (run.start << 1) for seeds, run in zip(by_run, runs, strict=True)]
+    )
     order = np.argsort(keys, kind="stable")  # runs are in locus order, so each seed's hits are too
+    entries = (keys << _PLACE_BITS | places)[order]
+
     bits = bucket_bits(sum(int(run.cuts[-1]) for run in runs))
-    buckets = (1 << bits) // (len(runs[0].cuts) - 1)
-    sizes = np.bincount((keys >> KEY_BITS - bits).view(np.int64) - part * buckets, minlength=buckets)
-    paths = folder / f"entries-{part}", folder / f"sizes-{part}"
-    for array, path in zip(
-        ((keys << _PLACE_BITS | np.concatenate(places))[order], sizes), paths, strict=True
-    ):
-        with writing(path) as file:
-            file.write(array.data)
-    return paths
+    part_count = len(runs[0].cuts) - 1
+    buckets_per_part = (1 << bits) // part_count
+    bucket = (keys >> (KEY_BITS - bits)).view(np.int64) - part * buckets_per_part
+    sizes = np.bincount(bucket, minlength=buckets_per_part)
+
+    written = SeedPart(folder / f"entries-{part}", folder / f"sizes-{part}")
+    storage.write_bytes(written.entries, entries.data)
+    storage.write_bytes(written.bucket_sizes, sizes.data)
+    return written
 
 
-def join_parts(reference: Reference, parts: list[tuple[AnyPath, AnyPath]]) -> int:
-    """Finish the index in the reference's directory. Returns the number of seeds."""
-    directory, seeds = reference.directory, 0
+def join_parts(reference: Reference, parts: list[SeedPart]) -> int:
+    """Finish the index in the reference's directory, and return the number of seeds."""
+    directory = reference.directory
+    seeds = 0
     files: Files = {}
     with (
         writing_listed(directory / "seeds.bin", files) as entries,
         writing_listed(directory / "buckets.bin", files) as buckets,
     ):
-        buckets.write(bytes(8))
-        for entries_path, sizes_path in parts:
-            entries.write(entries_path.read_bytes())
-            ends = seeds + np.cumsum(np.frombuffer(sizes_path.read_bytes(), np.int64))
+        buckets.write(bytes(8))  # where the first one begins
+        for part in parts:
+            entries.write(part.entries.read_bytes())
+            sizes = np.frombuffer(part.bucket_sizes.read_bytes(), np.int64)
+            ends = seeds + np.cumsum(sizes)
             buckets.write(ends.data)
             seeds = int(ends[-1])
     FORMAT.write(directory, {"reference_checksum": reference.checksum, "files": files})

@@ -1,11 +1,11 @@
 """Alignment against an index that is larger than the memory allowed for it.
 
-The reference's seeds are taken a partition at a time, in one sweep each. A batch of reads collects its
-candidates, the hits of its seeds, from each partition. They are merged into a small index, on which the
-search then pairs mates and weighs MAPQ as it would on the whole. So the alignments are the same.
+The reference's seeds are taken a partition at a time, in one sweep each. A batch of reads collects
+the hits of its seeds from each partition. They are merged into an *excerpt*, a small index on which
+the search pairs mates and weighs MAPQ as it would on the whole. So the alignments are the same.
 
-Partitions are ranges of hashes, not of loci: any index can then be cut at any size, and each seed's number
-of hits, on which effort and MAPQ depend, is known from one partition.
+Partitions are ranges of hashes, not of loci. Any index can then be cut at any size, and each seed's
+number of hits, on which effort and MAPQ depend, is known from one partition.
 """
 
 import contextlib
@@ -25,12 +25,12 @@ from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.siren.definition import Definition
 from siren_genomics.siren.tandem import TandemRepeats
 
-_MOST_PARTITIONS = 4096
-_MOST_COPIED = 16  # a seed with more hits is seldom followed; if it is, they are read from the file then
+_MAX_PARTITIONS = 4096
+_MAX_COPIED_HITS = 16  # a seed with more is seldom followed; if it is, they are read from the file
 
 
 @dataclass(frozen=True)
-class Candidates:
+class IndexExcerpt:
     """What kernels take in place of an `Index`."""
 
     reference: Reference
@@ -42,42 +42,55 @@ class Candidates:
     descriptor: int  # of the whole index's entries
 
 
-def count(index: Index, most_bytes: float | None) -> int:
+def count(index: Index, max_bytes: float | None) -> int:
+    """Return how many partitions keep each within a budget, if there is one."""
+    if not max_bytes:
+        return 1
     size = index.buckets.nbytes + index.entries.nbytes
-    return min(math.ceil(size / most_bytes), _MOST_PARTITIONS) if most_bytes else 1
+    return min(math.ceil(size / max_bytes), _MAX_PARTITIONS)
 
 
 @contextlib.contextmanager
-def candidates(index: Index, partitions: int, reads: list[NativeStrings]) -> Iterator[Candidates]:
-    hashes = intervals.distinct(*map(kernels.hash_seeds, reads))
-    cuts = np.searchsorted(
-        hashes, np.arange(1, partitions, dtype=np.uint64) * ((1 << KEY_BITS) // partitions)
-    )
-    entries, sizes = [], []
-    for wanted in np.split(hashes, cuts):
-        found, counts = kernels.take_hits(index, wanted, _MOST_COPIED)
-        entries.append(found)
-        sizes.append(counts)
-        for array in (index.buckets, index.entries):
-            _release(array)
-    merged = np.concatenate(entries)
-    bits = bucket_bits(len(merged))
-    firsts = np.searchsorted(hashes, np.arange((1 << bits) + 1, dtype=np.uint64) << KEY_BITS - bits)
-    buckets = intervals.bounds(np.concatenate(sizes))[firsts].view(np.uint64)
-    del hashes, entries, sizes
-    with index.files[1].open("rb") as file:
-        yield Candidates(
-            index.reference,
-            index.definition,
-            index.neighbourhood,
-            index.repeats,
-            buckets,
-            merged,
-            file.fileno(),
+def excerpt_for(
+    index: Index, partitions: int, reads: list[NativeStrings]
+) -> Iterator[IndexExcerpt]:
+    """Yield what the index has for the seeds of some reads."""
+    buckets, entries = _collect_hits(index, partitions, reads)
+    with index.entries_file.open("rb") as file:
+        yield IndexExcerpt(
+            reference=index.reference,
+            definition=index.definition,
+            neighbourhood=index.neighbourhood,
+            repeats=index.repeats,
+            buckets=buckets,
+            entries=entries,
+            descriptor=file.fileno(),
         )
 
 
+def _collect_hits(
+    index: Index, partitions: int, reads: list[NativeStrings]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the buckets and the entries of an excerpt."""
+    hashes = intervals.distinct(*map(kernels.hash_seeds, reads))
+    first_hashes = np.arange(1, partitions, dtype=np.uint64) * ((1 << KEY_BITS) // partitions)
+    entry_pieces = []
+    size_pieces = []
+    for wanted in np.split(hashes, np.searchsorted(hashes, first_hashes)):
+        entries, sizes = kernels.take_hits(index, wanted, _MAX_COPIED_HITS)
+        entry_pieces.append(entries)
+        size_pieces.append(sizes)
+        _release(index.buckets)
+        _release(index.entries)
+    entries = np.concatenate(entry_pieces)
+    bits = bucket_bits(len(entries))
+    bucket_hashes = np.arange((1 << bits) + 1, dtype=np.uint64) << (KEY_BITS - bits)
+    first_entries = intervals.bounds(np.concatenate(size_pieces))  # of each hash
+    buckets = first_entries[np.searchsorted(hashes, bucket_hashes)]
+    return buckets.view(np.uint64), entries
+
+
 def _release(mapped: np.ndarray) -> None:
-    """Its pages no longer count as this process's, and the system may use them for other things."""
+    """Give back a mapped array's pages, so that the system may use them for other things."""
     if isinstance(mapped.base, memoryview) and isinstance(mapped.base.obj, mmap.mmap):
         mapped.base.obj.madvise(mmap.MADV_DONTNEED)

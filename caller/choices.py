@@ -1,5 +1,5 @@
-"""What users may choose of the caller. It imports nothing, so that options are checked at once."""
+"""What users may choose of the caller."""
 
-HIGHEST_PLOIDY = 12
-SOURCES = ("alignments", "assembly", "profile")  # of haplotypes
-DEFAULT_SOURCES = SOURCES[:2]  # docs/benchmarks.md shows what each adds
+MAX_PLOIDY = 12
+HAPLOTYPE_SOURCES = ("alignments", "assembly", "profile")
+DEFAULT_HAPLOTYPE_SOURCES = ("alignments", "assembly")  # docs/methods.md says why

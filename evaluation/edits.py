@@ -1,80 +1,87 @@
-"""Alleles as edits of the reference, with no anchor base."""
+"""Alleles as their simplest edits of the reference, and edits as VCF's alleles."""
 
+import itertools
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.variants.normal_form import Edit
 
-STRUCTURAL = 50  # bases gained or lost, from which a variant is by convention structural
+MIN_STRUCTURAL_LENGTH = 50  # bases gained or lost, by convention
 _BASES = frozenset("ACGT")
 
 
-class Edit(NamedTuple):
-    """The bases between two loci are replaced."""
-
-    start: int
-    end: int
-    bases: str
-
-    @property
-    def is_indel(self) -> bool:
-        return self.end - self.start != len(self.bases)
-
-
 def is_spelt(allele: str) -> bool:
+    """Return whether an allele is plain bases, with no symbol and no N."""
     return set(allele) <= _BASES
 
 
 def trimmed(start: int, ref: str, alt: str) -> Edit:
-    suffix = _shared(ref[::-1], alt[::-1])
-    ref, alt = ref[: len(ref) - suffix], alt[: len(alt) - suffix]
-    prefix = _shared(ref, alt)
+    """Return an allele as one edit, without the bases that it shares with the reference's."""
+    suffix = _common_prefix(ref[::-1], alt[::-1])
+    ref = ref[: len(ref) - suffix]
+    alt = alt[: len(alt) - suffix]
+    prefix = _common_prefix(ref, alt)
     return Edit(start + prefix, start + len(ref), alt[prefix:])
 
 
 def simplest(start: int, ref: str, alt: str) -> Iterator[Edit]:
-    """An allele as single substitutions, and at most one insertion or deletion after them."""
-    first, end, bases = trimmed(start, ref, alt)
-    paired = min(end - first, len(bases))
-    for offset, base in enumerate(bases[:paired]):
-        if base != ref[first - start + offset]:
-            yield Edit(first + offset, first + offset + 1, base)
-    if end - first != len(bases):
-        yield Edit(first + paired, end, bases[paired:])
+    """Yield an allele as single substitutions, and at most one insertion or deletion after them."""
+    edit = trimmed(start, ref, alt)
+    paired = min(edit.end - edit.start, len(edit.bases))
+    for locus, base in enumerate(edit.bases[:paired], edit.start):
+        if base != ref[locus - start]:
+            yield Edit(locus, locus + 1, base)
+    if edit.is_indel:
+        yield Edit(edit.start + paired, edit.end, edit.bases[paired:])
 
 
 def left_aligned(reference: Reference, edit: Edit) -> Edit:
-    """Of a substitution, or a plain insertion or deletion."""
-    unit, shift = _unit(reference, edit), 0
-    while unit and reference.bases_between(edit.start - shift - 1, edit.start - shift) == unit[-1] != "N":
-        unit, shift = unit[-1] + unit[:-1], shift + 1
-    return Edit(edit.start - shift, edit.end - shift, edit.bases and unit) if shift else edit
+    """Shift a plain insertion or deletion as far left as it goes. A substitution stays."""
+    moved = _moved_bases(reference, edit)
+    start = edit.start
+    while moved and moved[-1] != "N" and reference.bases_between(start - 1, start) == moved[-1]:
+        moved = moved[-1] + moved[:-1]
+        start -= 1
+    shift = edit.start - start
+    if not shift:
+        return edit
+    return Edit(start, edit.end - shift, moved if edit.bases else "")
 
 
 def reach(reference: Reference, edit: Edit) -> int:
-    """The end of the repeat through which such an edit may slide."""
-    unit, end = _unit(reference, edit), edit.end
-    while unit and reference.bases_between(end, end + 1) == unit[(end - edit.end) % len(unit)] != "N":
+    """Return the end of the repeat through which a plain insertion or deletion may slide."""
+    end = edit.end
+    for base in itertools.cycle(_moved_bases(reference, edit)):
+        if base == "N" or reference.bases_between(end, end + 1) != base:
+            break
         end += 1
     return end
 
 
 def anchored(reference: Reference, edit: Edit) -> tuple[str, int, str, str]:
-    """CHROM, POS, REF and ALT. At a contig's start, the base after an indel anchors it."""
+    """Return CHROM, POS, REF and ALT. At a contig's start, the base after an indel anchors it."""
     contig = int(reference.contig_at(edit.start))
-    first, (start, end, alt) = int(reference.starts[contig]), edit
+    contig_start = int(reference.starts[contig])
+    start, end, alt = edit
     if start == end or not alt:
-        if start > first:
-            start, alt = start - 1, reference.bases_between(start - 1, start) + alt
+        if start > contig_start:
+            alt = reference.bases_between(start - 1, start) + alt
+            start -= 1
         else:
-            end, alt = end + 1, alt + reference.bases_between(end, end + 1)
-    return reference.names[contig], start - first + 1, reference.bases_between(start, end), alt
+            alt += reference.bases_between(end, end + 1)
+            end += 1
+    position = start - contig_start + 1
+    return reference.names[contig], position, reference.bases_between(start, end), alt
 
 
-def _unit(reference: Reference, edit: Edit) -> str:
-    return (edit.bases or reference.bases_between(edit.start, edit.end)) if edit.is_indel else ""
+def _moved_bases(reference: Reference, edit: Edit) -> str:
+    if edit.is_substitution:
+        return ""
+    return edit.bases or reference.bases_between(edit.start, edit.end)
 
 
-def _shared(one: str, other: str) -> int:
-    pairs = enumerate(zip(one, other, strict=False))
-    return next((at for at, (a, b) in pairs if a != b), min(len(one), len(other)))
+def _common_prefix(one: str, other: str) -> int:
+    for offset, (own_base, other_base) in enumerate(zip(one, other, strict=False)):
+        if own_base != other_base:
+            return offset
+    return min(len(one), len(other))

@@ -1,60 +1,64 @@
 """Precision, recall and their curves, from the tally of a comparison."""
 
+import itertools
 from collections import Counter, defaultdict
 from typing import Any
 
 from siren_genomics.evaluation.haplotypes import CALLS, TRUTH
-from siren_genomics.evaluation.scoring import KINDS, Tally
+from siren_genomics.evaluation.scoring import KINDS, ScoreTally
 
 Score = dict[str, Any]
 Curves = dict[tuple[str, str], list[tuple[float, Score]]]  # by stratum and kind
+_Outcomes = Counter[tuple[int, bool]]  # by side, and by whether the variant is right
 BOTH = "all"  # as a kind
 
 
-def by_stratum(tally: Tally, strata: list[str]) -> dict[str, dict[str, Score]]:
-    """By stratum and kind, the score of what was placed. That of what was noticed is within it."""
-    counts: dict[tuple[str, str, bool], Counter[tuple[int, bool]]] = defaultdict(Counter)
-    for (stratum, kind, side, placed, detected, _), count in tally.atoms.items():
-        for each in (kind, BOTH):
-            counts[stratum, each, False][side, placed] += count
-            counts[stratum, each, True][side, detected] += count
-    for event, stratum, kind in tally.event_strata | {
-        (event, name, BOTH) for event, name, _ in tally.event_strata
-    }:
-        counts[stratum, kind, True][CALLS, event in tally.true_events] += 1
-    return {
-        stratum: {
-            kind: _score(counts[stratum, kind, False]) | {"detected": _score(counts[stratum, kind, True])}
-            for kind in (BOTH, *KINDS)
-        }
-        for stratum in strata
-    }
+def by_stratum(tally: ScoreTally, strata: list[str]) -> dict[str, dict[str, Score]]:
+    """Return the score of what was placed, by stratum and kind, with that of what was detected."""
+    placed: dict[tuple[str, str], _Outcomes] = defaultdict(Counter)
+    detected: dict[tuple[str, str], _Outcomes] = defaultdict(Counter)
+    for outcome, count in tally.atoms.items():
+        for kind in (outcome.kind, BOTH):
+            placed[outcome.stratum, kind][outcome.side, outcome.placed] += count
+            detected[outcome.stratum, kind][outcome.side, outcome.detected] += count
+    of_both_kinds = {(event, stratum, BOTH) for event, stratum, _ in tally.event_strata}
+    for event, stratum, kind in tally.event_strata | of_both_kinds:
+        detected[stratum, kind][CALLS, event in tally.true_events] += 1
+
+    scores: dict[str, dict[str, Score]] = {stratum: {} for stratum in strata}
+    for stratum, kind in itertools.product(strata, (BOTH, *KINDS)):
+        score = _score(placed[stratum, kind])
+        score["detected"] = _score(detected[stratum, kind])
+        scores[stratum][kind] = score
+    return scores
 
 
-def curve(tally: Tally, stratum: str, kind: str) -> list[tuple[float, Score]]:
-    """The score of the calls from each QUAL upwards, the highest first. No QUAL counts as infinite."""
-    steps: dict[float, Counter[tuple[int, bool]]] = defaultdict(Counter)
-    counts = Counter[tuple[int, bool]]()
-    for (*key, side, placed, _, qual), count in tally.atoms.items():
-        if key[0] == stratum and kind in (key[1], BOTH):
-            counts[TRUTH, False] += count * (side == TRUTH)
-            if side == CALLS or placed:
-                steps[qual][side, placed] += count
+def curve(tally: ScoreTally, stratum: str, kind: str) -> list[tuple[float, Score]]:
+    """Return the score of the calls from each QUAL up, the highest first. No QUAL is infinite."""
+    by_qual: dict[float, _Outcomes] = defaultdict(Counter)
+    counts: _Outcomes = Counter()
+    for outcome, count in tally.atoms.items():
+        if outcome.stratum != stratum or kind not in (outcome.kind, BOTH):
+            continue
+        if outcome.side == TRUTH:
+            counts[TRUTH, False] += count  # until the threshold falls to its call
+        if outcome.side == CALLS or outcome.placed:
+            by_qual[outcome.qual][outcome.side, outcome.placed] += count
     points = []
-    for qual in sorted(steps, reverse=True):
-        counts.update(steps[qual])
-        counts[TRUTH, False] -= steps[qual][TRUTH, True]
+    for qual in sorted(by_qual, reverse=True):
+        counts.update(by_qual[qual])
+        counts[TRUTH, False] -= by_qual[qual][TRUTH, True]
         points.append((qual, _score(counts)))
     return points
 
 
 def as_text(curves: Curves) -> str:
+    """Return curves as tab-separated lines."""
     rows = [["#stratum", "kind", "min_qual", *_score(Counter())]]
-    for key, points in curves.items():
-        rows += [
-            [*key, f"{qual:g}", *("NA" if v is None else str(v) for v in score.values())]
-            for qual, score in points
-        ]
+    for (stratum, kind), points in curves.items():
+        for qual, score in points:
+            values = ["NA" if value is None else str(value) for value in score.values()]
+            rows.append([stratum, kind, f"{qual:g}", *values])
     return "".join("\t".join(row) + "\n" for row in rows)
 
 
@@ -62,13 +66,22 @@ def share(part: float, whole: float) -> float | None:
     return round(part / whole, 6) if whole else None
 
 
-def _score(counts: Counter[tuple[int, bool]]) -> Score:
-    """`tp` counts true variants. Precision counts calls, which may spell the same with more or fewer."""
-    tp, fn, right, fp = (counts[side, good] for side in (TRUTH, CALLS) for good in (True, False))
-    precision, recall = share(right, right + fp), share(tp, tp + fn)
-    f1 = (
-        None
-        if precision is None or recall is None
-        else share(2 * precision * recall, precision + recall) or 0.0
-    )
-    return {"tp": tp, "fp": fp, "fn": fn, "precision": precision, "recall": recall, "f1": f1}
+def _score(counts: _Outcomes) -> Score:
+    """Return a score. `tp` counts true variants, but precision counts calls, which may be more."""
+    found = counts[TRUTH, True]
+    missed = counts[TRUTH, False]
+    right_calls = counts[CALLS, True]
+    false_calls = counts[CALLS, False]
+    precision = share(right_calls, right_calls + false_calls)
+    recall = share(found, found + missed)
+    f1 = None
+    if precision is not None and recall is not None:
+        f1 = share(2 * precision * recall, precision + recall) or 0.0
+    return {
+        "tp": found,
+        "fp": false_calls,
+        "fn": missed,
+        "precision": precision,
+        "recall": recall,
+        "f1": f1,
+    }

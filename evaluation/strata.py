@@ -7,7 +7,9 @@ import numpy as np
 from siren_genomics.genomeio.intervals import Spans
 from siren_genomics.siren.families import Regions
 
-ALL, UNIQUE, SIMILAR = "all", "unique", "similar"
+ALL = "all"
+UNIQUE = "unique"
+SIMILAR = "similar"
 _FAMILIES = {
     "families of 1": (1, 1),
     "families of 2": (2, 2),
@@ -27,8 +29,12 @@ class Strata:
         return [*BUILT_IN, *self.own]
 
     def of(self, loci: np.ndarray) -> dict[str, np.ndarray]:
-        """Which of the loci lie in each."""
-        size = np.append(self.regions.family_sizes[self.regions.family], 0)[self.regions.at(loci)]
-        found = {ALL: size >= 0, UNIQUE: size == 0, SIMILAR: size > 0}
-        found |= {name: (size >= least) & (size <= most) for name, (least, most) in _FAMILIES.items()}
-        return found | {name: spans.holding(loci) > 0 for name, spans in self.own.items()}
+        """Return which of the loci lie in each stratum."""
+        by_region = self.regions.family_sizes[self.regions.family]
+        family_size = np.append(by_region, 0)[self.regions.at(loci)]
+        found = {ALL: family_size >= 0, UNIQUE: family_size == 0, SIMILAR: family_size > 0}
+        for name, (smallest, largest) in _FAMILIES.items():
+            found[name] = (family_size >= smallest) & (family_size <= largest)
+        for name, spans in self.own.items():
+            found[name] = spans.holding(loci) > 0
+        return found

@@ -10,47 +10,53 @@ from siren_genomics.evaluation import edits
 from siren_genomics.genomeio.reference.packed import Reference, complement
 from siren_genomics.genomeio.variants.records import Variant
 
-Allele = tuple[int, int, str, str]
+Allele = tuple[int, int, str, str]  # the contig's index, the start, REF and ALT
 PLACED = -1  # in place of an event's code
 
 
 @dataclass
 class VariantTally:
-    substitutions: Counter[str] = field(
-        default_factory=Counter
-    )  # such as "C>T", from the pyrimidine's strand
+    # Such as "C>T", on the pyrimidine's strand.
+    substitutions: Counter[str] = field(default_factory=Counter)
     indels: Counter[int] = field(default_factory=Counter)  # by the bases gained
-    joint_calling: Counter[str] = field(default_factory=Counter)  # passing alleles "added" and "withdrawn"
-    in_families: list[np.ndarray] = field(default_factory=list)  # rows of a locus, and an event's code
+    # The passing alleles that paralog-aware calling has "added" and "withdrawn".
+    paralog_changes: Counter[str] = field(default_factory=Counter)
+    # Of its records: rows of a locus and an event's code.
+    paralog_records: list[np.ndarray] = field(default_factory=list)
 
     @classmethod
-    def of(cls, reference: Reference, found: list[Variant], before: set[Allele]) -> "VariantTally":
-        """`before` are the alleles that passed without joint calling."""
-        tally, alleles = cls(), passing_alleles(found)
+    def of(
+        cls, reference: Reference, variants: list[Variant], before: set[Allele]
+    ) -> "VariantTally":
+        """Count some records. `before` are the alleles that passed when each place stood alone."""
+        tally = cls()
+        alleles = passing_alleles(variants)
         for _, _, ref, alt in alleles:
-            for start, end, bases in edits.simplest(0, ref, alt):
-                if end - start != len(bases):
-                    tally.indels[len(bases) - (end - start)] += 1
-                else:
-                    change = f"{ref[start]}>{bases}"
-                    tally.substitutions[change if ref[start] in "CT" else complement(change)] += 1
-        tally.joint_calling.update(added=len(alleles - before), withdrawn=len(before - alleles))
-        rows = [
-            (
-                reference.starts[each.contig_index] + each.start,
-                zlib.crc32(each.event.encode()) if each.event else PLACED,
-            )
-            for each in found
-            if each.event or (each.joint and not each.filters)
-        ]
-        tally.in_families.append(np.array(rows, np.int64).reshape(-1, 2))
+            tally._count_allele(ref, alt)
+        tally.paralog_changes.update(added=len(alleles - before), withdrawn=len(before - alleles))
+
+        rows = []
+        for site in (variant.site for variant in variants):
+            if site.event or (site.paralog_aware and not site.filters):
+                code = zlib.crc32(site.event.encode()) if site.event else PLACED
+                rows.append((reference.starts[site.contig_index] + site.start, code))
+        tally.paralog_records.append(np.array(rows, np.int64).reshape(-1, 2))
         return tally
+
+    def _count_allele(self, ref: str, alt: str) -> None:
+        for edit in edits.simplest(0, ref, alt):
+            if edit.is_indel:
+                self.indels[len(edit.bases) - (edit.end - edit.start)] += 1
+            else:
+                base = ref[edit.start]
+                change = f"{base}>{edit.bases}"
+                self.substitutions[change if base in "CT" else complement(change)] += 1
 
     def add(self, other: "VariantTally") -> None:
         self.substitutions.update(other.substitutions)
         self.indels.update(other.indels)
-        self.joint_calling.update(other.joint_calling)
-        self.in_families += other.in_families
+        self.paralog_changes.update(other.paralog_changes)
+        self.paralog_records += other.paralog_records
 
     @property
     def ti_tv(self) -> float | None:
@@ -59,11 +65,14 @@ class VariantTally:
         return round(transitions / transversions, 3) if transversions else None
 
 
-def passing_alleles(found: list[Variant]) -> set[Allele]:
-    return {
-        (each.contig_index, each.start, each.ref, each.alts[index - 1])
-        for each in found
-        if not each.filters
-        for index in each.genotype
-        if index > 0
-    }
+def passing_alleles(variants: list[Variant]) -> set[Allele]:
+    """Return the alleles that any sample has, in records that pass all filters."""
+    alleles = set()
+    for variant in variants:
+        site = variant.site
+        if site.filters:
+            continue
+        for genotype in variant.genotypes:
+            alts = [site.alts[allele - 1] for allele in genotype.alleles if allele > 0]
+            alleles.update([(site.contig_index, site.start, site.ref, alt) for alt in alts])
+    return alleles

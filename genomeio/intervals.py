@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+LocusRange = tuple[int, int]  # a start and an end
+
 
 @dataclass(frozen=True)
 class Steps:
@@ -19,7 +21,7 @@ class Steps:
 
 @dataclass(frozen=True)
 class Spans:
-    """Intervals, which may overlap, for counting."""
+    """Intervals, which may overlap, in a form for counting them."""
 
     starts: np.ndarray  # each is sorted by itself
     ends: np.ndarray
@@ -29,9 +31,11 @@ class Spans:
         return cls(np.sort(starts), np.sort(ends))
 
     def overlapping(self, starts: np.ndarray | int, ends: np.ndarray | int) -> np.ndarray:
+        """Return how many of these intervals overlap each other one."""
         return np.searchsorted(self.starts, ends) - np.searchsorted(self.ends, starts, "right")
 
     def holding(self, loci: np.ndarray | int) -> np.ndarray:
+        """Return how many of these intervals hold each locus."""
         return self.overlapping(loci, loci + 1)
 
     def enclosing(self, starts: np.ndarray | int, ends: np.ndarray | int) -> np.ndarray:
@@ -46,25 +50,46 @@ class Spans:
 
     def clipped(self, start: int, end: int) -> "Spans":
         """Return what lies between two loci. The intervals must be disjoint."""
-        rows = slice(np.searchsorted(self.ends, start, "right"), np.searchsorted(self.starts, end))
-        return Spans(self.starts[rows].clip(start), self.ends[rows].clip(None, end))
+        first = np.searchsorted(self.ends, start, "right")
+        last = np.searchsorted(self.starts, end)
+        return Spans(self.starts[first:last].clip(start), self.ends[first:last].clip(None, end))
+
+    @classmethod
+    def merged(cls, starts: np.ndarray, ends: np.ndarray) -> "Spans":
+        """Return the disjoint intervals that some others cover."""
+        return cls(*merge(starts, ends))
+
+    def edges(self) -> np.ndarray:
+        """Return the starts and ends of these disjoint intervals in one sorted array."""
+        return np.stack([self.starts, self.ends], axis=1).ravel()
+
+    def without(self, holes: "Spans") -> "Spans":
+        """Return what is left of these disjoint intervals beside other disjoint ones."""
+        _, starts, ends = subtract(self.starts, self.ends, holes)
+        return Spans(starts, ends)
 
 
 def union(pieces: Iterable[Spans]) -> Spans:
-    """Return the disjoint intervals that some others cover."""
-    edges = np.hstack([np.zeros((2, 0), np.int64), *([piece.starts, piece.ends] for piece in pieces)])
-    return Spans(*merge(*edges))
+    """Return the disjoint intervals that several sets of them cover."""
+    edges = [np.zeros((2, 0), np.int64)]
+    edges += [np.stack([piece.starts, piece.ends]) for piece in pieces]
+    return Spans.merged(*np.hstack(edges))
 
 
 def merge(starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The union, in order. Intervals that touch become one."""
-    starts, ends = np.sort(starts), np.sort(ends)
+    """Return the starts and ends of the union, in order. Intervals that touch become one."""
+    starts = np.sort(starts)
+    ends = np.sort(ends)
     apart = starts[1:] > ends[:-1]
-    return np.append(starts[:1], starts[1:][apart]), np.append(ends[:-1][apart], ends[-1:])
+    merged_starts = np.append(starts[:1], starts[1:][apart])
+    merged_ends = np.append(ends[:-1][apart], ends[-1:])
+    return merged_starts, merged_ends
 
 
-def subtract(starts: np.ndarray, ends: np.ndarray, holes: Spans) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return what is left of intervals beside disjoint holes: each piece's interval, start and end."""
+def subtract(
+    starts: np.ndarray, ends: np.ndarray, holes: Spans
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Cut disjoint holes out of intervals, and return each piece's interval, start and end."""
     first_hole = np.searchsorted(holes.ends, starts, "right")
     pieces = np.searchsorted(holes.starts, ends) - first_hole + 1
     interval = np.repeat(np.arange(len(starts)), pieces)
@@ -77,32 +102,45 @@ def subtract(starts: np.ndarray, ends: np.ndarray, holes: Spans) -> tuple[np.nda
 
 
 def expand(starts: np.ndarray, lengths: np.ndarray, steps: np.ndarray | None = None) -> np.ndarray:
-    """Each interval's integers, one after another; `steps` of -1 make an interval count down."""
-    offsets = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-    return np.repeat(starts, lengths) + (offsets if steps is None else offsets * np.repeat(steps, lengths))
+    """Return each interval's integers, one after another. A step of -1 makes one count down."""
+    first_rows = np.cumsum(lengths) - lengths
+    offsets = np.arange(lengths.sum()) - np.repeat(first_rows, lengths)
+    if steps is not None:
+        offsets = offsets * np.repeat(steps, lengths)
+    return np.repeat(starts, lengths) + offsets
+
+
+def run_firsts(*keys: np.ndarray) -> np.ndarray:
+    """Return the first row of each run of rows that are equal in all keys."""
+    return np.flatnonzero(run_starts(*keys))
+
+
+def divide_up(dividend: int, divisor: int) -> int:
+    """Divide integers, rounding up."""
+    return -(-dividend // divisor)
 
 
 def distinct(*arrays: np.ndarray) -> np.ndarray:
-    """The values of some arrays, in order and once each. np.unique hashes, which is far slower here."""
+    """Return the values of some arrays, sorted and once each. np.unique is far slower here."""
     values = np.concatenate(arrays)
     values.sort()
     return values[run_starts(values)]
 
 
 def among(wanted: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Whether each of `wanted` is one of `values`, which are in order."""
+    """Return whether each of `wanted` is one of `values`, which are in order."""
     if not len(values):
         return np.zeros(wanted.shape, bool)
     return values.take(np.searchsorted(values, wanted), mode="clip") == wanted
 
 
 def run_starts(*keys: np.ndarray) -> np.ndarray:
-    """Whether each row differs from the one before it in any key."""
+    """Return whether each row differs from the one before it in any key."""
     differs = np.ones(len(keys[0]), bool)
     differs[1:] = np.any([key[1:] != key[:-1] for key in keys], axis=0)
     return differs
 
 
 def bounds(sizes: np.ndarray) -> np.ndarray:
-    """Where pieces of these sizes begin, laid end to end, and where the last ends."""
+    """Return where pieces of these sizes begin, laid end to end, and where the last one ends."""
     return np.append(0, np.cumsum(sizes, dtype=np.int64))

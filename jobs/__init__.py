@@ -1,1 +1,1 @@
-"""The command line and the Spark jobs. No other package imports pyspark."""
+"""The command line and the Spark jobs. Data flows one way: commands, stages, then the libraries."""

@@ -1,12 +1,17 @@
-"""The jobs for callers who have their own SparkSession. Each returns what it wrote to summary.json."""
+"""The jobs, for callers who have their own SparkSession. Each returns its summary.json."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
 from siren_genomics.genomeio.errors import PathLike
-from siren_genomics.jobs.commands import samples as pipelines
+from siren_genomics.jobs.commands import align as align_command
+from siren_genomics.jobs.commands import call as call_command
+from siren_genomics.jobs.commands import index as index_command
+from siren_genomics.jobs.commands import repair as repair_command
+from siren_genomics.jobs.commands import run as run_command
 from siren_genomics.jobs.commands.options import Options
+from siren_genomics.jobs.commands.samples import ReadInputs
 from siren_genomics.jobs.spark.session import GivenSession
 
 if TYPE_CHECKING:
@@ -14,10 +19,14 @@ if TYPE_CHECKING:
 
 
 def index(
-    spark: SparkSession, fasta: PathLike, *, output: PathLike, options: Options | None = None
+    spark: SparkSession,
+    fasta: PathLike,
+    *,
+    output: PathLike,
+    options: Options | None = None,
 ) -> dict[str, Any]:
     """Index a FASTA file, as `siren index` does."""
-    return pipelines.index(GivenSession(spark), fasta, output, options or Options())
+    return index_command.execute(GivenSession(spark), fasta, output, options or Options())
 
 
 def align(
@@ -31,13 +40,9 @@ def align(
     options: Options | None = None,
 ) -> dict[str, Any]:
     """Align reads to a FASTA file or an index, as `siren align` does."""
-    return pipelines.align(
-        GivenSession(spark),
-        reference,
-        pipelines.Reads(reads1, reads2, samplesheet),
-        output,
-        options or Options(),
-    )
+    session = GivenSession(spark)
+    reads = ReadInputs(reads1, reads2, samplesheet)
+    return align_command.execute(session, reference, reads, output, options or Options())
 
 
 def call(
@@ -49,7 +54,8 @@ def call(
     options: Options | None = None,
 ) -> dict[str, Any]:
     """Call variants from `align`'s output, or from SAM, BAM or CRAM, as `siren call` does."""
-    return pipelines.call(GivenSession(spark), reference, alignments, output, options or Options())
+    session = GivenSession(spark)
+    return call_command.execute(session, reference, alignments, output, options or Options())
 
 
 def repair(
@@ -60,8 +66,9 @@ def repair(
     output: PathLike,
     options: Options | None = None,
 ) -> dict[str, Any]:
-    """Write a BAM whose reads lie in the right copies of duplications, as `siren repair` does."""
-    return pipelines.repair(GivenSession(spark), reference, alignments, output, options or Options())
+    """Write a BAM whose reads are realigned among paralogs, as `siren repair` does."""
+    session = GivenSession(spark)
+    return repair_command.execute(session, reference, alignments, output, options or Options())
 
 
 def run(
@@ -75,10 +82,6 @@ def run(
     options: Options | None = None,
 ) -> dict[str, Any]:
     """Align reads and call variants, as `siren run` does."""
-    return pipelines.run(
-        GivenSession(spark),
-        reference,
-        pipelines.Reads(reads1, reads2, samplesheet),
-        output,
-        options or Options(),
-    )
+    session = GivenSession(spark)
+    reads = ReadInputs(reads1, reads2, samplesheet)
+    return run_command.execute(session, reference, reads, output, options or Options())

@@ -53,7 +53,9 @@ IN_PIECES = (
 )
 
 
-def steps(aligners: list[str], callers: list[str], distances: list[int]) -> Iterator[tuple[str, str]]:
+def steps(
+    aligners: list[str], callers: list[str], distances: list[int]
+) -> Iterator[tuple[str, str]]:
     yield "siren index", 'siren index "$REF" -o siren-index --cores $CORES'
     for distance in distances:
         yield (
@@ -106,19 +108,26 @@ def measure(command: str, log: Path, environment: dict[str, str]) -> tuple[float
     Spark's workers outlive their parents, so the system's own accounting of children would miss them.
     """
     cpu: dict[int, float] = {}
-    peak, ended = 0, threading.Event()
+    peak = 0
+    ended = threading.Event()
 
     def sample(session: int) -> None:
         nonlocal peak
         while not ended.wait(0.2):
             for process, seconds, memory in processes_in(session):
-                cpu[process], peak = seconds, max(peak, memory)
+                cpu[process] = seconds
+                peak = max(peak, memory)
 
     with log.open("w") as output:
         began = time.monotonic()
         shell = ["bash", "-o", "pipefail", "-c", command]
         child = subprocess.Popen(
-            shell, cwd=log.parent, env=environment, stdout=output, stderr=output, start_new_session=True
+            shell,
+            cwd=log.parent,
+            env=environment,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
         )
         threading.Thread(target=sample, args=(child.pid,), daemon=True).start()
         status = child.wait()
@@ -151,7 +160,10 @@ def main() -> None:
         **os.environ,
         **{name: str(path.absolute()) if path else "" for name, path in paths.items()},
     }
-    environment |= {"CORES": str(given.cores), "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    environment |= {
+        "CORES": str(given.cores),
+        "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
+    }
     if given.callers:
         shutil.copyfile(given.reference, given.output / "ref.fa")
         subprocess.run(["samtools", "faidx", "ref.fa"], cwd=given.output, check=True)
@@ -159,7 +171,9 @@ def main() -> None:
         print(f"{'step':24}{'wall s':>9}{'CPU s':>9}{'MB':>8}")
         for name, command in steps(given.aligners, given.callers, given.distances):
             if given.only is None or name in given.only:
-                if earlier := re.match(r"siren .* -o (\S+)", command):  # Siren would not do it again
+                if earlier := re.match(
+                    r"siren .* -o (\S+)", command
+                ):  # Siren would not do it again
                     shutil.rmtree(given.output / earlier[1], ignore_errors=True)
                 wall, cpu, memory = measure(
                     command, given.output / f"{name.replace(' ', '-')}.log", environment

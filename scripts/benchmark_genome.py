@@ -51,7 +51,9 @@ def join_pieces(pieces: list[Path], absent: list[Path], depth: float, folder: Pa
     with joined[0].open("wb") as reference:
         for piece in pieces:
             text = (piece / "ref.fa" if piece.is_dir() else piece).read_bytes()
-            reference.write((gzip.decompress(text) if piece.suffix == ".gz" else text).rstrip() + b"\n")
+            reference.write(
+                (gzip.decompress(text) if piece.suffix == ".gz" else text).rstrip() + b"\n"
+            )
     depths = [depth] * len(pieces) + [depth / 2] * len(absent)
     reads = [
         reads_of(piece, own_depth, folder / f"donor-{number}")
@@ -103,7 +105,13 @@ def main() -> None:
         given.pieces.append(write_satellites(given.generated_satellites, data / "satellites.fa"))
     inputs = join_pieces(given.pieces, given.absent, given.depth, data)
 
-    command = [sys.executable, Path(__file__).with_name("benchmark.py"), *inputs, "-o", given.output]
+    command = [
+        sys.executable,
+        Path(__file__).with_name("benchmark.py"),
+        *inputs,
+        "-o",
+        given.output,
+    ]
     command += ["--cores", given.cores, "--aligners", "snap", "--callers", "bcftools"]
     command += ["--only", "siren index", SIREN_RUN, "snap index", *SNAP_CHAIN]
     subprocess.run(list(map(str, command)), check=True)

@@ -28,8 +28,14 @@ from siren_genomics.genomeio import simd
 from siren_genomics.genomeio.reads.read_files import open_lanes
 
 Result = TypeVar("Result")
-PAIRS, QUERY, TARGET, FRAGMENTS = 4000, 150, 1000, 150_000
-MATCH, MISMATCH, GAP_OPEN, GAP_EXTEND = 1, -4, 7, 1
+PAIRS = 4000
+QUERY = 150
+TARGET = 1000
+FRAGMENTS = 150_000
+MATCH = 1
+MISMATCH = -4
+GAP_OPEN = 7
+GAP_EXTEND = 1
 
 
 def best_of_five(work: Callable[[], Result]) -> tuple[float, Result]:
@@ -52,28 +58,37 @@ def time_aligner(directory: Path, reads: list[Path]) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         lane = open_lanes(reads, Path(scratch), None)[0].lane
         fragments = lane.split(0, min(FRAGMENTS, lane.fragments)).read()
-    first = Aligner(index, Model.of(inserts.flat_density(), index.reference.bases)).align(fragments, "")
-    aligner = Aligner(index, Model.of(inserts.density(inserts.count_sizes(first)), index.reference.bases))
+    first = Aligner(index, Model.of(inserts.flat_density(), index.reference.bases)).align(
+        fragments, ""
+    )
+    aligner = Aligner(
+        index, Model.of(inserts.density(inserts.count_sizes(first)), index.reference.bases)
+    )
     for level in levels():
         seconds, _ = best_of_five(lambda: aligner.align(fragments, ""))
-        print(f"{level:8}{len(fragments.names) * len(reads) / seconds:12,.0f} reads per core-second")
+        print(
+            f"{level:8}{len(fragments.names) * len(reads) / seconds:12,.0f} reads per core-second"
+        )
 
 
 def related_pairs() -> tuple[list[str], list[str]]:
     """Each query is a piece of its target with 2% substitutions and 0.5% gaps."""
-    draw, queries = random.Random(1), []
+    draw = random.Random(1)
+    queries = []
     targets = ["".join(draw.choices("ACGT", k=TARGET)) for _ in range(PAIRS)]
     for target in targets:
         piece = target[draw.randrange(TARGET - 2 * QUERY) :][: 2 * QUERY]
         changed = (
-            draw.choices([base, draw.choice("ACGT"), "", base * 2], [970, 27, 2.5, 2.5])[0] for base in piece
+            draw.choices([base, draw.choice("ACGT"), "", base * 2], [970, 27, 2.5, 2.5])[0]
+            for base in piece
         )
         queries.append("".join(changed)[:QUERY])
     return queries, targets
 
 
 def by_libssw(queries: list[str], targets: list[str]) -> list[int]:
-    library, scores = ctypes.CDLL(ctypes.util.find_library("ssw")), []
+    library = ctypes.CDLL(ctypes.util.find_library("ssw"))
+    scores = []
     library.ssw_init.restype = library.ssw_align.restype = ctypes.POINTER(ctypes.c_uint16)
     matrix = bytes((MATCH if a == b else MISMATCH) % 256 for a in range(4) for b in range(4))
     symbols = bytes.maketrans(b"ACGT", bytes(range(4)))
@@ -81,7 +96,15 @@ def by_libssw(queries: list[str], targets: list[str]) -> list[int]:
         codes = query.encode().translate(symbols)
         profile = library.ssw_init(codes, QUERY, matrix, 4, 0)  # 8-bit lanes alone, its fastest
         found = library.ssw_align(
-            profile, target.encode().translate(symbols), TARGET, GAP_OPEN, GAP_EXTEND, 1, 0, 0, QUERY // 2
+            profile,
+            target.encode().translate(symbols),
+            TARGET,
+            GAP_OPEN,
+            GAP_EXTEND,
+            1,
+            0,
+            0,
+            QUERY // 2,
         )
         scores.append(found[0])
         library.align_destroy(found)
@@ -92,7 +115,8 @@ def by_libssw(queries: list[str], targets: list[str]) -> list[int]:
 def by_parasail(method: str, queries: list[str], targets: list[str]) -> list[int]:
     import parasail
 
-    matrix, scores = parasail.matrix_create("ACGT", MATCH, MISMATCH), []
+    matrix = parasail.matrix_create("ACGT", MATCH, MISMATCH)
+    scores = []
     for query, target in zip(queries, targets, strict=True):
         found = getattr(parasail, method)(query, target, GAP_OPEN, GAP_EXTEND, matrix)
         scores.append(found.score if found.cigar.len else 0)
@@ -107,15 +131,23 @@ def time_smith_waterman() -> None:
     def show(name: str, work: Callable[[], list[int]]) -> None:
         seconds, scores = best_of_five(work)
         differing = sum(a != b for a, b in zip(scores, expected, strict=True))
-        print(f"{name:36}{seconds / PAIRS * 1e6:8.1f} µs a pair; {differing} scores differ from libssw's")
+        print(
+            f"{name:36}{seconds / PAIRS * 1e6:8.1f} µs a pair; {differing} scores differ from libssw's"
+        )
 
     show("libssw", partial(by_libssw, queries, targets))
     for method in ("sw_trace_striped_sat", "sw_trace_striped_16", "sw_trace_scan_16"):
         show(f"parasail {method}", partial(by_parasail, method, queries, targets))
     pairs = list(zip(queries, targets, strict=True))
     for level in levels():
-        show(f"siren {level}, one by one", lambda: [smith_waterman(*pair, scoring).score for pair in pairs])
-        show(f"siren {level}, batch", lambda: [a.score for a in smith_waterman(queries, targets, scoring)])
+        show(
+            f"siren {level}, one by one",
+            lambda: [smith_waterman(*pair, scoring).score for pair in pairs],
+        )
+        show(
+            f"siren {level}, batch",
+            lambda: [a.score for a in smith_waterman(queries, targets, scoring)],
+        )
 
 
 if __name__ == "__main__":

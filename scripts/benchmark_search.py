@@ -25,7 +25,9 @@ Span = tuple[int, int]
 
 def timed(name: str, command: list[object], directory: Path) -> None:
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    wall, cpu, memory = measure(shlex.join(map(str, command)), directory / f"{name}.log", environment)
+    wall, cpu, memory = measure(
+        shlex.join(map(str, command)), directory / f"{name}.log", environment
+    )
     print(f"{name}: {wall:.1f} s, {cpu:.1f} CPU s, {memory} MB", flush=True)
 
 
@@ -35,7 +37,9 @@ def read_hits(path: Path) -> dict[tuple, set[Span]]:
         for hit in file:
             if hit.reference_end:
                 name = (hit.query_name or "").removesuffix("/1")
-                found[name, hit.reference_name, hit.is_reverse].add((hit.reference_start, hit.reference_end))
+                found[name, hit.reference_name, hit.is_reverse].add(
+                    (hit.reference_start, hit.reference_end)
+                )
     return found
 
 
@@ -43,9 +47,13 @@ def compare_hits(ours: Path, theirs: Path) -> None:
     hits = {"Siren": read_hits(ours), "RazerS 3": read_hits(theirs)}
     for (name, own), other in zip(hits.items(), reversed(hits.values()), strict=True):
         inexact = [
-            (span, other.get(key, ())) for key, spans in own.items() for span in spans - other.get(key, set())
+            (span, other.get(key, ()))
+            for key, spans in own.items()
+            for span in spans - other.get(key, set())
         ]
-        alone = sum(not any(a < end and start < b for a, b in near) for (start, end), near in inexact)
+        alone = sum(
+            not any(a < end and start < b for a, b in near) for (start, end), near in inexact
+        )
         total = sum(map(len, own.values()))
         print(
             f"{name}: {total} hits; {len(inexact)} have no twin in the other, and {alone} overlap none of it"
@@ -60,12 +68,20 @@ def compare_matches(paf: Path, gff: Path) -> None:
     shares = []
     for f in (line.split("\t") for line in gff.read_text().splitlines()):
         name, first, last = re.findall(r"([^;]*);seq2Range=(\d+),(\d+)", f[8])[0]
-        start, end, low, high = int(first) - 1, int(last), int(f[3]) - 1, int(f[4])
-        own, covered = boxes.get((f[0], name, f[6]), np.zeros((0, 4))), np.zeros(end - start, bool)
-        for *_, a, b in own[(own[:, 0] < high) & (own[:, 1] > low) & (own[:, 2] < end) & (own[:, 3] > start)]:
+        start = int(first) - 1
+        end = int(last)
+        low = int(f[3]) - 1
+        high = int(f[4])
+        own = boxes.get((f[0], name, f[6]), np.zeros((0, 4)))
+        covered = np.zeros(end - start, bool)
+        for *_, a, b in own[
+            (own[:, 0] < high) & (own[:, 1] > low) & (own[:, 2] < end) & (own[:, 3] > start)
+        ]:
             covered[max(0, a - start) : b - start] = True
         shares.append(covered.mean())
-    counts = ", ".join(f"{sum(v > least for v in shares)} over {least:.0%}" for least in (0, 0.5, 0.8, 0.9))
+    counts = ", ".join(
+        f"{sum(v > least for v in shares)} over {least:.0%}" for least in (0, 0.5, 0.8, 0.9)
+    )
     print(f"Siren: {sum(map(len, rows.values()))} matches")
     print(f"STELLAR: {len(shares)} matches, of which Siren's cover {counts}")
 
@@ -83,18 +99,35 @@ def main() -> None:
     parser.add_argument("--error-rate", type=float, default=0.05)
     parser.add_argument("--min-length", type=int, default=100)
     given = parser.parse_args()
-    out, siren = given.output, ["siren", given.command, *given.inputs, "-o", "siren", "--cores", given.cores]
+    out = given.output
+    siren = ["siren", given.command, *given.inputs, "-o", "siren", "--cores", given.cores]
     out.mkdir(parents=True, exist_ok=True)
     shutil.rmtree(out / "siren", ignore_errors=True)
     if given.command == "search":
         with pysam.FastxFile(str(given.inputs[1])) as reads:
             identity = 100 - 100 * (given.max_errors + 0.01) / len(next(reads).sequence or "")
-        timed("siren", [*siren, "--max-errors", given.max_errors, *["--hamming"] * given.hamming], out)
-        options = ["-rr", 100, "-i", identity, "-m", 10**7, "-tc", given.cores, *["-ng"] * given.hamming]
+        timed(
+            "siren", [*siren, "--max-errors", given.max_errors, *["--hamming"] * given.hamming], out
+        )
+        options = [
+            "-rr",
+            100,
+            "-i",
+            identity,
+            "-m",
+            10**7,
+            "-tc",
+            given.cores,
+            *["-ng"] * given.hamming,
+        ]
         timed("razers3", ["razers3", *options, "-o", "razers3.sam", *given.inputs], out)
         compare_hits(out / "siren/hits.bam", out / "razers3.sam")
     else:
-        timed("siren", [*siren, "--error-rate", given.error_rate, "--min-length", given.min_length], out)
+        timed(
+            "siren",
+            [*siren, "--error-rate", given.error_rate, "--min-length", given.min_length],
+            out,
+        )
         options = ["-e", given.error_rate, "-l", given.min_length, "-n", 10**7, "-s", 10**8]
         timed("stellar", ["stellar", *options, "-o", "stellar.gff", *given.inputs], out)
         compare_matches(out / "siren/matches.paf", out / "stellar.gff")

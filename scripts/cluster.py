@@ -32,7 +32,8 @@ def free_port() -> int:
 
 class Cluster:
     def __init__(self, directory: Path) -> None:
-        self.directory, self.port = directory.absolute(), free_port()
+        self.directory = directory.absolute()
+        self.port = free_port()
         self.url = f"spark://{HOST}:{self.port}"
         self._processes: dict[str, subprocess.Popen] = {}
 
@@ -44,7 +45,9 @@ class Cluster:
 
     def start_worker(self, number: int) -> None:
         work = str(self.directory / f"worker-{number}" / "work")
-        self._daemon(f"worker-{number}", "worker.Worker", "-c", "1", "-m", "1g", "-d", work, self.url)
+        self._daemon(
+            f"worker-{number}", "worker.Worker", "-c", "1", "-m", "1g", "-d", work, self.url
+        )
 
     def kill_worker(self, number: int) -> None:
         """With its executor, and with no warning, as when a machine is lost."""
@@ -66,11 +69,20 @@ class Cluster:
     def start_connect(self, archive: Path) -> str:
         port = free_port()
         binding = [
-            f"--conf=spark.connect.grpc.binding.{setting}" for setting in (f"address={HOST}", f"port={port}")
+            f"--conf=spark.connect.grpc.binding.{setting}"
+            for setting in (f"address={HOST}", f"port={port}")
         ]
-        server = ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]
+        server = [
+            "--class",
+            "org.apache.spark.sql.connect.service.SparkConnectServer",
+            "spark-internal",
+        ]
         python = "../environment/bin/python"  # a Connect session's tasks run in a folder of its own
-        command = ["spark-submit", *self.submit_options(archive), f"--conf=spark.pyspark.python={python}"]
+        command = [
+            "spark-submit",
+            *self.submit_options(archive),
+            f"--conf=spark.pyspark.python={python}",
+        ]
         self._start("connect", [*command, *binding, *server], PYSPARK_PYTHON=python)
         self._wait("connect", "Spark Connect server started")
         return f"sc://{HOST}:{port}"
@@ -85,14 +97,24 @@ class Cluster:
     def _daemon(self, name: str, kind: str, *arguments: str) -> None:
         self._start(
             name,
-            ["spark-class", f"org.apache.spark.deploy.{kind}", "-h", HOST, "--webui-port", "0", *arguments],
+            [
+                "spark-class",
+                f"org.apache.spark.deploy.{kind}",
+                "-h",
+                HOST,
+                "--webui-port",
+                "0",
+                *arguments,
+            ],
         )
 
     def _start(self, name: str, command: list[str], **more: str) -> None:
         home = self.directory / name
         (home / "scratch").mkdir(parents=True, exist_ok=True)
         environment = {
-            key: value for key, value in os.environ.items() if not key.startswith(("PYTHON", "PYSPARK"))
+            key: value
+            for key, value in os.environ.items()
+            if not key.startswith(("PYTHON", "PYSPARK"))
         }
         environment |= {
             "SPARK_HOME": str(installed_spark()),
@@ -101,7 +123,9 @@ class Cluster:
             "SPARK_DAEMON_JAVA_OPTS": f"{QUICK_START} -Dspark.master.rest.enabled=false",
             "SPARK_LAUNCHER_OPTS": QUICK_START,
             "SIREN_CACHE": str(home / "cache"),
-            "SIREN_PYTHON": str(Path(sys.base_prefix, "bin", "python{}.{}".format(*sys.version_info))),
+            "SIREN_PYTHON": str(
+                Path(sys.base_prefix, "bin", "python{}.{}".format(*sys.version_info))
+            ),
             **more,
         }
         with (home / "log").open("a") as log:
@@ -116,7 +140,8 @@ class Cluster:
             )
 
     def _wait(self, name: str, pattern: str) -> None:
-        log, deadline = self.directory / name / "log", time.monotonic() + START_SECONDS
+        log = self.directory / name / "log"
+        deadline = time.monotonic() + START_SECONDS
         while not re.search(pattern, log.read_text(errors="replace"), re.S):
             if self._processes[name].poll() is not None or time.monotonic() > deadline:
                 raise RuntimeError(f"the {name} did not start; see {log}")

@@ -60,11 +60,15 @@ def pack(archive: Path, *, executors_only: bool = False) -> None:
         igzip.open(partial, "wb", 1) as packed,
         tarfile.open(fileobj=packed, mode="w", dereference=True) as tar,
     ):
-        launcher, entry = LAUNCHER.format(*sys.version_info).encode(), tarfile.TarInfo("bin/python")
-        entry.size, entry.mode = len(launcher), 0o755
+        launcher = LAUNCHER.format(*sys.version_info).encode()
+        entry = tarfile.TarInfo("bin/python")
+        entry.size = len(launcher)
+        entry.mode = 0o755
         tar.addfile(entry, io.BytesIO(launcher))
         sources = {
-            name: path for path, name in files(FOR_DRIVERS if executors_only else set()) if path.is_file()
+            name: path
+            for path, name in files(FOR_DRIVERS if executors_only else set())
+            if path.is_file()
         }
         for name, path in sources.items():
             tar.add(path, f"lib/{name}")

@@ -18,7 +18,11 @@ from typing import Any
 
 from benchmark import ALIGNERS, CALLERS, IN_PIECES, SORT
 
-CALLS = {"bwa, bcftools": "bwa.vcf", "Oracle, bcftools": "oracle.vcf", "Siren": "siren/variants.vcf.gz"}
+CALLS = {
+    "bwa, bcftools": "bwa.vcf",
+    "Oracle, bcftools": "oracle.vcf",
+    "Siren": "siren/variants.vcf.gz",
+}
 ALIGNMENTS = {
     "bwa": "bwa.bam",
     "Siren": "siren/alignments.parquet",
@@ -30,7 +34,8 @@ MEASURES = "precision", "recall"
 
 class Study:
     def __init__(self, folder: Path, cores: int) -> None:
-        self.folder, self.cores = folder, cores
+        self.folder = folder
+        self.cores = cores
         files = {
             "REF": "ref.fa",
             "R1": "donor/donor_1.fq.gz",
@@ -57,9 +62,9 @@ class Study:
 
     def evaluate(self, calls: str, *options: str) -> dict[str, Any]:
         name = "".join([calls.partition(".")[0].partition("/")[0], *options])
-        return self.siren(f"scores/{name}", "evaluate", "index", "donor/truth.vcf.gz", calls, *options)[
-            "strata"
-        ]
+        return self.siren(
+            f"scores/{name}", "evaluate", "index", "donor/truth.vcf.gz", calls, *options
+        )["strata"]
 
     def call(self, simulation: list[str]) -> int:
         """Returns the reads' length."""
@@ -79,7 +84,9 @@ class Study:
     def accuracy(self) -> None:
         rows = []
         for name, calls in CALLS.items():
-            scored = [self.evaluate(calls, *["--similar", f"regions-{d}"] * (d != 1)) for d in DISTANCES]
+            scored = [
+                self.evaluate(calls, *["--similar", f"regions-{d}"] * (d != 1)) for d in DISTANCES
+            ]
             for kind, label in (("snps", "SNPs"), ("indels", "indels")):
                 for distance, strata in zip(DISTANCES, scored, strict=True):
                     values = [
@@ -105,15 +112,26 @@ class Study:
         )
 
     def alignment_errors(self) -> None:
-        arguments = "evaluate-alignments", "index", *ALIGNMENTS.values(), "--truth", "donor/oracle.parquet"
+        arguments = (
+            "evaluate-alignments",
+            "index",
+            *ALIGNMENTS.values(),
+            "--truth",
+            "donor/oracle.parquet",
+        )
         rows = [
             [
                 name,
-                *(percent(found["strata"][where]["error_rate"], 3) for where in ("similar", "unique", "all")),
+                *(
+                    percent(found["strata"][where]["error_rate"], 3)
+                    for where in ("similar", "unique", "all")
+                ),
                 *(f"{count:,}" for count in found["errors"].values()),
             ]
             for name, found in zip(
-                ALIGNMENTS, self.siren("scores/alignments", *arguments)["aligners"].values(), strict=True
+                ALIGNMENTS,
+                self.siren("scores/alignments", *arguments)["aligners"].values(),
+                strict=True,
             )
         ]
         show(
@@ -135,14 +153,28 @@ class Study:
         rows = []
         for name, calls in CALLS.items():
             for mask, bases in (("none", None), ("SVs", 0), ("SVs and flanks", flank)):
-                strata = self.evaluate(calls, *["--mask-structural", str(bases)] * (bases is not None))
+                strata = self.evaluate(
+                    calls, *["--mask-structural", str(bases)] * (bases is not None)
+                )
                 pairs = [
-                    [strata[where]["snps"][each] or 0 for where in ("similar", "unique")] for each in MEASURES
+                    [strata[where]["snps"][each] or 0 for where in ("similar", "unique")]
+                    for each in MEASURES
                 ]
-                rows.append([name, mask, *(percent(value) for a, b in pairs for value in (a, b, b - a))])
+                rows.append(
+                    [name, mask, *(percent(value) for a, b in pairs for value in (a, b, b - a))]
+                )
         show(
             "5.2",
-            ["Pipeline", "Masked", "Precision: similar", "unique", "Δ", "Recall: similar", "unique", "Δ"],
+            [
+                "Pipeline",
+                "Masked",
+                "Precision: similar",
+                "unique",
+                "Δ",
+                "Recall: similar",
+                "unique",
+                "Δ",
+            ],
             rows,
         )
 
@@ -164,7 +196,8 @@ def main() -> None:
     parser.add_argument("reference", type=Path, help="plain FASTA")
     parser.add_argument("-o", "--output", type=Path, required=True)
     parser.add_argument("--cores", type=int, default=os.cpu_count())
-    own, cut = sys.argv[1:], sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
+    own = sys.argv[1:]
+    cut = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
     given = parser.parse_args(own[: cut - 1])
     given.output.mkdir(parents=True, exist_ok=True)
     shutil.copy2(given.reference, given.output / "ref.fa")

@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.keys import unpack_pair
 
 
 @dataclass(frozen=True)
@@ -19,9 +21,11 @@ class Runs:
 
     @classmethod
     def of(cls, forest: np.ndarray) -> "Runs":
-        start, oriented, length = forest.reshape(-1, 3).T
-        edge = start != oriented >> 1  # the others only mark clusters that have no strands
-        return cls(start[edge], oriented[edge] >> 1, oriented[edge] & 1 == 1, length[edge])
+        """Read a forest, whose layout native/siren/forest.hpp has."""
+        start, oriented_root, length = forest.reshape(-1, 3).T
+        root, strand = unpack_pair(oriented_root, 1)
+        is_edge = start != root  # the others only mark clusters that have no strands
+        return cls(start[is_edge], root[is_edge], strand[is_edge] == 1, length[is_edge])
 
     @property
     def step(self) -> np.ndarray:
@@ -32,13 +36,16 @@ class Runs:
         return self.root - self.reverse * (self.length - 1)
 
     def between(self, start: int, end: int) -> "Runs":
-        """The members between two loci."""
+        """Return the members that lie between two loci."""
         first = max(0, int(np.searchsorted(self.start, start, "right")) - 1)
         rows = np.arange(first, np.searchsorted(self.start, end))
         rows = rows[self.start[rows] + self.length[rows] > start]
-        low, high = self.start[rows].clip(start), (self.start[rows] + self.length[rows]).clip(None, end)
-        root = self.root[rows] + np.where(self.reverse[rows], -1, 1) * (low - self.start[rows])
-        return Runs(low, root, self.reverse[rows], high - low)
+        starts = self.start[rows]
+        reverse = self.reverse[rows]
+        low = starts.clip(start)
+        high = (starts + self.length[rows]).clip(None, end)
+        root = self.root[rows] + np.where(reverse, -1, 1) * (low - starts)
+        return Runs(low, root, reverse, high - low)
 
 
 @dataclass(frozen=True)
@@ -54,32 +61,42 @@ class Groups:
 
     @classmethod
     def of(cls, runs: Runs) -> "Groups":
-        opened = np.sort(runs.lowest_root)
-        closed = np.sort(runs.lowest_root + runs.length)
-        edges = intervals.distinct(opened, closed)
-        others = (np.searchsorted(opened, edges, "right") - np.searchsorted(closed, edges, "right"))[:-1]
-        return cls(edges[:-1][others > 0], np.diff(edges)[others > 0], others[others > 0] + 1)
+        roots_of_runs = Spans.of(runs.lowest_root, runs.lowest_root + runs.length)
+        edges = intervals.distinct(roots_of_runs.starts, roots_of_runs.ends)
+        starts = edges[:-1]
+        other_members = roots_of_runs.holding(starts)
+        is_group = other_members > 0
+        return cls(starts[is_group], np.diff(edges)[is_group], other_members[is_group] + 1)
 
     @cached_property
     def first_cluster(self) -> np.ndarray:
         return np.cumsum(self.clusters) - self.clusters
 
     def holding(self, roots: np.ndarray) -> np.ndarray:
+        """Return the group of each root."""
         return np.searchsorted(self.start, roots, "right") - 1
+
+    def roots_between(self, start: int, end: int) -> np.ndarray:
+        first = max(0, int(self.holding(np.array(start))))
+        near = slice(first, int(np.searchsorted(self.start, end)))
+        low = self.start[near].clip(start)
+        high = (self.start[near] + self.clusters[near]).clip(None, end)
+        return intervals.expand(low, (high - low).clip(0))
 
 
 def members(runs: Runs, groups: Groups, start: int, end: int) -> dict[str, np.ndarray]:
-    """Each substring in a cluster between two loci, in order: its locus, cluster, size and strand."""
+    """Return the substrings in clusters between two loci: their locus, cluster, size and strand."""
     runs = runs.between(start, end)
-    near = slice(max(0, int(groups.holding(np.array(start)))), int(np.searchsorted(groups.start, end)))
-    low = groups.start[near].clip(start)
-    roots = intervals.expand(
-        low, ((groups.start[near] + groups.clusters[near]).clip(None, end) - low).clip(0)
-    )
+    roots = groups.roots_between(start, end)
     loci = np.append(roots, intervals.expand(runs.start, runs.length))
+    root = np.append(roots, intervals.expand(runs.root, runs.length, runs.step))
+    reverse = np.append(np.zeros(len(roots), bool), np.repeat(runs.reverse, runs.length))
     order = np.argsort(loci, kind="stable")
-    root = np.append(roots, intervals.expand(runs.root, runs.length, runs.step))[order]
-    reverse = np.append(np.zeros(len(roots), bool), np.repeat(runs.reverse, runs.length))[order]
+    root = root[order]
     group = groups.holding(root)
-    cluster = groups.first_cluster[group] + root - groups.start[group]
-    return {"locus": loci[order], "cluster": cluster, "size": groups.size[group], "reverse": reverse}
+    return {
+        "locus": loci[order],
+        "cluster": groups.first_cluster[group] + root - groups.start[group],
+        "size": groups.size[group],
+        "reverse": reverse[order],
+    }

@@ -1,13 +1,15 @@
 """The copy map: intervals that correspond base for base.
 
-Each interval is mapped to the *first* copy of its substrings in the reference. So a family of n copies
-takes n - 1 rows for a stretch, not n², and any two copies correspond through the first.
+Each interval is mapped to the *first* copy of its substrings in the reference. So a family of n
+copies takes n - 1 rows for a stretch, not n², and any two copies correspond through the first.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.keys import pack_pair, unpack_pair
 from siren_genomics.siren.clusters import Runs
 
 
@@ -20,17 +22,20 @@ class Copies:
 
 
 def copy_map(runs: Runs, substring: int) -> Copies:
-    """Runs on one diagonal whose bases overlap or touch become one row. Rows are in order."""
-    diagonal = (runs.root - runs.step * runs.start) * 2 + runs.reverse
-    order = np.lexsort([runs.start, diagonal])
-    diagonal, start, end = (
-        diagonal[order],
-        runs.start[order],
-        (runs.start + runs.length + substring - 1)[order],
-    )
-    opens = np.append(True, (diagonal[1:] != diagonal[:-1]) | (start[1:] > end[:-1]))[: len(start)]
-    diagonal, start, end = diagonal[opens], start[opens], end[np.roll(opens, -1)]
-    reverse = diagonal & 1 == 1
-    first = np.where(reverse, (diagonal >> 1) - (end - substring), (diagonal >> 1) + start)
+    """Return rows in order. Runs on one diagonal whose bases overlap or touch become one row."""
+    diagonal = runs.root - runs.step * runs.start
+    key = pack_pair(diagonal, runs.reverse, 1)
+    order = np.lexsort([runs.start, key])
+    key = key[order]
+    start = runs.start[order]
+    end = start + runs.length[order] + substring - 1
+
+    opens_row = intervals.run_starts(key)
+    opens_row[1:] |= start[1:] > end[:-1]
+    start = start[opens_row]
+    end = end[np.roll(opens_row, -1)]
+    diagonal, strand = unpack_pair(key[opens_row], 1)
+    reverse = strand == 1
+    first = np.where(reverse, diagonal - (end - substring), diagonal + start)
     order = np.argsort(start)
     return Copies(start[order], first[order], (end - start)[order], reverse[order])

@@ -120,7 +120,9 @@ class Sample:
         self.fasta = directory / "ref.fa"
         with pytest.MonkeyPatch.context() as patch:
             stand_in_for_spark(patch)
-            simulate(self.fasta, directory / "donor", indel_rate=2e-4, depth=33, **ONLY_SMALL_VARIANTS)
+            simulate(
+                self.fasta, directory / "donor", indel_rate=2e-4, depth=33, **ONLY_SMALL_VARIANTS
+            )
         self.truth, self.oracle = directory / "donor/truth.vcf.gz", directory / "donor/oracle.bam"
         self.reads = [
             Path(shutil.copy(directory / f"donor/donor_{mate}.fq.gz", directory)) for mate in (1, 2)

@@ -1,67 +1,101 @@
-"""Signs that a record's reads mislead, and the soft filters on them. docs/outputs.md explains each."""
+"""Signs that a record's reads mislead, and the soft filters on them. docs/outputs.md has each."""
 
 import functools
 import math
 
 import numpy as np
 
-from siren_genomics.caller.model.evidence import Observers
-from siren_genomics.genomeio.variants.records import Variant
+from siren_genomics.caller.model.evidence import SiteFragments
+from siren_genomics.genomeio.variants.records import Site
 
-_LEAST_QUAL = 10
-# Phred. Among a genome's true sites chance gives the lower often, so it holds only for a scarce allele.
-_STRAND_BIAS, _STRAND_BIAS_IF_SCARCE = 60, 20
-_SCARCE = 0.6  # of one haplotype's share of the reads
-_ONE_STRAND = 0.05  # the other allele's reads on its rarer strand, as a share of those expected
-_READ_END, _NEAR_END = -4.0, 10  # a z-score; and bases from the end, within which half the reads have it
-_WORSE_MAPPED, _LOW_MAPQ = -4.0, 20
-_DEPTH_RATIO, _LEAST_HIGH_DEPTH = 10, 200
+LOW_QUAL = "LowQual"
+_MIN_QUAL = 10
+
+_STRAND_BIAS = 60  # Phred
+# Among a genome's true sites chance gives this often, so it holds only for a scarce allele.
+_STRAND_BIAS_IF_SCARCE = 20
+_SCARCE_SHARE = 0.6  # of one haplotype's share of the reads
+_ONE_STRAND_SHARE = 0.05  # of the other allele's reads that are expected on its rarer strand
+
+_MIN_RANK_SUM = -4.0  # a z-score
+_NEAR_END = 10  # bases from a read's end, within which half of the allele's reads have it
+_LOW_MAPQ = 20
+
+_HIGH_DEPTH_RATIO = 10
+_MIN_HIGH_DEPTH = 200
 
 
-def annotate(variant: Variant, observers: Observers, allele: np.ndarray) -> None:
-    """`allele` is the one that each fragment clearly supports, or -1."""
-    same, other = allele == 0, allele > 0
-    variant.mapping_quality = round(math.sqrt(float(observers.mapq @ observers.mapq) / len(allele)), 1)
-    if variant.qual < _LEAST_QUAL:
-        variant.filters.append("LowQual")
-    if not (same.any() and other.any()):
+def annotate(site: Site, ploidy: int, fragments: SiteFragments, allele: np.ndarray) -> None:
+    """Add annotations and filters. `allele` is the one that each fragment supports, or -1."""
+    mean_square = float(fragments.mapq @ fragments.mapq) / len(allele)
+    site.mapping_quality = round(math.sqrt(mean_square), 1)
+    if site.qual < _MIN_QUAL:
+        site.filters.append(LOW_QUAL)
+    has_ref = allele == 0
+    has_alt = allele > 0
+    if not (has_ref.any() and has_alt.any()):
         return
-    strands = np.bincount(2 * other + observers.reverse, same | other, 4).astype(int).tolist()
-    variant.strand_bias = fisher(*strands)
-    variant.read_position_z = rank_sum(observers.end_distance[other], observers.end_distance[same])
-    variant.mapping_quality_z = rank_sum(observers.mapq[other], observers.mapq[same])
-    rarer = int(strands[3] * sum(strands[:2]) < strands[1] * sum(strands[2:]))
-    expected = sum(strands[2:]) * strands[rarer] / sum(strands[:2])
-    scarce = sum(strands[2:]) * len(variant.genotype) < _SCARCE * sum(strands)
-    if (
-        variant.strand_bias >= (_STRAND_BIAS_IF_SCARCE if scarce else _STRAND_BIAS)
-        and strands[2 + rarer] <= _ONE_STRAND * expected
-    ):
-        variant.filters.append("StrandBias")
-    if variant.read_position_z <= _READ_END and np.median(observers.end_distance[other]) < _NEAR_END:
-        variant.filters.append("ReadEnd")
-    if variant.mapping_quality_z <= _WORSE_MAPPED and np.median(observers.mapq[other]) < _LOW_MAPQ:
-        variant.filters.append("LowMappingQuality")
+
+    ref_strands = np.bincount(fragments.reverse[has_ref], minlength=2).tolist()
+    alt_strands = np.bincount(fragments.reverse[has_alt], minlength=2).tolist()
+    site.strand_bias = fisher(*ref_strands, *alt_strands)
+    if _is_on_one_strand(site.strand_bias, ref_strands, alt_strands, ploidy):
+        site.filters.append("StrandBias")
+
+    alt_distances = fragments.end_distance[has_alt]
+    site.read_position_z = rank_sum(alt_distances, fragments.end_distance[has_ref])
+    if site.read_position_z <= _MIN_RANK_SUM and np.median(alt_distances) < _NEAR_END:
+        site.filters.append("ReadEnd")
+
+    alt_mapq = fragments.mapq[has_alt]
+    site.mapping_quality_z = rank_sum(alt_mapq, fragments.mapq[has_ref])
+    if site.mapping_quality_z <= _MIN_RANK_SUM and np.median(alt_mapq) < _LOW_MAPQ:
+        site.filters.append("LowMappingQuality")
 
 
-def annotate_depth(variant: Variant, reads: int, downsampled: bool, usual: int | None) -> None:
-    variant.site_depth, variant.downsampled = reads, downsampled
-    if usual and reads > max(_DEPTH_RATIO * usual, _LEAST_HIGH_DEPTH):
-        variant.filters.append("HighDepth")
+def annotate_depth(site: Site, reads: int, downsampled: bool, median_depth: int | None) -> None:
+    site.depth = reads
+    site.downsampled = downsampled
+    if median_depth and reads > max(_HIGH_DEPTH_RATIO * median_depth, _MIN_HIGH_DEPTH):
+        site.filters.append("HighDepth")
+
+
+def _is_on_one_strand(
+    strand_bias: float, ref_strands: list[int], alt_strands: list[int], ploidy: int
+) -> bool:
+    """Return whether the other allele is all but absent from a strand that has the reference's."""
+    ref_total = sum(ref_strands)
+    alt_total = sum(alt_strands)
+    is_scarce = alt_total * ploidy < _SCARCE_SHARE * (ref_total + alt_total)
+    if strand_bias < (_STRAND_BIAS_IF_SCARCE if is_scarce else _STRAND_BIAS):
+        return False
+    rarer = 1 if alt_strands[1] * ref_total < ref_strands[1] * alt_total else 0
+    expected = alt_total * ref_strands[rarer] / ref_total
+    return alt_strands[rarer] <= _ONE_STRAND_SHARE * expected
 
 
 @functools.lru_cache(maxsize=1 << 16)
 def fisher(a: int, b: int, c: int, d: int) -> float:
-    """Fisher's exact test of the table [[a, b], [c, d]], two-sided and Phred-scaled."""
-    ways = [math.comb(a + b, k) * math.comb(c + d, a + c - k) for k in range(min(a + b, a + c) + 1)]
-    return round(10 * (math.log10(sum(ways)) - math.log10(sum(n for n in ways if n <= ways[a]))), 1)
+    """Return the p-value of Fisher's exact test of [[a, b], [c, d]], two-sided and Phred-scaled."""
+    first_row = a + b
+    second_row = c + d
+    first_column = a + c
+    ways = [
+        math.comb(first_row, corner) * math.comb(second_row, first_column - corner)
+        for corner in range(min(first_row, first_column) + 1)
+    ]
+    as_extreme = sum(count for count in ways if count <= ways[a])
+    return round(10 * (math.log10(sum(ways)) - math.log10(as_extreme)), 1)
 
 
 def rank_sum(these: np.ndarray, those: np.ndarray) -> float:
-    """The z-score of the Mann-Whitney test, corrected for ties; negative if these are the lower."""
-    n, m = len(these), len(those)
+    """Return the Mann-Whitney z-score, corrected for ties. It is negative if these are lower."""
+    pairs = len(these) * len(those)
+    total = len(these) + len(those)
     ties = np.bincount(np.concatenate([these, those]))
-    variance = n * m / 12 * (n + m + 1 - int(ties @ (ties * ties - 1)) / ((n + m) * (n + m - 1)))
+    tie_correction = int(ties @ (ties * ties - 1)) / (total * (total - 1))
+    variance = pairs / 12 * (total + 1 - tie_correction)
     if variance <= 1e-9:
         return 0.0
-    return round(int(np.sign(these[:, None] - those).sum()) / 2 / math.sqrt(variance), 2)
+    net_wins = int(np.sign(these[:, None] - those).sum())
+    return round(net_wins / 2 / math.sqrt(variance), 2)

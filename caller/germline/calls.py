@@ -1,5 +1,6 @@
-"""From a window's genotype, which is of whole haplotypes, to one record for each place where it varies."""
+"""From an active region's genotype, which is of whole haplotypes, to a record for each site."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,119 +8,159 @@ from dataclasses import dataclass
 import numpy as np
 
 from siren_genomics.caller.germline import annotations
-from siren_genomics.caller.model import genotypes
-from siren_genomics.caller.model.alleles import Edit, Haplotype
+from siren_genomics.caller.model.alleles import Haplotype, Stretch
 from siren_genomics.caller.model.evidence import Evidence
-from siren_genomics.caller.model.genotypes import Genotypes
+from siren_genomics.caller.model.genotypes import GenotypePosterior, enumerate_genotypes
+from siren_genomics.caller.settings import CallerSettings
+from siren_genomics.genomeio.intervals import LocusRange
 from siren_genomics.genomeio.reference.packed import Reference
-from siren_genomics.genomeio.variants.records import Variant, normalise
+from siren_genomics.genomeio.variants.normal_form import Edit, normalise
+from siren_genomics.genomeio.variants.records import Genotype, Site, Variant
 
-PHRED = -10 / math.log(10)
-HIGHEST_GQ = 99
-_INFORMATIVE = 3.0  # a fragment counts in AD if it fits one allele so many times better than any other
-_PRESENT = 0.3  # a fragment that is less likely to be of this copy does not count in the annotations
+PHRED = -10 / math.log(10)  # times a natural logarithm
+MAX_GQ = 99
+_MIN_SUPPORT_RATIO = 3.0  # a fragment counts in AD if one allele is so much likelier than any other
+_MIN_PRESENCE = 0.3  # a fragment that is less likely of this copy is left out of the annotations
 
 
 @dataclass(frozen=True)
 class Call:
-    """A record, with what each fragment says of it."""
+    """One sample's record, with what each fragment says of it."""
 
     locus: int
-    variant: Variant
+    site: Site
+    genotype: Genotype
     fragments: np.ndarray
-    fits: np.ndarray  # likelihoods, by fragment and allele
+    likelihoods: np.ndarray  # by fragment and allele
+
+    @property
+    def variant(self) -> Variant:
+        return Variant(self.site, [self.genotype])
 
 
 def spans_of(calls: list[Call]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the loci where the calls' reference alleles start and end."""
     starts = np.array([call.locus for call in calls], np.int64)
-    return starts, starts + np.array([len(call.variant.ref) for call in calls], np.int64)
+    lengths = np.array([len(call.site.ref) for call in calls], np.int64)
+    return starts, starts + lengths
 
 
-def calls_of(evidence: Evidence, reference: Reference, inferred: Genotypes | None = None) -> Iterator[Call]:
-    """By default the genotype is inferred from this evidence alone."""
-    inferred = inferred or genotypes.infer(
-        evidence.likelihoods, evidence.haplotypes, evidence.stretch, evidence.ploidy
-    )
-    edits = {edit for h in inferred.best for edit in evidence.haplotypes[h]}
-    for start, end in _sites(edits, evidence):
-        spelled = [_allele(haplotype, evidence, start, end) for haplotype in evidence.haplotypes]
-        alleles = [spelled[0], *sorted({spelled[h] for h in inferred.best} - {spelled[0]})]
-        if len(alleles) > 1:
-            allele_of = np.array([alleles.index(text) if text in alleles else -1 for text in spelled])
-            locus, texts = normalise(reference, evidence.contig, start, alleles)
-            start = locus - int(reference.starts[evidence.contig])
-            variant, fits = _record(evidence, inferred, allele_of, start, texts)
-            yield Call(locus, variant, evidence.observers.fragment, fits)
+def wanted_calls(calls: list[Call], settings: CallerSettings) -> list[Call]:
+    """Return the calls that are on target, where the sample has a copy."""
+    starts, ends = spans_of(calls)
+    is_wanted = settings.is_target(starts, ends) & (settings.ploidy.at(starts) > 0)
+    return list(itertools.compress(calls, is_wanted))
 
 
-def _sites(edits: set[Edit], evidence: Evidence) -> list[tuple[int, int]]:
-    """Edits share a record if they touch, or would once indels are left-aligned and given their anchor."""
-    spans = [
-        (
-            edit.start
-            if edit.is_substitution
-            else max(evidence.stretch.start, evidence.stretch.slide(edit)[0] - 1),
-            edit.end,
-        )
-        for edit in edits
-    ]
-    sites: list[tuple[int, int]] = []
+def calls_of(
+    evidence: Evidence, reference: Reference, posterior: GenotypePosterior
+) -> Iterator[Call]:
+    """Yield a call for each place where the likeliest genotype differs from the reference."""
+    best = posterior.best
+    edits = {edit for number in best for edit in evidence.haplotypes[number]}
+    for start, end in _site_spans(edits, evidence.stretch):
+        spelled = [_allele(each, evidence.stretch, start, end) for each in evidence.haplotypes]
+        ref = spelled[0]
+        alts = sorted({spelled[number] for number in best} - {ref})
+        if not alts:
+            continue
+        alleles = [ref, *alts]
+        allele_of = np.array([alleles.index(text) if text in alleles else -1 for text in spelled])
+        yield _call(evidence, reference, posterior, allele_of, start, alleles)
+
+
+def as_pl(log_likelihoods: np.ndarray) -> list[int]:
+    """Return genotypes' likelihoods as VCF's PL has them."""
+    return np.rint(PHRED * (log_likelihoods - log_likelihoods.max())).astype(int).tolist()
+
+
+def _site_spans(edits: set[Edit], stretch: Stretch) -> list[LocusRange]:
+    """Join the edits that touch, or would once indels are left-aligned and given their anchor."""
+    spans = []
+    for edit in edits:
+        start = edit.start
+        if edit.is_indel:
+            leftmost, _ = stretch.slide(edit)
+            start = max(stretch.start, leftmost - 1)
+        spans.append((start, edit.end))
+    sites: list[LocusRange] = []
     for start, end in sorted(spans):
         if sites and start <= sites[-1][1]:
-            start, end = sites[-1][0], max(end, sites.pop()[1])
+            start, earlier_end = sites.pop()
+            end = max(end, earlier_end)
         sites.append((start, end))
     return sites
 
 
-def _allele(haplotype: Haplotype, evidence: Evidence, start: int, end: int) -> str:
-    """What a haplotype has between two loci; "*" if a deletion crosses either."""
-    inside = [
-        edit for edit in haplotype if (edit.start < end and edit.end > start) or edit.start == edit.end == end
-    ]
-    if start == evidence.stretch.start:  # an insertion before a contig's first base has no anchor to its left
-        inside = [edit for edit in haplotype if edit.end == start] + inside
+def _allele(haplotype: Haplotype, stretch: Stretch, start: int, end: int) -> str:
+    """Return what a haplotype has between two loci, or "*" if a deletion crosses either."""
+    inside = []
+    if start == stretch.start:  # an insertion before a contig's first base has no anchor there
+        inside += [edit for edit in haplotype if edit.end == start]
+    for edit in haplotype:
+        is_last_insertion = edit.start == edit.end == end
+        if is_last_insertion or (edit.start < end and edit.end > start):
+            inside.append(edit)
     if any(edit.start < start or edit.end > end for edit in inside):
         return "*"
-    return evidence.stretch.spell(dict.fromkeys(inside), start, end)
+    return stretch.spell(dict.fromkeys(inside), start, end)
 
 
-def _record(
-    evidence: Evidence, inferred: Genotypes, allele_of: np.ndarray, start: int, alleles: list[str]
-) -> tuple[Variant, np.ndarray]:
-    """`allele_of` gives each haplotype's allele, or -1 for one that the record does not list."""
-    at_site = np.sort(allele_of[inferred.members], axis=1)
-    called = at_site[inferred.log_posterior.argmax()]
-    listed, _ = genotypes.enumerate_genotypes(len(alleles), len(called))
-    is_genotype = (at_site[None, :, :] == listed[:, None, :]).all(axis=2)
-    log_likelihood = np.where(is_genotype, inferred.log_likelihood, -np.inf).max(axis=1)
-    quality = PHRED * np.logaddexp.reduce(inferred.log_posterior[at_site[:, -1] <= 0])
-    wrong = np.logaddexp.reduce(inferred.log_posterior[(at_site != called).any(axis=1)])
-    fits = np.stack(
-        [evidence.likelihoods[:, allele_of == a].max(axis=1) for a in range(len(alleles))], axis=1
-    )
-    presence = evidence.presence
-    ranked = np.sort(fits if presence is None else fits - (1 - presence)[:, None], axis=1)
-    supported = np.where(ranked[:, -1] >= _INFORMATIVE * ranked[:, -2], fits.argmax(axis=1), -1)
-    depths = np.rint(np.bincount(supported + 1, presence, len(alleles) + 1)[1:]).astype(int).tolist()
-    if presence is not None:
-        supported[presence < _PRESENT] = -1
-    variant = Variant(
+def _call(
+    evidence: Evidence,
+    reference: Reference,
+    posterior: GenotypePosterior,
+    allele_of: np.ndarray,
+    start: int,
+    alleles: list[str],
+) -> Call:
+    """Make a record. `allele_of` has each haplotype's allele, or -1 for one that is not listed."""
+    at_site = np.sort(allele_of[posterior.members], axis=1)  # by genotype of haplotypes
+    called = at_site[posterior.log_posterior.argmax()]
+    has_no_alt = at_site[:, -1] <= 0
+    is_wrong = (at_site != called).any(axis=1)
+    qual = PHRED * np.logaddexp.reduce(posterior.log_posterior[has_no_alt])
+    quality = PHRED * np.logaddexp.reduce(posterior.log_posterior[is_wrong])
+
+    listed, _ = enumerate_genotypes(len(alleles), len(called))
+    spells_listed = (at_site[None, :, :] == listed[:, None, :]).all(axis=2)
+    log_likelihoods = np.where(spells_listed, posterior.log_likelihood, -np.inf).max(axis=1)
+
+    by_allele = [
+        evidence.likelihoods[:, allele_of == allele].max(axis=1) for allele in range(len(alleles))
+    ]
+    likelihoods = np.stack(by_allele, axis=1)
+    supported, depths = _supported_alleles(likelihoods, evidence.presence)
+
+    locus, (ref, *alts) = normalise(reference, evidence.contig, start, alleles)
+    site = Site(
         contig_index=evidence.contig,
-        start=start,
-        ref=alleles[0],
-        alts=alleles[1:],
-        qual=round(max(0.0, float(quality)), 1),
-        filters=[],
-        genotype=called.tolist(),
+        start=locus - int(reference.starts[evidence.contig]),
+        ref=ref,
+        alts=alts,
+        qual=round(max(0.0, float(qual)), 1),
+    )
+    genotype = Genotype(
+        alleles=called.tolist(),
         allele_depths=depths,
         depth=sum(depths),
-        genotype_quality=int(min(HIGHEST_GQ, PHRED * wrong)),
-        likelihoods=scaled(log_likelihood),
+        quality=int(min(MAX_GQ, quality)),
+        likelihoods=as_pl(log_likelihoods),
     )
-    annotations.annotate(variant, evidence.observers, supported)
-    return variant, fits
+    annotations.annotate(site, len(called), evidence.fragments, supported)
+    return Call(locus, site, genotype, evidence.fragments.fragment, likelihoods)
 
 
-def scaled(log_likelihoods: np.ndarray) -> list[int]:
-    """As PL has them."""
-    return np.rint(PHRED * (log_likelihoods - log_likelihoods.max())).astype(int).tolist()
+def _supported_alleles(
+    likelihoods: np.ndarray, presence: np.ndarray | None
+) -> tuple[np.ndarray, list[int]]:
+    """Return the allele that each fragment clearly supports, or -1; and each allele's depth."""
+    if_here = likelihoods if presence is None else likelihoods - (1 - presence)[:, None]
+    ranked = np.sort(if_here, axis=1)
+    is_clear = ranked[:, -1] >= _MIN_SUPPORT_RATIO * ranked[:, -2]
+    supported = np.where(is_clear, likelihoods.argmax(axis=1), -1)
+    counts = np.bincount(supported + 1, presence, likelihoods.shape[1] + 1)
+    depths = np.rint(counts[1:]).astype(int).tolist()
+    if presence is not None:
+        supported[presence < _MIN_PRESENCE] = -1
+    return supported, depths

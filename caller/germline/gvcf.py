@@ -5,35 +5,45 @@ from dataclasses import replace
 import numpy as np
 
 from siren_genomics.caller import kernels
-from siren_genomics.caller.germline.calls import HIGHEST_GQ, PHRED, Call, scaled
-from siren_genomics.caller.germline.phasing import TILE
-from siren_genomics.caller.model import genotypes
-from siren_genomics.caller.reads.loading import Reads
-from siren_genomics.caller.settings import Settings
+from siren_genomics.caller.germline.calls import MAX_GQ, PHRED, Call, as_pl
+from siren_genomics.caller.germline.phasing import PHASING_TILE
+from siren_genomics.caller.model.genotypes import enumerate_genotypes
+from siren_genomics.caller.reads.differences import Differences
+from siren_genomics.caller.reads.prepared import Reads
+from siren_genomics.caller.settings import CallerSettings
 from siren_genomics.genomeio import intervals
-from siren_genomics.genomeio.columns import NativeColumns
 from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.keys import unpack_pair
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.variants.records import ANY_OTHER, Blocks, Variant
 
-_LEAST_QUALITY, _LEAST_MAPQ = 13, 20  # of a base that counts
-_ERROR = 2e-3  # the chance that such a base differs from its haplotype
-_BANDS = np.array([1, 10, 20, 30, 40, 60])  # a block's bases have genotype qualities between two of these
+_MIN_QUALITY = 13  # of a base that counts
+_MIN_MAPQ = 20  # and of its read
+_ERROR_RATE = 2e-3  # the chance that such a base differs from its haplotype
+_GQ_BANDS = np.array([1, 10, 20, 30, 40, 60])  # a block's bases lie between two of these
+_LOCUS_BITS = 40
 
 
 def with_any_other(call: Call) -> Variant:
-    """A fragment fits an unseen allele as badly as it fits the worst of the record's."""
-    variant, fits = call.variant, np.column_stack([call.fits, call.fits.min(axis=1)])
-    _, dosage = genotypes.enumerate_genotypes(fits.shape[1], len(variant.genotype))
-    likelihoods, posteriors = variant.likelihoods, variant.posteriors
-    return replace(
-        variant,
-        alts=[*variant.alts, ANY_OTHER],
-        allele_depths=[*variant.allele_depths, 0],
-        likelihoods=likelihoods
-        and likelihoods + scaled(np.log(fits @ dosage.T).sum(axis=0))[len(likelihoods) :],
-        posteriors=posteriors and posteriors + [0.0] * (len(dosage) - len(posteriors)),
+    """Return a record with <NON_REF>, which a fragment fits as badly as the worst listed allele."""
+    genotype = call.genotype
+    by_fragment = np.column_stack([call.likelihoods, call.likelihoods.min(axis=1)])
+    _, dosage = enumerate_genotypes(by_fragment.shape[1], len(genotype.alleles))
+    likelihoods = genotype.likelihoods
+    if likelihoods:
+        with_other = as_pl(np.log(by_fragment @ dosage.T).sum(axis=0))
+        likelihoods = likelihoods + with_other[len(likelihoods) :]
+    posteriors = genotype.posteriors
+    if posteriors:
+        posteriors = posteriors + [0.0] * (len(dosage) - len(posteriors))
+    site = replace(call.site, alts=[*call.site.alts, ANY_OTHER])
+    genotype = replace(
+        genotype,
+        allele_depths=[*genotype.allele_depths, 0],
+        likelihoods=likelihoods,
+        posteriors=posteriors,
     )
+    return Variant(site, [genotype])
 
 
 def around(blocks: Blocks, called: Spans) -> Blocks:
@@ -43,62 +53,107 @@ def around(blocks: Blocks, called: Spans) -> Blocks:
 
 
 def find_blocks(
-    reference: Reference, reads: Reads, events: NativeColumns, settings: Settings, called: Spans
+    reference: Reference,
+    reads: Reads,
+    differences: Differences,
+    settings: CallerSettings,
+    called: Spans,
 ) -> Blocks:
-    """For all that has reads and no record. No block crosses a tile's end, so shards agree."""
-    covered, departing = _sure_bases(reads), _departures(reads, events)
-    others = [called, Spans(reference.starts, reference.ends), *filter(None, [settings.targets])]
-    low, high = intervals.merge(reads.locus // TILE, reads.end // TILE + 1)
-    read_spans = Spans(*intervals.merge(reads.locus, reads.end))
-    edges = intervals.distinct(
-        *(ends for spans in (covered, departing, read_spans, *others) for ends in (spans.starts, spans.ends)),
-        settings.ploidy.starts,
-        intervals.expand(low, high - low) * TILE,
-    )
-    starts, ends = edges[:-1], edges[1:]
-    kept = (read_spans.holding(starts) > 0) & (called.holding(starts) == 0) & settings.is_target(starts, ends)
-    kept &= settings.ploidy.at(starts) > 0
-    starts, ends = starts[kept], ends[kept]
-    ploidy, against = settings.ploidy.at(starts), departing.holding(starts)
-    depth = np.maximum(covered.holding(starts), against)
-    quality = _log_odds(depth, against, 1 / ploidy).clip(0, HIGHEST_GQ).astype(int)
-    apart = np.cumsum(starts != np.roll(ends, 1))
-    opens = intervals.run_starts(apart, np.searchsorted(_BANDS, quality, "right"), ploidy, starts // TILE)
-    first, block = np.flatnonzero(opens), np.cumsum(opens) - 1
-    worst = np.lexsort([depth, quality, block])[first]
-    copies = np.arange(settings.ploidy.values.max() + 1)
-    shares = copies / ploidy[worst, None]
+    """Return blocks for all that has reads and no record. None leaves its tile, so shards agree."""
+    covering = _sure_bases(reads)
+    differing = _sure_differences(reads, differences)
+    starts, ends = _even_steps(reference, reads, settings, called, [covering, differing])
+    ploidy = settings.ploidy.at(starts)
+    against = differing.holding(starts)
+    depth = np.maximum(covering.holding(starts), against)
+    quality = _log_odds(depth, against, 1 / ploidy).clip(0, MAX_GQ).astype(int)
+
+    gaps_before = np.cumsum(starts != np.roll(ends, 1))
+    band = np.searchsorted(_GQ_BANDS, quality, "right")
+    opens_block = intervals.run_starts(gaps_before, band, ploidy, starts // PHASING_TILE)
+    first_steps = np.flatnonzero(opens_block)
+    block = np.cumsum(opens_block) - 1
+    worst = np.lexsort([depth, quality, block])[first_steps]
+
+    other_copies = np.arange(settings.ploidy.values.max() + 1)
+    shares = other_copies / ploidy[worst, None]
     odds = _log_odds(depth[worst, None], against[worst, None], shares.clip(0, 1))
     return Blocks(
-        start=starts[first],
-        end=ends[np.roll(opens, -1)],
-        depth=np.minimum.reduceat(depth, first),
+        start=starts[first_steps],
+        end=ends[np.roll(opens_block, -1)],
+        depth=np.minimum.reduceat(depth, first_steps),
         genotype_quality=quality[worst],
         ploidy=ploidy[worst],
         likelihoods=(odds * (shares <= 1)).clip(0).astype(np.int32),
     )
 
 
+def _even_steps(
+    reference: Reference,
+    reads: Reads,
+    settings: CallerSettings,
+    called: Spans,
+    counted: list[Spans],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Cut what needs blocks into steps, within which nothing that is `counted` begins or ends."""
+    has_reads = Spans.merged(reads.locus, reads.end)
+    bounding = [*counted, has_reads, called, Spans(reference.starts, reference.ends)]
+    if settings.targets:
+        bounding.append(settings.targets)
+    first_tiles, end_tiles = intervals.merge(
+        reads.locus // PHASING_TILE, reads.end // PHASING_TILE + 1
+    )
+    edges = intervals.distinct(
+        *(spans.starts for spans in bounding),
+        *(spans.ends for spans in bounding),
+        settings.ploidy.starts,
+        intervals.expand(first_tiles, end_tiles - first_tiles) * PHASING_TILE,
+    )
+    starts = edges[:-1]
+    ends = edges[1:]
+    kept = has_reads.holding(starts) > 0
+    kept &= called.holding(starts) == 0
+    kept &= settings.is_target(starts, ends)
+    kept &= settings.ploidy.at(starts) > 0
+    return starts[kept], ends[kept]
+
+
 def _log_odds(depth: np.ndarray, against: np.ndarray, share: np.ndarray) -> np.ndarray:
-    """Phred-scaled, for the reference alone, against another allele on this share of the haplotypes."""
-    other = share * (1 - _ERROR) + (1 - share) * _ERROR
-    return PHRED * (against * np.log(other / _ERROR) + (depth - against) * np.log((1 - other) / (1 - _ERROR)))
+    """Return the Phred odds for the reference, against another allele on this share of copies."""
+    differs = share * (1 - _ERROR_RATE) + (1 - share) * _ERROR_RATE
+    from_differing = against * np.log(differs / _ERROR_RATE)
+    from_agreeing = (depth - against) * np.log((1 - differs) / (1 - _ERROR_RATE))
+    return PHRED * (from_differing + from_agreeing)
 
 
 def _sure_bases(reads: Reads) -> Spans:
-    runs = kernels.find_sure_runs(reads, _LEAST_QUALITY)
+    runs = kernels.find_sure_runs(reads, _MIN_QUALITY)
     return _once_per_fragment(reads, runs["row"], runs["start"], runs["end"])
 
 
-def _departures(reads: Reads, events: NativeColumns) -> Spans:
-    sure = events["mismatch_quality"] >= _LEAST_QUALITY
-    rows = np.concatenate([events["mismatch_row"][sure], events["indel_row"], events["clip_row"]])
-    starts = np.concatenate([events["mismatch_locus"][sure], events["indel_locus"] - 1, events["clip_locus"]])
-    deleted = np.concatenate([np.zeros(sure.sum(), int), events["indel_deleted"], 0 * events["clip_row"]])
-    return _once_per_fragment(reads, rows, starts, starts + 1 + deleted)
+def _sure_differences(reads: Reads, differences: Differences) -> Spans:
+    """Return where reads differ from the reference. An indel also takes the base before it."""
+    mismatches = differences.mismatches
+    indels = differences.indels
+    clips = differences.clips
+    is_sure = mismatches.quality >= _MIN_QUALITY
+    mismatch_loci = mismatches.locus[is_sure]
+    rows = np.concatenate([mismatches.row[is_sure], indels.row, clips.row])
+    starts = np.concatenate([mismatch_loci, indels.locus - 1, clips.locus])
+    ends = np.concatenate([mismatch_loci + 1, indels.locus + indels.deleted, clips.locus + 1])
+    return _once_per_fragment(reads, rows, starts, ends)
 
 
-def _once_per_fragment(reads: Reads, rows: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> Spans:
-    sure = reads.mapq[rows] >= _LEAST_MAPQ
-    apart = np.unique(reads.fragment, return_inverse=True)[1][rows[sure]] << 40
-    return Spans.of(*(loci % (1 << 40) for loci in intervals.merge(apart + starts[sure], apart + ends[sure])))
+def _once_per_fragment(
+    reads: Reads, rows: np.ndarray, starts: np.ndarray, ends: np.ndarray
+) -> Spans:
+    """Return the intervals of well-mapped reads, with those of mates merged."""
+    is_sure = reads.mapq[rows] >= _MIN_MAPQ
+    _, fragment = np.unique(reads.fragment, return_inverse=True)
+    own_axis = fragment[rows[is_sure]] << _LOCUS_BITS  # so that only a fragment's own can merge
+    merged_starts, merged_ends = intervals.merge(
+        own_axis + starts[is_sure], own_axis + ends[is_sure]
+    )
+    _, starts = unpack_pair(merged_starts, _LOCUS_BITS)
+    _, ends = unpack_pair(merged_ends, _LOCUS_BITS)
+    return Spans.of(starts, ends)

@@ -2,22 +2,29 @@
 
 from dataclasses import dataclass
 
-from siren_genomics.caller import kernels
+from siren_genomics.caller.bqsr.sample_model import SampleModel
 from siren_genomics.caller.germline import annotations, gvcf, phasing
-from siren_genomics.caller.germline.calls import Call, calls_of, spans_of
-from siren_genomics.caller.model import evidence, haplotypes
-from siren_genomics.caller.model.candidates import LONGEST_WINDOW, find_windows
-from siren_genomics.caller.reads.loading import PADDING, Loaded, Reads, load_reads
-from siren_genomics.caller.reads.selection import LONGEST_SPAN
-from siren_genomics.caller.settings import Settings
-from siren_genomics.genomeio.alignments.sources import AlignmentSource
-from siren_genomics.genomeio.columns import NativeColumns, numbers
+from siren_genomics.caller.germline.calls import Call, calls_of, spans_of, wanted_calls
+from siren_genomics.caller.germline.phasing import PHASING_TILE
+from siren_genomics.caller.model.active_regions import (
+    MAX_REGION_LENGTH,
+    ActiveRegion,
+    find_active_regions,
+)
+from siren_genomics.caller.model.evidence import evidence_from_pileup
+from siren_genomics.caller.model.genotypes import infer_genotypes
+from siren_genomics.caller.model.haplotypes import evidence_from_haplotypes
+from siren_genomics.caller.reads.differences import Differences
+from siren_genomics.caller.reads.loading import PADDING, LoadedReads, ReadSource
+from siren_genomics.caller.reads.prepared import Reads
+from siren_genomics.caller.reads.selection import MAX_SPAN
+from siren_genomics.caller.settings import CallerSettings
 from siren_genomics.genomeio.intervals import Spans
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.variants.records import Blocks, Variant
 
-_REACH = 2 * phasing.TILE + 3 * LONGEST_WINDOW  # records this near a shard bear on its phase sets and blocks
-FLANK = _REACH + PADDING + LONGEST_SPAN  # no shard reads further beyond its ends
+_REACH = 2 * PHASING_TILE + 3 * MAX_REGION_LENGTH  # calls so near bear on its phase sets and blocks
+SHARD_FLANK = _REACH + PADDING + MAX_SPAN  # no shard reads further beyond its ends
 
 
 @dataclass(frozen=True)
@@ -32,63 +39,73 @@ class ShardCalls:
         return [call.variant for call in self.calls]
 
 
-def load_shard(source: AlignmentSource, start: int, end: int, settings: Settings) -> Loaded:
+def load_shard(source: ReadSource, start: int, end: int) -> LoadedReads:
     flank = _REACH + PADDING
-    return load_reads(source, start - flank, end + flank, settings.mark_duplicates, settings.pile_ups)
+    return source.load(start - flank, end + flank)
 
 
-def call_shard(reference: Reference, loaded: Loaded, start: int, end: int, settings: Settings) -> ShardCalls:
-    """The records that start between two loci, and counts of the reads that do."""
-    reads = settings.recalibration.apply(loaded.reads) if settings.recalibration else loaded.reads
-    events = kernels.find_events(reference, reads)
-    calls = _find_calls(reference, reads, events, settings, start - _REACH, end + _REACH)
-    _annotate_depths(calls, loaded, settings)
+def call_shard(
+    reference: Reference,
+    loaded: LoadedReads,
+    start: int,
+    end: int,
+    settings: CallerSettings,
+    model: SampleModel,
+) -> ShardCalls:
+    """Return the calls that start between two loci, and counts of the reads that do."""
+    reads = model.recalibrated(loaded.reads)
+    differences = Differences.find(reference, reads)
+    regions = [
+        region
+        for region in find_active_regions(reference, reads, differences, settings.ploidy.at)
+        if region.end > start - _REACH
+        and region.start < end + _REACH
+        and settings.is_target(region.start - MAX_REGION_LENGTH, region.end)
+    ]
+    calls = _call_regions(reference, reads, regions, settings, model)
+    _annotate_depths(calls, loaded, settings, model)
     phasing.phase(calls)
+
     blocks = None
     if settings.gvcf:
-        blocks = gvcf.find_blocks(reference, reads, events, settings, Spans.of(*spans_of(calls)))
+        called = Spans.of(*spans_of(calls))
+        blocks = gvcf.find_blocks(reference, reads, differences, settings, called)
         blocks = blocks[(blocks.end > start) & (blocks.start < end)]
-    own = loaded.thinned.between(reference, start, end)
-    return ShardCalls(
-        [call for call in calls if start <= call.locus < end],
-        blocks,
-        len(own.table) + int(numbers(own.excess["reads"]).sum()),
-        int(own.table["duplicate"].to_numpy().sum() + numbers(own.excess["duplicates"]).sum()),
-    )
+    own_calls = [call for call in calls if start <= call.locus < end]
+    own_reads = loaded.thinned.between(reference, start, end)
+    return ShardCalls(own_calls, blocks, own_reads.count_reads(), own_reads.count_duplicates())
 
 
-def _find_calls(
-    reference: Reference, reads: Reads, events: NativeColumns, settings: Settings, start: int, end: int
+def _call_regions(
+    reference: Reference,
+    reads: Reads,
+    regions: list[ActiveRegion],
+    settings: CallerSettings,
+    model: SampleModel,
 ) -> list[Call]:
-    windows = [
-        window
-        for window in find_windows(reference, reads, events, settings.ploidy.at)
-        if window.end > start
-        and window.start < end
-        and settings.is_target(window.start - LONGEST_WINDOW, window.end)
-    ]
-    found = [
-        *evidence.at_plain_sites(reference, reads, [w for w in windows if w.is_plain], settings.ploidy),
-        *haplotypes.in_windows(reference, reads, [w for w in windows if not w.is_plain], settings),
-    ]
-    # An indel that slides further left than this lies in a repeat whose length no read can tell.
-    calls = [
-        call
-        for site in found
-        for call in calls_of(site, reference)
-        if call.locus >= site.stretch.start - LONGEST_WINDOW
-    ]
-    return wanted_calls(sorted(calls, key=lambda call: call.locus), settings)
+    plain = [region for region in regions if region.is_plain]
+    others = [region for region in regions if not region.is_plain]
+    by_region = list(evidence_from_pileup(reference, reads, plain, settings.ploidy))
+    for _, evidence in evidence_from_haplotypes(reference, reads, others, settings, model.gaps):
+        by_region.append(evidence)
+
+    calls = []
+    for evidence in by_region:
+        for call in calls_of(evidence, reference, infer_genotypes(evidence)):
+            # An indel that slides further left lies in a repeat whose length no read can tell.
+            if call.locus >= evidence.stretch.start - MAX_REGION_LENGTH:
+                calls.append(call)
+    calls.sort(key=lambda call: call.locus)
+    return wanted_calls(calls, settings)
 
 
-def _annotate_depths(calls: list[Call], loaded: Loaded, settings: Settings) -> None:
+def _annotate_depths(
+    calls: list[Call], loaded: LoadedReads, settings: CallerSettings, model: SampleModel
+) -> None:
     loci, _ = spans_of(calls)
-    usual = settings.usual_depth if settings.targets is None else None  # capture makes depth uneven
-    for call, depth, dropped in zip(calls, *loaded.depth_before_downsampling(loci), strict=True):
-        annotations.annotate_depth(call.variant, int(depth), bool(dropped), usual)
-
-
-def wanted_calls(calls: list[Call], settings: Settings) -> list[Call]:
-    starts, ends = spans_of(calls)
-    wanted = settings.is_target(starts, ends) & (settings.ploidy.at(starts) > 0)
-    return [call for call, kept in zip(calls, wanted, strict=True) if kept]
+    depths, downsampled = loaded.depth_before_downsampling(loci)
+    median = model.median_depth if settings.targets is None else None  # capture is uneven
+    for call, depth, is_downsampled in zip(
+        calls, depths.tolist(), downsampled.tolist(), strict=True
+    ):
+        annotations.annotate_depth(call.site, depth, is_downsampled, median)

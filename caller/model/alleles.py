@@ -1,26 +1,11 @@
-"""Edits of the reference, and the haplotypes that they spell."""
+"""Haplotypes, as edits of a stretch of the reference."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
 
+from siren_genomics.genomeio.intervals import LocusRange
 from siren_genomics.genomeio.reference.packed import Reference
-
-
-class Edit(NamedTuple):
-    """Loci [start, end) are replaced by `bases`."""
-
-    start: int
-    end: int
-    bases: str
-
-    @property
-    def is_substitution(self) -> bool:
-        return self.end - self.start == len(self.bases)
-
-    def clashes(self, other: "Edit") -> bool:
-        return (self.start < other.end and other.start < self.end) or self[:2] == other[:2]
-
+from siren_genomics.genomeio.variants.normal_form import Edit
 
 Haplotype = tuple[Edit, ...]  # in order, with no clashes
 
@@ -34,7 +19,9 @@ class Stretch:
 
     @classmethod
     def around(cls, reference: Reference, contig: int, start: int, end: int) -> "Stretch":
-        start, end = max(start, int(reference.starts[contig])), min(end, int(reference.ends[contig]))
+        """Return what a contig has between two loci."""
+        start = max(start, int(reference.starts[contig]))
+        end = min(end, int(reference.ends[contig]))
         return cls(start, reference.bases_between(start, end))
 
     @property
@@ -45,22 +32,33 @@ class Stretch:
         return self.text[max(0, start - self.start) : end - self.start]
 
     def spell(self, edits: Iterable[Edit], start: int, end: int) -> str:
-        """The sequence between two loci, with edits that all lie between them."""
+        """Return the sequence between two loci, with edits that all lie between them."""
         pieces = []
         for edit in edits:
             pieces += [self.bases(start, edit.start), edit.bases]
             start = edit.end
         return "".join(pieces) + self.bases(start, end)
 
-    def slide(self, edit: Edit) -> tuple[int, int]:
-        """The loci over which a repeat lets an insertion or a deletion lie."""
+    def moved_bases(self, indel: Edit) -> str:
+        """Return the bases that an edit inserts, or else those that it deletes."""
+        return indel.bases or self.bases(indel.start, indel.end)
+
+    def slide(self, edit: Edit) -> LocusRange:
+        """Return the loci over which a repeat lets an insertion or a deletion lie."""
         if edit.is_substitution:
             return edit.start, edit.end
-        moved, text = edit.bases or self.bases(edit.start, edit.end), self.text
-        start, end = edit.start - self.start, edit.end - self.start
-        left = right = 0
-        while start > left and text[start - left - 1] == moved[(-left - 1) % len(moved)]:
+        text = self.text
+        moved = self.moved_bases(edit)
+        start = edit.start - self.start
+        end = edit.end - self.start
+        left = 0
+        while left < start and text[start - left - 1] == moved[(-left - 1) % len(moved)]:
             left += 1
+        right = 0
         while end + right < len(text) and text[end + right] == moved[right % len(moved)]:
             right += 1
         return edit.start - left, edit.end + right
+
+
+def substitution(locus: int, base: str) -> Edit:
+    return Edit(locus, locus + 1, base)

@@ -1,57 +1,77 @@
-"""What the fragments over one site or window say about its haplotypes."""
+"""What the fragments over a site or an active region say about its haplotypes."""
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from siren_genomics.caller import kernels
+from siren_genomics.caller.model.active_regions import ActiveRegion
 from siren_genomics.caller.model.alleles import Haplotype, Stretch
-from siren_genomics.caller.model.candidates import Window
-from siren_genomics.caller.reads.loading import Reads
+from siren_genomics.caller.reads.prepared import Reads
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.alignments import flags
 from siren_genomics.genomeio.intervals import Steps
+from siren_genomics.genomeio.keys import base_codes
 from siren_genomics.genomeio.reference.packed import Reference
 
-_MOST_TRUST = 45  # Phred; whatever its MAPQ, a read may be from elsewhere or copied wrongly before sequencing
+# Whatever its MAPQ, a read may be from elsewhere, or have been copied wrongly before sequencing.
+_MAX_TRUST = 45  # Phred
+_ERROR_RATES = np.minimum(0.75, 10 ** (np.arange(256) / -10))  # by base quality
+_ODDS_OF_EACH_ERROR = _ERROR_RATES / 3 / (1 - _ERROR_RATES)
 
 
 @dataclass(frozen=True)
-class Observers:
-    """The reads over a site, ordered so that mates are neighbours."""
+class SiteFragments:
+    """The fragments over a site. Each is described by its first read there."""
 
-    first_read: np.ndarray  # of each fragment
-    fragment: np.ndarray  # this and the rest: of each fragment, by its first read
+    first_read: np.ndarray  # its place among the site's reads, in which mates are neighbours
+    fragment: np.ndarray
     reverse: np.ndarray
     mapq: np.ndarray
     end_distance: np.ndarray  # bases from the site to the nearer end of the read
 
     @classmethod
-    def of(cls, reads: Reads, rows: np.ndarray, offsets: np.ndarray, *sites: np.ndarray) -> "Observers":
-        """`rows` are sorted by fragment; or, for many sites at once, by site and then fragment."""
-        fragment = reads.fragment[rows]
-        first = np.flatnonzero(intervals.run_starts(fragment, *sites))
-        rows, offsets = rows[first], offsets[first]
-        length = reads.sequence[0][rows + 1] - reads.sequence[0][rows]
-        distance = np.minimum(offsets, length - 1 - offsets).clip(0)
-        return cls(first, fragment[first], reads.flag[rows] & flags.REVERSE != 0, reads.mapq[rows], distance)
+    def of(
+        cls, reads: Reads, rows: np.ndarray, offsets: np.ndarray, *sites: np.ndarray
+    ) -> "SiteFragments":
+        """Group rows that are sorted by fragment; or, given their sites, by site and fragment.
 
-    def __getitem__(self, rows: slice | np.ndarray) -> "Observers":
-        return Observers(*(column[rows] for column in vars(self).values()))
-
-    def combine(self, likelihoods: np.ndarray) -> np.ndarray:
-        """From reads to fragments, by haplotype, relative to each fragment's best.
-
-        Mates copy one molecule, so their evidence against a haplotype is counted once: the stronger stands.
+        `offsets` say where the site lies in each read.
         """
-        merged = np.minimum.reduceat(_relative(likelihoods), self.first_read)
-        doubt = 10 ** (-np.minimum(self.mapq, _MOST_TRUST) / 10)[:, None]
-        return _relative(merged) * (1 - doubt) + doubt
+        fragment = reads.fragment[rows]
+        first_read = intervals.run_firsts(fragment, *sites)
+        rows = rows[first_read]
+        from_start = offsets[first_read]
+        from_end = reads.lengths(rows) - 1 - from_start
+        return cls(
+            first_read=first_read,
+            fragment=fragment[first_read],
+            reverse=flags.has(reads.flag[rows], flags.REVERSE),
+            mapq=reads.mapq[rows],
+            end_distance=np.minimum(from_start, from_end).clip(0),
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["SiteFragments"]) -> "SiteFragments":
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "SiteFragments":
+        return SiteFragments(*(column[rows] for column in vars(self).values()))
+
+    def combine(self, read_likelihoods: np.ndarray) -> np.ndarray:
+        """Return likelihoods by fragment and haplotype, relative to each fragment's best.
+
+        Mates copy one molecule, so their evidence against a haplotype counts once: the stronger.
+        """
+        merged = np.minimum.reduceat(relative_to_best(read_likelihoods), self.first_read)
+        misplaced = 10 ** (-np.minimum(self.mapq, _MAX_TRUST) / 10)[:, None]
+        return relative_to_best(merged) * (1 - misplaced) + misplaced
 
 
-def _relative(likelihoods: np.ndarray) -> np.ndarray:
+def relative_to_best(likelihoods: np.ndarray) -> np.ndarray:
+    """Divide each row by its highest value."""
     return likelihoods / likelihoods.max(axis=1, keepdims=True)
 
 
@@ -61,45 +81,56 @@ class Evidence:
     ploidy: int
     stretch: Stretch
     haplotypes: list[Haplotype]  # the first is the reference's
-    likelihoods: np.ndarray  # fragments by haplotypes
-    observers: Observers
-    # In a family, the chance that each fragment is of this copy. The rest is in all its likelihoods alike.
+    likelihoods: np.ndarray  # by fragment and haplotype
+    fragments: SiteFragments
+    # In a paralog group, the chance that each fragment is of this copy. The chance that it is not
+    # is part of all its likelihoods alike.
     presence: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
-class Pile:
+class Pileup:
     """The fragments over some single bases."""
 
-    bounds: np.ndarray  # where each base's fragments begin, and the last one's end
-    likelihoods: np.ndarray  # by fragment, for A, C, T and G: bits 1 and 2 of the letter
-    observers: Observers
+    bounds: np.ndarray  # where each base's fragments begin, and where the last one's end
+    likelihoods: np.ndarray  # by fragment, and by the code of the base that `base_codes` gives
+    fragments: SiteFragments
 
     @classmethod
-    def at(cls, reads: Reads, loci: np.ndarray) -> "Pile":
+    def at(cls, reads: Reads, loci: np.ndarray) -> "Pileup":
         found = kernels.pile_up(reads, loci)
         order = np.lexsort([reads.fragment[found["row"]], found["site"]])
-        site, rows, offsets, bases = (found[name][order] for name in ("site", "row", "offset", "base"))
-        error = np.minimum(0.75, 10 ** (np.arange(256) / -10))
-        odds = (error / 3 / (1 - error))[found["quality"][order]]
-        observers = Observers.of(reads, rows, offsets, site)
-        likelihoods = np.where((bases >> 1 & 3) == np.arange(4)[:, None], 1.0, odds).T
-        bounds = np.searchsorted(site[observers.first_read], np.arange(len(loci) + 1))
-        return cls(bounds, observers.combine(likelihoods) if len(site) else likelihoods, observers)
+        found = {name: column[order] for name, column in found.items()}
+        site = found["site"]
+        fragments = SiteFragments.of(reads, found["row"], found["offset"], site)
+
+        is_read_base = base_codes(found["base"]) == np.arange(4)[:, None]
+        likelihoods = np.where(is_read_base, 1.0, _ODDS_OF_EACH_ERROR[found["quality"]]).T
+        if len(site):
+            likelihoods = fragments.combine(likelihoods)
+        bounds = np.searchsorted(site[fragments.first_read], np.arange(len(loci) + 1))
+        return cls(bounds, likelihoods, fragments)
 
 
-def at_plain_sites(
-    reference: Reference, reads: Reads, sites: list[Window], ploidy: Steps
+def evidence_from_pileup(
+    reference: Reference, reads: Reads, regions: list[ActiveRegion], ploidy: Steps
 ) -> Iterator[Evidence]:
-    loci = np.array([site.edits[0].start for site in sites], np.int64)
-    pile, copies = Pile.at(reads, loci), ploidy.at(loci).clip(1).tolist()
-    for site, locus, count, span in zip(
-        sites, loci.tolist(), copies, itertools.pairwise(pile.bounds), strict=True
-    ):
+    """Yield the evidence for each of some plain regions."""
+    loci = np.array([region.edits[0].start for region in regions], np.int64)
+    pileup = Pileup.at(reads, loci)
+    ploidies = ploidy.at(loci).clip(1).tolist()
+    bounds = pileup.bounds.tolist()
+    for number, region in enumerate(regions):
+        locus = region.edits[0].start
         stretch = Stretch(locus, reference.bases_between(locus, locus + 1))
-        codes = [ord(base) >> 1 & 3 for base in (stretch.text, *(edit.bases for edit in site.edits))]
-        haplotypes: list[Haplotype] = [(), *((edit,) for edit in site.edits)]
-        rows = slice(*span)
+        letters = stretch.text + "".join(edit.bases for edit in region.edits)
+        codes = base_codes(np.frombuffer(letters.encode(), np.uint8))
+        rows = slice(bounds[number], bounds[number + 1])
         yield Evidence(
-            site.contig, count, stretch, haplotypes, pile.likelihoods[rows, codes], pile.observers[rows]
+            contig=region.contig,
+            ploidy=ploidies[number],
+            stretch=stretch,
+            haplotypes=[(), *((edit,) for edit in region.edits)],
+            likelihoods=pileup.likelihoods[rows, codes],
+            fragments=pileup.fragments[rows],
         )

@@ -1,229 +1,230 @@
-"""The haplotypes of a window: proposed from several sources, scored by the pair-HMM, and improved."""
+"""The haplotypes of an active region: proposed, scored by the pair-HMM, and refined."""
 
+import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from siren_genomics.caller import kernels
-from siren_genomics.caller.model import genotypes
-from siren_genomics.caller.model.alleles import Edit, Haplotype, Stretch
-from siren_genomics.caller.model.candidates import Window
-from siren_genomics.caller.model.evidence import Evidence, Observers
-from siren_genomics.caller.reads.loading import Reads
-from siren_genomics.caller.settings import Settings
-from siren_genomics.genomeio.columns import NativeStrings, from_native
+from siren_genomics.caller.model.active_regions import ActiveRegion
+from siren_genomics.caller.model.alleles import Haplotype, Stretch
+from siren_genomics.caller.model.evidence import Evidence
+from siren_genomics.caller.model.genotypes import infer_genotypes, max_haplotypes
+from siren_genomics.caller.model.segments import REGION_FLANK, Segments, cut_segments
+from siren_genomics.caller.model.stutter import GapModel
+from siren_genomics.caller.reads.prepared import Reads
+from siren_genomics.caller.settings import CallerSettings
 from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.variants.normal_form import Edit
 
-_FLANK = 32  # of a read, beyond the window: enough to anchor it, and to hold a k-mer
 _ASSEMBLY_K = (13, 25)  # the short one joins thin coverage; the long one gets through repeats
-_MOST_PER_SOURCE = 8
-_MOST_EDITS = 16
-_ROUNDS = 4
-_SLACK = 6  # diagonals to either side of a read, beyond what the window's gaps ask for
-_TRAINING_ROUNDS, _WIDEST_BAND = 10, 64  # of the profile HMM
-_UNEXPLAINED = 1e-15  # a read that fits no haplotype better than this (four mismatches) says nothing
+_MAX_PER_SOURCE = 8
+_MAX_SINGLE_EDITS = 16  # that are proposed each by itself
+_MAX_REFINED_EDITS = 32  # that refinement adds and removes
+_REFINEMENT_ROUNDS = 4
+_SLACK = 6  # diagonals to either side of a read, beyond what the region's gaps ask for
+_PROFILE_TRAINING_ROUNDS = 10
+_MAX_PROFILE_BAND = 64
+_UNEXPLAINED = 1e-15  # a read that fits no haplotype better (four mismatches) says nothing
+_EDIT_PENALTY = 3.0  # in log likelihood, when too many haplotypes must be ranked
 
 
-@dataclass(frozen=True)
-class Segments:
-    """The pieces of reads over one window."""
-
-    sequence: NativeStrings
-    qualities: NativeStrings
-    spelled: list[str]
-    origin: np.ndarray  # the locus of each one's first base
-    order: np.ndarray  # that of `observers`
-    observers: Observers
-
-
-def in_windows(
-    reference: Reference, reads: Reads, windows: list[Window], settings: Settings
-) -> Iterator[Evidence]:
-    """Evidence for each window that has reads."""
-    for window, segments in cut_segments(reads, windows):
-        yield WindowSearch(reference, window, segments, settings).run()
+def evidence_from_haplotypes(
+    reference: Reference,
+    reads: Reads,
+    regions: list[ActiveRegion],
+    settings: CallerSettings,
+    gaps: GapModel,
+) -> Iterator[tuple[ActiveRegion, Evidence]]:
+    """Yield each region that has reads, with its evidence."""
+    for region, segments in cut_segments(reads, regions):
+        yield region, _HaplotypeSearch(reference, region, segments, settings, gaps).run()
 
 
-def cut_segments(reads: Reads, windows: list[Window]) -> Iterator[tuple[Window, Segments]]:
-    starts, ends = (
-        np.array([getattr(window, edge) for window in windows], np.int64) for edge in ("start", "end")
-    )
-    cut = kernels.cut_segments(reads, starts, ends, _FLANK)
-    bounds = np.searchsorted(cut["window"], np.arange(len(windows) + 1)).tolist()
-    spelled = from_native(cut["spelled"])
-    for window, first, last in zip(windows, bounds, bounds[1:], strict=False):
-        if first == last:
-            continue
-        rows = cut["row"][first:last]
-        order = np.argsort(reads.fragment[rows], kind="stable")
-        sequence, qualities = (
-            (cut[name][0][first : last + 1], cut[name][1]) for name in ("sequence", "qualities")
-        )
-        observers = Observers.of(reads, rows[order], cut["offset"][first:last][order])
-        texts = spelled[first:last].to_pylist()
-        yield window, Segments(sequence, qualities, texts, cut["origin"][first:last], order, observers)
+class _HaplotypeSearch:
+    def __init__(
+        self,
+        reference: Reference,
+        region: ActiveRegion,
+        segments: Segments,
+        settings: CallerSettings,
+        gaps: GapModel,
+    ) -> None:
+        self._region = region
+        self._segments = segments
+        self._settings = settings
+        self._gaps = gaps
+        self._ploidy = max(1, int(settings.ploidy.at(region.middle)))
 
-
-class WindowSearch:
-    def __init__(self, reference: Reference, window: Window, segments: Segments, settings: Settings) -> None:
-        self._window, self._segments, self._settings = window, segments, settings
-        self._ploidy = max(1, int(settings.ploidy.at(window.middle)))
         # A deletion draws in as much more of the flank as it is long.
-        self._reach = (
-            _FLANK
-            + 8
-            + (window.end - window.start if window.clipped else max(e.end - e.start for e in window.edits))
-        )
+        if region.clipped:
+            longest_deletion = region.end - region.start
+        else:
+            longest_deletion = max(edit.end - edit.start for edit in region.edits)
+        reach = REGION_FLANK + 8 + longest_deletion
         self._stretch = Stretch.around(
-            reference, window.contig, window.start - self._reach, window.end + self._reach
+            reference, region.contig, region.start - reach, region.end + reach
         )
-        self._gaps = [max(e.end - e.start, len(e.bases)) for e in window.edits if not e.is_substitution]
         self._origins = (segments.origin - self._stretch.start).astype(np.int32)
-        self._slack = _SLACK + max(self._gaps, default=0)
+        self._indel_lengths = [
+            max(edit.end - edit.start, len(edit.bases)) for edit in region.edits if edit.is_indel
+        ]
+        self._slack = _SLACK + max(self._indel_lengths, default=0)
+
         self._tried: set[str] = set()
         self._haplotypes: list[Haplotype] = []
-        self._likelihoods = np.zeros((len(segments.order), 0))  # reads by haplotypes
+        self._read_likelihoods = np.zeros((len(segments.order), 0))  # by read and haplotype
 
     def run(self) -> Evidence:
-        """Score the proposals; then try the best genotype's haplotypes with each edit more or less."""
+        """Score the proposals; then try the best haplotypes with an edit more or less."""
         self._add(self._proposals())
-        edits = list(dict.fromkeys(edit for haplotype in self._haplotypes for edit in haplotype))[
-            : 2 * _MOST_EDITS
-        ]
-        for _ in range(_ROUNDS):
+        all_edits = dict.fromkeys(itertools.chain.from_iterable(self._haplotypes))
+        edits = list(all_edits)[:_MAX_REFINED_EDITS]
+        for _ in range(_REFINEMENT_ROUNDS):
             evidence = self._evidence()
-            best = genotypes.infer(
-                evidence.likelihoods, evidence.haplotypes, self._stretch, self._ploidy
-            ).best
-            chosen = [evidence.haplotypes[h] for h in sorted(set(best))]
-            if not self._add(_toggled(haplotype, edit) for haplotype in chosen for edit in edits):
+            best = sorted(set(infer_genotypes(evidence).best))
+            variations = (
+                _toggled(evidence.haplotypes[number], edit) for number in best for edit in edits
+            )
+            if not self._add(variations):
                 return evidence
         return self._evidence()
 
     def _proposals(self) -> list[Haplotype]:
-        sources = {
-            "alignments": self._from_alignments,
-            "assembly": self._from_assembly,
-            "profile": self._from_profile,
-        }
-        found = [
-            haplotype
-            for name, source in sources.items()
-            if name in self._settings.sources
-            for haplotype in source()
-        ]
-        return [(), *found, *((edit,) for edit in self._window.edits[:_MOST_EDITS])]
+        sources = self._settings.haplotype_sources
+        proposals: list[Haplotype] = [()]
+        if "alignments" in sources:
+            proposals += self._from_alignments()
+        if "assembly" in sources:
+            proposals += self._from_assembly()
+        if "profile" in sources:
+            proposals += self._from_profile()
+        proposals += [(edit,) for edit in self._region.edits[:_MAX_SINGLE_EDITS]]
+        return proposals
 
     def _from_alignments(self) -> list[Haplotype]:
-        return self._commonest(self._segments.spelled, self._window.start, self._window.end)
+        """Return what the reads that are aligned across the region spell most often."""
+        return self._commonest(self._segments.spelled, self._region.start, self._region.end)
+
+    def _from_assembly(self) -> list[Haplotype]:
+        """Return paths through de Bruijn graphs of the reads, if any has a gap or a clip."""
+        if not self._region.clipped and not self._indel_lengths:
+            return []
+        start = max(self._stretch.start, self._region.start - REGION_FLANK)
+        end = self._region.end + REGION_FLANK
+        backbone = self._stretch.bases(start, end)
+        paths = []
+        for k in _ASSEMBLY_K:
+            paths += kernels.assemble(
+                backbone, self._segments.sequence, self._segments.qualities, k, _MAX_PER_SOURCE // 2
+            )
+        haplotypes = (self._as_edits(path, start, end) for path in dict.fromkeys(paths))
+        return [haplotype for haplotype in haplotypes if all(map(self._is_anchored, haplotype))]
 
     def _from_profile(self) -> list[Haplotype]:
-        """Only where the reads' alignments disagree: they are clipped, or have different gaps."""
-        window, segments = self._window, self._segments
-        if not window.clipped and len(self._gaps) < 2:
+        """Return what reads spell under a trained profile HMM, if they are clipped or disagree."""
+        if self._region.clipped:
+            band = _MAX_PROFILE_BAND
+        elif len(self._indel_lengths) >= 2:
+            band = min(_MAX_PROFILE_BAND, self._slack)
+        else:
             return []
-        band = min(_WIDEST_BAND, _WIDEST_BAND if window.clipped else self._slack)
-        arguments = (
+        _, spelled = kernels.train_profile(
             self._stretch.text,
-            segments.sequence,
-            segments.qualities,
+            self._segments.sequence,
+            self._segments.qualities,
             self._origins,
             band,
-            _TRAINING_ROUNDS,
+            _PROFILE_TRAINING_ROUNDS,
         )
-        return self._commonest(kernels.train_profile(*arguments)[1], self._stretch.start, self._stretch.end)
+        return self._commonest(spelled, self._stretch.start, self._stretch.end)
 
     def _commonest(self, texts: list[str], start: int, end: int) -> list[Haplotype]:
         counts = Counter(text for text in texts if text and "N" not in text)
         return [
-            self._describe(text, start, end)
-            for text, count in counts.most_common(_MOST_PER_SOURCE)
+            self._as_edits(text, start, end)
+            for text, count in counts.most_common(_MAX_PER_SOURCE)
             if count >= 2
         ]
 
-    def _from_assembly(self) -> list[Haplotype]:
-        if not self._window.clipped and all(edit.is_substitution for edit in self._window.edits):
-            return []
-        start, end = max(self._stretch.start, self._window.start - _FLANK), self._window.end + _FLANK
-        arguments = (self._stretch.bases(start, end), self._segments.sequence, self._segments.qualities)
-        paths = dict.fromkeys(
-            path for k in _ASSEMBLY_K for path in kernels.assemble(*arguments, k, _MOST_PER_SOURCE // 2)
-        )
-        found = (self._describe(path, start, end) for path in paths)
-        return [haplotype for haplotype in found if all(map(self._is_anchored, haplotype))]
-
     def _is_anchored(self, edit: Edit) -> bool:
-        """Pieces of reads say nothing of the length of a repeat that runs on beyond them."""
+        """Return whether the edit's repeat ends within the segments, which then tell its length."""
         first, last = self._stretch.slide(edit)
-        return first >= self._window.start - _FLANK // 2 and last <= self._window.end + _FLANK // 2
+        margin = REGION_FLANK // 2
+        return first >= self._region.start - margin and last <= self._region.end + margin
 
-    def _describe(self, text: str, start: int, end: int) -> Haplotype:
-        """The edits within the window that turn the reference between two loci into `text`."""
-        found = (
-            Edit(start + a, start + b, bases)
-            for a, b, bases in kernels.find_edits(self._stretch.bases(start, end), text)
-        )
-        window = self._window
-        return tuple(
-            edit
-            for edit in found
-            if window.start <= edit.start
-            and edit.end <= window.end
-            and "N" not in self._stretch.bases(*edit[:2]) + edit.bases
-        )
+    def _as_edits(self, text: str, start: int, end: int) -> Haplotype:
+        """Return the edits in the region that turn the reference between two loci into `text`."""
+        edits = []
+        for first, last, bases in kernels.find_edits(self._stretch.bases(start, end), text):
+            edit = Edit(start + first, start + last, bases)
+            is_inside = self._region.start <= edit.start and edit.end <= self._region.end
+            if is_inside and "N" not in self._stretch.bases(edit.start, edit.end) + bases:
+                edits.append(edit)
+        return tuple(edits)
 
     def _add(self, haplotypes: Iterable[Haplotype]) -> bool:
-        """Score those that spell something new."""
-        window, texts = self._window, []
+        """Score the haplotypes that spell something new, and return whether there were any."""
+        region = self._region
+        stretch = self._stretch
+        texts = []
         for haplotype in haplotypes:
-            text = self._stretch.spell(haplotype, window.start, window.end)
-            if text in self._tried:
+            spelled = stretch.spell(haplotype, region.start, region.end)
+            if spelled in self._tried:
                 continue
-            self._tried.add(text)
-            # Edits that were combined may have a simpler description.
-            simplest = self._describe(text, window.start, window.end) if len(haplotype) > 1 else haplotype
-            self._haplotypes.append(simplest)
-            texts.append(self._stretch.spell(simplest, self._stretch.start, self._stretch.end))
-        if texts:
-            bands = self._origins, len(self._stretch.text), self._slack
-            scores = kernels.read_likelihoods(
-                self._segments.sequence, self._segments.qualities, texts, self._settings.gaps, *bands
-            )
-            ordered = scores.reshape(-1, len(texts))[self._segments.order]
-            self._likelihoods = np.hstack([self._likelihoods, ordered + _UNEXPLAINED])
-        return bool(texts)
+            self._tried.add(spelled)
+            if len(haplotype) > 1:  # edits that were combined may have a simpler description
+                haplotype = self._as_edits(spelled, region.start, region.end)
+            self._haplotypes.append(haplotype)
+            texts.append(stretch.spell(haplotype, stretch.start, stretch.end))
+        if not texts:
+            return False
+        scores = kernels.read_likelihoods(
+            self._segments.sequence,
+            self._segments.qualities,
+            texts,
+            self._gaps,
+            self._origins,
+            len(stretch.text),
+            self._slack,
+        )
+        by_read = scores.reshape(-1, len(texts))[self._segments.order]
+        self._read_likelihoods = np.hstack([self._read_likelihoods, by_read + _UNEXPLAINED])
+        return True
 
     def _evidence(self) -> Evidence:
-        likelihoods = self._segments.observers.combine(self._likelihoods)
-        kept = _most_useful(likelihoods, self._haplotypes, genotypes.most_haplotypes(self._ploidy))
-        haplotypes = [self._haplotypes[h] for h in kept]
+        likelihoods = self._segments.fragments.combine(self._read_likelihoods)
+        kept = _most_useful(likelihoods, self._haplotypes, max_haplotypes(self._ploidy))
         return Evidence(
-            self._window.contig,
-            self._ploidy,
-            self._stretch,
-            haplotypes,
-            likelihoods[:, kept],
-            self._segments.observers,
+            contig=self._region.contig,
+            ploidy=self._ploidy,
+            stretch=self._stretch,
+            haplotypes=[self._haplotypes[number] for number in kept],
+            likelihoods=likelihoods[:, kept],
+            fragments=self._segments.fragments,
         )
 
 
 def _toggled(haplotype: Haplotype, edit: Edit) -> Haplotype:
+    """Return a haplotype without an edit that it has, or with one that it lacks."""
     if edit in haplotype:
         return tuple(other for other in haplotype if other != edit)
-    return tuple(sorted([edit, *(other for other in haplotype if not other.clashes(edit))]))
+    compatible = [other for other in haplotype if not other.clashes(edit)]
+    return tuple(sorted([edit, *compatible]))
 
 
-def _most_useful(likelihoods: np.ndarray, haplotypes: list[Haplotype], most: int) -> list[int]:
-    """The reference, and the haplotypes that in turn add most to explaining the fragments."""
-    if len(haplotypes) <= most:
+def _most_useful(likelihoods: np.ndarray, haplotypes: list[Haplotype], limit: int) -> list[int]:
+    """Return the reference, and the haplotypes that in turn explain most of what is left."""
+    if len(haplotypes) <= limit:
         return list(range(len(haplotypes)))
-    kept, explained = [0], likelihoods[:, :1]
-    penalty = np.array([3.0 * len(haplotype) for haplotype in haplotypes])
-    while len(kept) < most:
+    kept = [0]
+    explained = likelihoods[:, :1]
+    penalty = np.array([_EDIT_PENALTY * len(haplotype) for haplotype in haplotypes])
+    while len(kept) < limit:
         gain = np.log(explained + likelihoods).sum(axis=0) - penalty
         gain[kept] = -np.inf
-        kept.append(int(gain.argmax()))
-        explained = np.maximum(explained, likelihoods[:, kept[-1:]])
+        best = int(gain.argmax())
+        kept.append(best)
+        explained = np.maximum(explained, likelihoods[:, [best]])
     return sorted(kept)

@@ -1,16 +1,19 @@
-"""How often a read gains or loses bases that its sample has not, by the tandem repeat around them."""
+"""STR stutter: how often a read gains or loses bases, by the short tandem repeat around them.
+
+Tables of rates are by the repeat's unit (1 to MAX_UNIT) and its length (0 to MAX_REPEAT_LENGTH).
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-LONGEST_UNIT = 6
-LONGEST_REPEAT = 40  # longer ones are taken to behave like this
+MAX_UNIT = 6
+MAX_REPEAT_LENGTH = 40  # longer ones are taken to behave like this
 _LIKE_LENGTHS = 0.15  # as a share of the length
-_PRIOR_SLIPS = 3
-_HIGHEST_RATE = 0.4
-_UNITS = np.arange(1, LONGEST_UNIT + 1)[:, None]
-_LENGTHS = np.arange(LONGEST_REPEAT + 1).clip(1)[None, :]
+_PRIOR_STUTTERS = 3
+_MAX_RATE = 0.4
+_UNITS = np.arange(1, MAX_UNIT + 1)[:, None]
+_LENGTHS = np.arange(MAX_REPEAT_LENGTH + 1).clip(1)[None, :]
 
 
 @dataclass(frozen=True)
@@ -21,24 +24,27 @@ class GapModel:
     extend: np.ndarray  # float32, by unit
 
 
-def usual_rates() -> np.ndarray:
-    """The share of reads across a repeat that slip in it, by unit and length, in a typical library."""
-    growth = 1e-4 * 2.0 ** np.minimum((_LENGTHS - _UNITS) / np.sqrt(_UNITS) / 1.5, 12)
-    return np.minimum(growth, 0.005 * _LENGTHS / _UNITS)
+def typical_rates() -> np.ndarray:
+    """Return the share of the reads across a repeat that stutter in it, in a typical library."""
+    doublings = (_LENGTHS - _UNITS) / np.sqrt(_UNITS) / 1.5
+    growth = 1e-4 * 2.0 ** np.minimum(doublings, 12)
+    ceiling = 0.005 * _LENGTHS / _UNITS
+    return np.minimum(growth, ceiling)
 
 
-def fit_rates(reads: np.ndarray, slips: np.ndarray) -> np.ndarray:
-    """From counts by unit and length. Like lengths, and then other units, help where counts are thin."""
-    expected = reads * usual_rates()
-    lengths = np.log(_LENGTHS)
-    nearness = np.exp(-0.5 * ((lengths - lengths.T) / _LIKE_LENGTHS) ** 2)
-    overall = (slips.sum() + _PRIOR_SLIPS) / (expected.sum() + _PRIOR_SLIPS)
-    ratio = (slips @ nearness + _PRIOR_SLIPS) / (expected @ nearness + _PRIOR_SLIPS / overall)
-    return np.minimum(usual_rates() * ratio, _HIGHEST_RATE)
+def fit_rates(reads: np.ndarray, stutters: np.ndarray) -> np.ndarray:
+    """Return rates from counts. Where those are thin, like lengths help, and then other units."""
+    expected = reads * typical_rates()
+    log_lengths = np.log(_LENGTHS)
+    nearness = np.exp(-0.5 * ((log_lengths - log_lengths.T) / _LIKE_LENGTHS) ** 2)
+    overall = (stutters.sum() + _PRIOR_STUTTERS) / (expected.sum() + _PRIOR_STUTTERS)
+    seen_nearby = stutters @ nearness + _PRIOR_STUTTERS
+    expected_nearby = expected @ nearness + _PRIOR_STUTTERS / overall
+    return np.minimum(typical_rates() * (seen_nearby / expected_nearby), _MAX_RATE)
 
 
 def gap_model(rates: np.ndarray) -> GapModel:
-    """A slip of one unit may be opened at any base of the repeat, as an insertion or a deletion."""
+    """Spread each rate over its repeat: a gap of one unit, of either kind, opens anywhere."""
     extend = np.where(_UNITS == 1, 0.2, 1 - 1 / _UNITS)
     one_unit = extend ** (_UNITS - 1) * (1 - extend)
     opening = (rates / (2 * _LENGTHS * one_unit)).clip(2e-6, 0.02)

@@ -1,107 +1,34 @@
-"""Copy number from depth: the fragments of a tile against those of unique tiles with the same GC content."""
+"""Copy number from depth: the fragments of paralogous tiles against those that are expected."""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from siren_genomics.caller.paralogs import tiles
+from siren_genomics.aligner.index import Index
+from siren_genomics.caller.paralogs.depth_model import DepthModel
 from siren_genomics.caller.paralogs.tiles import TILE
-from siren_genomics.caller.settings import Settings
 from siren_genomics.genomeio import intervals
-from siren_genomics.genomeio.alignments import flags
-from siren_genomics.genomeio.columns import numbers
+from siren_genomics.genomeio.columns import from_native
 from siren_genomics.genomeio.intervals import Spans, Steps
 from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.siren import tables
 from siren_genomics.siren.families import Regions
 
-_GC_BINS, _DEEPEST = 21, 2047
-_LEAST_TILES, _LEAST_FRAGMENTS, _MOST_SPREAD = (
-    30,
-    3,
-    0.3,
-)  # for depth to say anything; the last is beyond chance
-_PRIOR_TILES = 10  # a GC bin with fewer stays near the overall depth
-_CHANGES = np.array([0, -2, -1, 1, 2, 4, 10])  # haplotypes more than the reference's, among a tile's copies
-_CHANGE_BEGINS, _CHANGE_ENDS = math.log(1e-4), math.log(1e-2)
+# The haplotypes that a tile's copies may have beyond the reference's.
+_CHANGES = np.array([0, -2, -1, 1, 2, 4, 10])
+_LOG_CHANGE_BEGINS = math.log(1e-4)
+_LOG_CHANGE_ENDS = math.log(1e-2)
 _UNEVENNESS = 0.03  # the share by which any tile's depth may be off
-_WORST_FIT = 4.5  # nats; no single tile makes a change
-
-
-def count_depths(
-    reference: Reference,
-    table: pa.Table,
-    used: np.ndarray,
-    settings: Settings,
-    gathered: np.ndarray,
-    start: int,
-    end: int,
-) -> np.ndarray:
-    """The unique tiles that start between two loci, by GC content and fragments for two haplotypes."""
-    first, last = -(-start // TILE), min(-(-end // TILE), reference.size // TILE)
-    middles = (
-        tiles.of_middles(table, reference)[used & (numbers(table["flag"]) & flags.SECOND_MATE == 0)] - first
-    )
-    each = np.arange(first, max(first, last))
-    fragments = np.bincount(middles[(middles >= 0) & (middles < len(each))], minlength=len(each))
-    ploidy, gc = settings.ploidy.at(each * TILE), _gc_bins(reference, each)
-    kept = (
-        (gc >= 0)
-        & (ploidy > 0)
-        & ~intervals.among(each, gathered)
-        & ~reference.is_alt[reference.contig_at(each * TILE)]
-    )
-    cells = gc[kept] * (_DEEPEST + 1) + (2 * fragments[kept] // ploidy[kept]).clip(0, _DEEPEST)
-    return np.stack(np.unique(cells, return_counts=True))
-
-
-def _gc_bins(reference: Reference, each: np.ndarray) -> np.ndarray:
-    """-1 for a tile near an unknown base. C and G are the codes with the low bit."""
-    words = reference.words[: len(reference.words) // (3 * TILE // 64) * (3 * TILE // 64)].reshape(
-        -1, TILE // 64, 3
-    )
-    gc = np.bitwise_count(words[each, :, 0]).sum(axis=1, dtype=np.int64) * (_GC_BINS - 1) // TILE
-    unknown = np.any(
-        [words[(each + step).clip(0, len(words) - 1), :, 2].any(axis=1) for step in (-1, 0, 1)], axis=0
-    )
-    return np.where(unknown, -1, gc)
-
-
-@dataclass(frozen=True)
-class DepthModel:
-    by_gc: np.ndarray  # the fragments that one haplotype gives a tile
-    dispersion: float  # their variance over their mean
-
-    @classmethod
-    def fit(cls, depths: list[np.ndarray]) -> "DepthModel | None":
-        """None where depth says nothing: there is too little unique sequence, or it is covered unevenly."""
-        cells, counts = np.hstack(depths)
-        table = np.bincount(cells, counts, _GC_BINS * (_DEEPEST + 1)).reshape(_GC_BINS, -1)
-        depth, total = np.arange(_DEEPEST + 1), table.sum()
-        low, median, high = np.searchsorted(np.cumsum(table.sum(axis=0)), np.array([0.25, 0.5, 0.75]) * total)
-        if total < _LEAST_TILES or not _LEAST_FRAGMENTS <= median < _DEEPEST:
-            return None
-        if ((high - low) / 1.35) ** 2 - median > (_MOST_SPREAD * median) ** 2:
-            return None
-        table *= np.abs(depth - median) <= 3 * max(high - low, 2)  # the sample's own gains and losses
-        overall = (table @ depth).sum() / table.sum()
-        means = (table @ depth + _PRIOR_TILES * overall) / (table.sum(axis=1) + _PRIOR_TILES)
-        dispersion = (table * (depth - means[:, None]) ** 2 / means[:, None]).sum() / table.sum()
-        return cls(means / 2, max(1.0, float(dispersion)))
-
-    def thinned(self, share: float) -> "DepthModel":
-        return DepthModel(self.by_gc * share, 1 + (self.dispersion - 1) * share)
-
-    def expected(self, reference: Reference, each: np.ndarray, ploidy: Steps) -> np.ndarray:
-        """Fragments in each tile; 0 if that is not known."""
-        gc = _gc_bins(reference, each)
-        return np.where(gc >= 0, self.by_gc[gc] * ploidy.at(each * TILE), 0)
+_MAX_TILE_EVIDENCE = 4.5  # nats; no single tile makes a change
+_MAX_TILE_GAP = 4  # after a longer one, a change must begin anew
 
 
 @dataclass(frozen=True)
 class Depths:
-    """By tile, in order: the fragments' probabilities of lying there, summed plainly and in squares."""
+    """By tile, in order: the sum of the fragments' chances of lying there, and of their squares."""
 
     tiles: np.ndarray
     fragments: np.ndarray
@@ -109,62 +36,119 @@ class Depths:
 
     @classmethod
     def joined(cls, parts: list["Depths"]) -> "Depths":
-        columns = np.hstack([np.zeros((3, 0)), *(np.stack([p.tiles, p.fragments, p.squares]) for p in parts)])
-        each, fragments, squares = columns[:, np.argsort(columns[0])]
-        return cls(each.astype(np.int64), fragments, squares)
+        pieces = [np.stack([part.tiles, part.fragments, part.squares]) for part in parts]
+        columns = np.hstack([np.zeros((3, 0)), *pieces])
+        all_tiles, fragments, squares = columns[:, np.argsort(columns[0])]
+        return cls(all_tiles.astype(np.int64), fragments, squares)
 
 
-def find_changes(depths: Depths, expected: np.ndarray, dispersion: float, ploidy: np.ndarray) -> np.ndarray:
-    """For each tile, the haplotypes gained or lost among its copies, by the Viterbi path along the reference.
+class ExpectedDepths(NamedTuple):
+    fragments: np.ndarray  # by tile; 0 where depth says nothing
+    dispersion: float
 
-    A fragment that fits n copies counts 1/n in each, so one haplotype more raises the depth of all by that.
-    """
-    copies = np.where(depths.squares > 1e-3, depths.fragments / depths.squares.clip(1e-3), 1).clip(1)[:, None]
-    known, ratio = expected > 0, depths.fragments / expected.clip(1e-9)
-    mean = (1 + _CHANGES / (ploidy.clip(1)[:, None] * copies)).clip(0.02)
-    variance = dispersion * mean / (expected.clip(1e-9)[:, None] * copies) + _UNEVENNESS**2
-    fit = -((ratio[:, None] - mean) ** 2) / variance / 2 - np.log(variance) / 2
-    fit = (fit - fit.max(axis=1, keepdims=True)).clip(-_WORST_FIT) * known[:, None]
-    step = np.where(np.eye(len(_CHANGES)), 0, np.where(_CHANGES == 0, _CHANGE_ENDS, _CHANGE_BEGINS))
-    scores, before = step[0], np.zeros(fit.shape, np.int8)
-    for tile, apart in enumerate(np.diff(depths.tiles, prepend=-9) > 4):
-        ways = scores[:, None] + (np.broadcast_to(step[0], step.shape) if apart else step)
-        before[tile], scores = ways.argmax(axis=0), ways.max(axis=0) + fit[tile]
-    states, state = np.zeros(len(fit), int), scores.argmax()
-    for tile in reversed(range(len(fit))):
-        states[tile], state = state, before[tile, state]
+
+def expect(
+    model: DepthModel | None, index: Index, some_tiles: np.ndarray, ploidy: Steps
+) -> ExpectedDepths:
+    """Return the depths that some tiles would have with the reference's copies."""
+    if model is None:
+        return ExpectedDepths(np.zeros(len(some_tiles)), 1.0)
+    fragments = model.expected(index.reference, some_tiles, ploidy)
+    # Not all fragments of a tandem repeat were gathered, so depth says nothing there.
+    starts = some_tiles * TILE
+    fragments[index.repeats.all.overlapping(starts, starts + TILE) > 0] = 0
+    return ExpectedDepths(fragments, model.dispersion)
+
+
+def find_changes(depths: Depths, expected: ExpectedDepths, ploidy: np.ndarray) -> np.ndarray:
+    """Return the haplotypes gained or lost among each tile's copies, by the Viterbi path."""
+    log_likelihoods = _change_likelihoods(depths, expected, ploidy)
+    entering = np.where(_CHANGES == 0, _LOG_CHANGE_ENDS, _LOG_CHANGE_BEGINS)
+    transitions = np.where(np.eye(len(_CHANGES)), 0, entering)
+    starting = transitions[0]
+    is_apart = np.diff(depths.tiles, prepend=-9) > _MAX_TILE_GAP
+
+    scores = starting
+    previous_state = np.zeros(log_likelihoods.shape, np.int8)
+    for tile, by_state in enumerate(log_likelihoods):
+        ways = scores[:, None] + (starting if is_apart[tile] else transitions)
+        previous_state[tile] = ways.argmax(axis=0)
+        scores = ways.max(axis=0) + by_state
+
+    states = np.zeros(len(log_likelihoods), int)
+    state = scores.argmax()
+    for tile in reversed(range(len(states))):
+        states[tile] = state
+        state = previous_state[tile, state]
     return _CHANGES[states]
 
 
-def by_family(
-    regions: Regions, copied: Spans, depths: Depths, expected: np.ndarray, dispersion: float, ploidy: Steps
-) -> dict[str, np.ndarray]:
-    """For each family called jointly: its first region, and its haplotypes by reference and by depth.
+def _change_likelihoods(depths: Depths, expected: ExpectedDepths, ploidy: np.ndarray) -> np.ndarray:
+    """Return log likelihoods by tile and change.
 
-    Families are mosaics, so the reference's number is a mean: all bases over those that have no earlier copy.
+    A fragment that fits n copies counts 1/n in each, so a haplotype more raises all by that much.
     """
-    families, lengths = len(regions.family_sizes), regions.end - regions.start
+    sharing = depths.fragments / depths.squares.clip(1e-3)
+    copies = np.where(depths.squares > 1e-3, sharing, 1).clip(1)[:, None]
+    fragments = expected.fragments.clip(1e-9)[:, None]
+    ratio = depths.fragments[:, None] / fragments
+    mean = (1 + _CHANGES / (ploidy.clip(1)[:, None] * copies)).clip(0.02)
+    variance = expected.dispersion * mean / (fragments * copies) + _UNEVENNESS**2
+    log_density = -((ratio - mean) ** 2) / variance / 2 - np.log(variance) / 2
+    relative = log_density - log_density.max(axis=1, keepdims=True)
+    is_known = expected.fragments[:, None] > 0
+    return relative.clip(-_MAX_TILE_EVIDENCE) * is_known
+
+
+def by_family(
+    reference: Reference,
+    regions: Regions,
+    copied: Spans,
+    depths: Depths,
+    expected: ExpectedDepths,
+    ploidy: Steps,
+) -> pa.Table:
+    """Return the rows of copy_number.tsv: one for each family of similar regions that was called.
+
+    `copied` are the intervals that have an earlier copy.
+    """
+    family_count = len(regions.family_sizes)
     region = regions.at(depths.tiles * TILE + TILE // 2)
-    inside = region >= 0
-    family, known = regions.family[region[inside]], expected[inside] > 0
-    found, wanted = (
-        np.bincount(family, values[inside] * known, families) for values in (depths.fragments, expected)
-    )
-    bases = np.bincount(regions.family, lengths, families)
-    later = np.bincount(regions.family[regions.holding(copied.starts)], copied.ends - copied.starts, families)
-    haplotypes = np.bincount(regions.family, lengths * ploidy.at(regions.start), families) / (
-        bases - later
-    ).clip(1)
-    listed, first = intervals.distinct(family), np.unique(regions.family, return_index=True)[1]
-    measured = wanted > 0
-    return {
-        "start": regions.start[first][listed],
-        "end": regions.end[first][listed],
-        "family": listed,
-        "regions": regions.family_sizes[listed],
-        "bases": bases[listed].astype(np.int64),
-        "reference_haplotypes": haplotypes[listed].round(1),
-        "haplotypes": (haplotypes * np.where(measured, found / wanted.clip(1e-9), 1))[listed].round(1),
-        "standard_error": (haplotypes * np.sqrt(dispersion / wanted.clip(1e-9)))[listed].round(2),
-        "measured": measured[listed],
+    is_inside = region >= 0
+    family = regions.family[region[is_inside]]
+    tile_expected = expected.fragments[is_inside]
+    tile_found = depths.fragments[is_inside] * (tile_expected > 0)
+    listed = intervals.distinct(family)
+    found = np.bincount(family, tile_found, family_count)[listed]
+    wanted = np.bincount(family, tile_expected, family_count)[listed]
+
+    is_measured = wanted > 0
+    in_reference = _reference_haplotypes(regions, copied, ploidy)[listed]
+    haplotypes = in_reference * np.where(is_measured, found / wanted.clip(1e-9), 1)
+    error = in_reference * np.sqrt(expected.dispersion / wanted.clip(1e-9))
+    error_text = from_native(error.round(2), is_measured).cast(pa.string()).fill_null("NA")
+    first_region = regions.first_of_families[listed]
+    columns = {
+        **tables.located(reference, regions.start[first_region], regions.end[first_region]),
+        "family": from_native(listed),
+        "regions": from_native(regions.family_sizes[listed]),
+        "bases": from_native(regions.family_bases[listed].astype(np.int64)),
+        "reference_haplotypes": from_native(in_reference.round(1)),
+        "haplotypes": from_native(haplotypes.round(1)),
+        "standard_error": error_text,
+        "source": np.where(is_measured, "depth", "assumed"),
     }
+    return pa.table(columns)
+
+
+def _reference_haplotypes(regions: Regions, copied: Spans, ploidy: Steps) -> np.ndarray:
+    """Return each family's haplotypes in the reference.
+
+    Families are mosaics, so this is a mean: all bases over those that have no earlier copy.
+    """
+    family_count = len(regions.family_sizes)
+    copied_family = regions.family[regions.holding(copied.starts)]
+    copied_bases = np.bincount(copied_family, copied.ends - copied.starts, family_count)
+    haploid_bases = regions.lengths * ploidy.at(regions.start)
+    all_bases = np.bincount(regions.family, haploid_bases, family_count)
+    return all_bases / (regions.family_bases - copied_bases).clip(1)

@@ -1,182 +1,247 @@
-"""From samples of all copies' genotypes to records: ordinary ones where the place is sure, else events."""
+"""From samples of all copies' genotypes to calls.
+
+A variant whose copy is sure gets an ordinary record. Any other is an *event*, with a record at each
+place where it may be.
+"""
 
 import itertools
 import math
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from siren_genomics.caller.germline.annotations import LOW_QUAL
 from siren_genomics.caller.germline.calls import PHRED, Call, calls_of, spans_of
-from siren_genomics.caller.model import genotypes
 from siren_genomics.caller.model.evidence import Evidence
-from siren_genomics.caller.model.genotypes import Genotypes
-from siren_genomics.caller.paralogs.inference import Posterior
+from siren_genomics.caller.model.genotypes import GenotypePosterior, infer_genotypes
+from siren_genomics.caller.paralogs.inference import ParalogPosterior
 from siren_genomics.caller.paralogs.plan import TileSet
 from siren_genomics.caller.paralogs.tiles import TILE
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.intervals import Spans
 from siren_genomics.genomeio.reference.packed import Reference
-from siren_genomics.genomeio.variants.records import Variant, normalise
+from siren_genomics.genomeio.variants.normal_form import normalise
+from siren_genomics.genomeio.variants.records import AMBIGUOUS_COPY, Genotype, Site
 
-AMBIGUOUS = "AmbiguousCopy"
-_SURE_PLACE, _SURE_GENOTYPE = 0.9, 0.8  # for a record to be an ordinary one
-_LEAST_OWN_EVIDENCE = 15  # Phred; without it a call rests on its neighbours and the prior for conversions
-_MOST_DOUBT = 0.04  # that a variant is elsewhere, if it stayed in every sample but nearly moved
-_EXISTS = 0.9  # that a variant is in some copy, for an event
-_POSSIBLE = 0.015  # that a copy has it, for a record there
-_MAX_PLACES = 10  # that an event lists
-_WEIGHED = 1e-3  # a molecule less likely than this to lie at a site is not among its reads
-Place = tuple[int, int]  # a site and one of its alleles
+_MIN_PLACE_PROBABILITY = 0.9  # for a record to be an ordinary one
+_MIN_GENOTYPE_PROBABILITY = 0.8  # likewise
+_MIN_OWN_EVIDENCE = 15  # Phred; with less, a call rests on its neighbours and on conversion's prior
+_MAX_DOUBT = 0.04  # that a variant is elsewhere, if it stayed in every sample but nearly moved
+_MIN_EVENT_PROBABILITY = 0.9  # that a variant is in some copy
+_MIN_LISTED_PROBABILITY = 0.015  # that a copy has it, for a record there
+_MAX_LISTED_PLACES = 10
+_MIN_PRESENCE = 1e-3  # a molecule less likely than this to lie at a site is not among its reads
+_MAX_NAMED_BASES = 12
 
 
-class Summary:
-    def __init__(self, posterior: Posterior, reference: Reference) -> None:
-        self._posterior, self._family, self._reference = posterior, posterior.family, reference
+class Place(NamedTuple):
+    site: int
+    allele: int
 
-    def calls(self, own: TileSet, tandem_repeats: Spans) -> list[Call]:
-        """Records in the set's core, and events whose first place in any core lies there."""
-        placed, unsure = self._sorted_out()
+
+def is_first_place_of_event(site: Site) -> bool:
+    """Return whether a record is of an event that is named after its position."""
+    return site.event is not None and site.event.startswith(_position_name(site))
+
+
+class CallMaker:
+    def __init__(self, posterior: ParalogPosterior, reference: Reference) -> None:
+        self._posterior = posterior
+        self._paralogs = posterior.paralogs
+        self._reference = reference
+
+    def calls(self, tile_set: TileSet, tandem_repeats: Spans) -> list[Call]:
+        """Return the calls in the set's core, and the events whose first called place is there."""
+        placed_sites, competing_places = self._sort_out()
         events = []
-        for places in unsure:
-            sites = sorted({site for site, _ in places})
-            if len(sites) == 1:  # no other copy competes: a weak or unsure genotype, as there is anywhere
-                placed.add(sites[0])
-            elif self._copies(places).any(axis=0).mean() >= _EXISTS:
-                each = self._family.start[sites] // TILE
-                if intervals.among(each[intervals.among(each, own.joint)][:1], own.core).any():
-                    events += self._event(places)
-        ordinary = [call for site in sorted(placed) for call in self._ordinary(site)]
+        for places in competing_places:
+            sites = sorted({place.site for place in places})
+            if len(sites) == 1:  # no copy competes: an unsure genotype, as there is anywhere
+                placed_sites.add(sites[0])
+            elif self._exists(places) and self._is_own_event(sites, tile_set):
+                events += self._event(places)
+        ordinary = [call for site in sorted(placed_sites) for call in self._ordinary(site)]
         loci, _ = spans_of(ordinary)
-        is_own = intervals.among(loci // TILE, own.core) & (tandem_repeats.holding(loci) == 0)
-        found = [*itertools.compress(ordinary, is_own), *events]
-        return sorted(found, key=lambda call: call.locus)
+        is_own = intervals.among(loci // TILE, tile_set.core) & (tandem_repeats.holding(loci) == 0)
+        calls = [*itertools.compress(ordinary, is_own), *events]
+        return sorted(calls, key=lambda call: call.locus)
 
-    def _sorted_out(self) -> tuple[set[int], list[list[Place]]]:
-        """The sites whose variants are sure; and for each group of rivals, its other possible places."""
-        placed, unsure = set(), defaultdict(list)
-        for site in np.flatnonzero(self._posterior.alleles.any(axis=(0, 2))).tolist():
-            lanes = np.sort(self._lanes(site), axis=1)
-            likeliest, share = _commonest(lanes)
-            carried = (lanes[:, :, None] == np.arange(lanes.max() + 1)).any(axis=1).mean(axis=0)
-            settled = set(likeliest.tolist()) - {0}
-            if settled and share >= _SURE_GENOTYPE and carried[list(settled)].min() >= _SURE_PLACE:
-                placed.add(site)
-                carried[list(settled)] = 0
-            for allele in (1 + np.flatnonzero(carried[1:] >= _POSSIBLE)).tolist():
-                unsure[self._posterior.group[self._family.allele_bounds[site] + allele]].append(
-                    (site, allele)
-                )
-        return placed, list(unsure.values())
+    def _sort_out(self) -> tuple[set[int], list[list[Place]]]:
+        """Return the sites whose variants are sure; and the other places, by what competes."""
+        placed_sites = set()
+        by_group = defaultdict(list)
+        ever_varies = self._posterior.alleles.any(axis=(0, 2))
+        for site in np.flatnonzero(ever_varies).tolist():
+            sampled = self._sampled_genotypes(site)
+            likeliest, probability = _commonest(sampled)
+            has_allele = (sampled[:, :, None] == np.arange(sampled.max() + 1)).any(axis=1)
+            carried = has_allele.mean(axis=0)  # the probability of each allele
+            called = list(set(likeliest.tolist()) - {0})
+            is_sure = probability >= _MIN_GENOTYPE_PROBABILITY
+            if called and is_sure and carried[called].min() >= _MIN_PLACE_PROBABILITY:
+                placed_sites.add(site)
+                carried[called] = 0
+            carried[0] = 0
+            for allele in np.flatnonzero(carried >= _MIN_LISTED_PROBABILITY).tolist():
+                place = Place(site, allele)
+                by_group[self._posterior.competing_group[self._number(place)]].append(place)
+        return placed_sites, list(by_group.values())
 
-    def _lanes(self, site: int) -> np.ndarray:
-        return self._posterior.alleles[:, site, : self._family.lanes[site]]
+    def _number(self, place: Place) -> int:
+        """Return a place's number among the alleles of all sites."""
+        return self._paralogs.allele_bounds[place.site] + place.allele
 
-    def _copies(self, places: list[Place]) -> np.ndarray:
-        """By place and sample."""
-        return np.array([(self._lanes(site) == allele).sum(axis=1) for site, allele in places])
+    def _slots(self, site: int) -> np.ndarray:
+        """Return a site's alleles, by sample and haplotype slot."""
+        return self._posterior.alleles[:, site, : self._paralogs.slots[site]]
+
+    def _sampled_genotypes(self, site: int) -> np.ndarray:
+        return np.sort(self._slots(site), axis=1)
+
+    def _dosages(self, places: list[Place]) -> np.ndarray:
+        """Return the haplotypes that have the variant, by place and sample."""
+        return np.array([(self._slots(site) == allele).sum(axis=1) for site, allele in places])
+
+    def _exists(self, places: list[Place]) -> bool:
+        return self._dosages(places).any(axis=0).mean() >= _MIN_EVENT_PROBABILITY
+
+    def _is_own_event(self, sites: list[int], tile_set: TileSet) -> bool:
+        """Return whether this set writes an event, which several may see."""
+        site_tiles = self._paralogs.start[sites] // TILE
+        called_tiles = site_tiles[intervals.among(site_tiles, tile_set.called)]
+        return bool(intervals.among(called_tiles[:1], tile_set.core).any())
 
     def _evidence(self, site: int) -> Evidence:
-        """What molecules say of one site, given all others."""
-        family, posterior = self._family, self._posterior
-        rows = np.arange(family.observer_bounds[site], family.observer_bounds[site + 1])
-        here = posterior.placements[family.observers[rows]].clip(0, 1)
-        counted = family.counted[family.molecule[family.observers[rows]]]
-        kept = counted & (here >= min(_WEIGHED, here[counted].max()))
-        fits, here = family.fits_at(site)[kept].astype(float), here[kept, None]
-        usual = (
-            fits @ np.bincount(self._lanes(site).ravel(), minlength=fits.shape[1]) / self._lanes(site).size
-        )
-        stretch, haplotypes = posterior.sites.spelling(site, family.allele_bounds[site], self._reference)
-        contig, observers = (
-            int(self._reference.contig_at(stretch.start)),
-            posterior.sites.observers[rows[kept]],
-        )
-        likelihoods = 1 - here + here * fits / usual[:, None]
+        """Return what molecules say of one site, given all others."""
+        paralogs = self._paralogs
+        sites = self._posterior.sites
+        rows = np.arange(paralogs.fragment_bounds[site], paralogs.fragment_bounds[site + 1])
+        placements = paralogs.fragments[rows]
+        presence = self._posterior.placements[placements].clip(0, 1)
+        is_counted = paralogs.counted[paralogs.molecule[placements]]
+        kept = is_counted & (presence >= min(_MIN_PRESENCE, presence[is_counted].max()))
+        presence = presence[kept]
+
+        if_here = paralogs.likelihoods_at(site)[kept].astype(float)
+        slots = self._slots(site)
+        allele_counts = np.bincount(slots.ravel(), minlength=if_here.shape[1])
+        as_sampled = if_here @ allele_counts / slots.size
+        here = presence[:, None]
+        stretch, haplotypes = sites.spelling(site, paralogs.allele_bounds[site], self._reference)
         return Evidence(
-            contig, int(family.lanes[site]), stretch, haplotypes, likelihoods, observers, here[:, 0]
+            contig=int(self._reference.contig_at(stretch.start)),
+            ploidy=int(paralogs.slots[site]),
+            stretch=stretch,
+            haplotypes=haplotypes,
+            likelihoods=1 - here + here * if_here / as_sampled[:, None],
+            fragments=sites.fragments[rows[kept]],
+            presence=presence,
         )
 
     def _ordinary(self, site: int) -> Iterator[Call]:
-        """The samples give the posterior. What they are too few to show is bounded by the site's own."""
+        """Yield the calls of a site whose variants are placed.
+
+        The samples give the posterior. What they are too few to show is bounded by the site's own.
+        """
         evidence = self._evidence(site)
-        here = np.asarray(evidence.presence)
-        alone = genotypes.infer(evidence.likelihoods, evidence.haplotypes, evidence.stretch, evidence.ploidy)
-        lanes = np.sort(self._lanes(site), axis=1)
-        sampled = (lanes[:, None] == alone.members).all(axis=2).mean(axis=0)
-        rare = np.minimum(alone.log_posterior, -math.log(2 * len(lanes)))
-        rare[0] = max(rare[0], math.log(np.clip(self._posterior.doubt[site], 1e-30, _MOST_DOUBT)))
-        log_posterior = np.where(sampled > 0, np.log(sampled.clip(1e-9)), rare)
-        inferred = Genotypes(
-            alone.members, alone.log_likelihood, log_posterior - np.logaddexp.reduce(log_posterior)
-        )
-        own_evidence = PHRED * (alone.log_likelihood[0] - alone.log_likelihood[sampled.argmax()])
-        mapq = PHRED * np.log((1 - here).clip(1e-6))
-        for call in calls_of(evidence, self._reference, inferred):
-            variant = call.variant
-            variant.joint, variant.site_depth = True, round(float(here.sum()))
-            variant.mapping_quality = round(math.sqrt(np.average(mapq**2, weights=here + 1e-9)), 1)
-            variant.mapping_quality_z = None
-            if own_evidence < _LEAST_OWN_EVIDENCE and "LowQual" not in variant.filters:
-                variant.filters.append("LowQual")
+        alone = infer_genotypes(evidence)
+        samples = self._sampled_genotypes(site)
+        sampled_share = (samples[:, None] == alone.members).all(axis=2).mean(axis=0)
+        if_unsampled = np.minimum(alone.log_posterior, -math.log(2 * len(samples)))
+        doubt = np.clip(self._posterior.doubt[site], 1e-30, _MAX_DOUBT)
+        if_unsampled[0] = max(if_unsampled[0], math.log(doubt))
+        log_weight = np.where(sampled_share > 0, np.log(sampled_share.clip(1e-9)), if_unsampled)
+        posterior = GenotypePosterior.normalised(alone.members, alone.log_likelihood, log_weight)
+
+        called_log_likelihood = alone.log_likelihood[sampled_share.argmax()]
+        own_evidence = PHRED * (alone.log_likelihood[0] - called_log_likelihood)
+        presence = np.asarray(evidence.presence)
+        mapq = PHRED * np.log((1 - presence).clip(1e-6))
+        mean_square_mapq = np.average(mapq**2, weights=presence + 1e-9)
+        for call in calls_of(evidence, self._reference, posterior):
+            call.site.paralog_aware = True
+            call.site.depth = round(float(presence.sum()))
+            call.site.mapping_quality = round(math.sqrt(mean_square_mapq), 1)
+            call.site.mapping_quality_z = None
+            if own_evidence < _MIN_OWN_EVIDENCE and LOW_QUAL not in call.site.filters:
+                call.site.filters.append(LOW_QUAL)
             yield call
 
     def _event(self, places: list[Place]) -> list[Call]:
-        copies, bounds = self._copies(places), self._family.allele_bounds
-        need = max(self._posterior.need[bounds[site] + allele] for site, allele in places)
-        absent = (~copies.any(axis=0)).mean()
-        quality = (
-            PHRED * math.log(absent)
-            if absent
-            else max(-PHRED * float(need), PHRED * -math.log(copies.shape[1]))
-        )
-        likeliest = np.argsort(-np.count_nonzero(copies, axis=1), kind="stable")[:_MAX_PLACES]
-        listed: list[int] = sorted(likeliest.tolist())
-        calls = [self._possible(*places[n], copies[n], round(quality, 1)) for n in listed]
-        first = min(calls, key=lambda call: call.locus).variant
-        name = f"{first.contig_index + 1}_{first.start + 1}_{_brief(first.ref)}_{_brief(first.alts[0])}"
+        """Return a call for each of the likeliest places of one variant."""
+        dosages = self._dosages(places)
+        qual = round(self._event_quality(places, dosages), 1)
+        by_probability = np.argsort(-np.count_nonzero(dosages, axis=1), kind="stable")
+        listed = sorted(by_probability[:_MAX_LISTED_PLACES].tolist())
+        calls = [self._possible_call(places[number], dosages[number], qual) for number in listed]
+
+        first = min(calls, key=lambda call: call.locus).site
+        name = f"{_position_name(first)}{_brief(first.ref)}_{_brief(first.alts[0])}"
+        samples_by_total = np.bincount(dosages.sum(axis=0))
+        allele_count = int(samples_by_total[1:].argmax()) + 1
+        sites = list({place.site for place in places})
         for call in calls:
-            call.variant.event = name
-            call.variant.unlisted_places = len(places) - len(calls) or None
-            call.variant.pooled_allele_count = int(np.bincount(copies.sum(axis=0))[1:].argmax()) + 1
-            call.variant.pooled_allele_number = int(
-                self._family.lanes[list({site for site, _ in places})].sum()
-            )
+            call.site.event = name
+            call.site.unlisted_places = len(places) - len(calls) or None
+            call.site.pooled_allele_count = allele_count
+            call.site.pooled_allele_number = int(self._paralogs.slots[sites].sum())
         return calls
 
-    def _possible(self, site: int, allele: int, dosages: np.ndarray, quality: float) -> Call:
-        """A record for one place of an event. Its depths are those of all molecules that may lie there."""
-        evidence = self._evidence(site)
-        edits, stretch = evidence.haplotypes[allele], evidence.stretch
-        span = max(stretch.start, edits[0].start - 1), min(stretch.end, edits[-1].end + 1)
-        locus, (ref, alt) = normalise(
-            self._reference, evidence.contig, span[0], [stretch.bases(*span), stretch.spell(edits, *span)]
+    def _event_quality(self, places: list[Place], dosages: np.ndarray) -> float:
+        """Return the Phred-scaled chance that no copy has the variant."""
+        if absent_share := (~dosages.any(axis=0)).mean():
+            return PHRED * math.log(absent_share)
+        need = max(self._posterior.need[self._number(place)] for place in places)
+        samples = dosages.shape[1]
+        return max(-PHRED * float(need), PHRED * -math.log(samples))
+
+    def _possible_call(self, place: Place, dosages: np.ndarray, qual: float) -> Call:
+        """Return one place of an event. Its depths count all molecules that may lie there."""
+        evidence = self._evidence(place.site)
+        stretch = evidence.stretch
+        edits = evidence.haplotypes[place.allele]
+        start = max(stretch.start, edits[0].start - 1)
+        end = min(stretch.end, edits[-1].end + 1)
+        alleles = [stretch.bases(start, end), stretch.spell(edits, start, end)]
+        locus, (ref, alt) = normalise(self._reference, evidence.contig, start, alleles)
+        site = Site(
+            contig_index=evidence.contig,
+            start=locus - int(self._reference.starts[evidence.contig]),
+            ref=ref,
+            alts=[alt],
+            qual=qual,
+            filters=[AMBIGUOUS_COPY],
+            paralog_aware=True,
         )
-        fits = evidence.likelihoods[:, [0, allele]]
-        depths = [int((fits[:, 0] > fits[:, 1]).sum()), int((fits[:, 1] > fits[:, 0]).sum())]
-        shares = np.bincount(dosages, minlength=evidence.ploidy + 1) / len(dosages)
-        start = locus - int(self._reference.starts[evidence.contig])
-        variant = Variant(
-            evidence.contig,
-            start,
-            ref,
-            [alt],
-            quality,
-            [AMBIGUOUS],
-            [-1] * evidence.ploidy,
-            depths,
-            sum(depths),
+
+        likelihoods = evidence.likelihoods[:, [0, place.allele]]
+        for_ref, for_alt = likelihoods.T
+        depths = [int((for_ref > for_alt).sum()), int((for_alt > for_ref).sum())]
+        posteriors = np.bincount(dosages, minlength=evidence.ploidy + 1) / len(dosages)
+        genotype = Genotype(
+            alleles=[-1] * evidence.ploidy,
+            allele_depths=depths,
+            depth=sum(depths),
+            posteriors=np.round(posteriors, 3).tolist(),
         )
-        variant.joint, variant.posteriors = True, np.round(shares, 3).tolist()
-        return Call(locus, variant, evidence.observers.fragment, fits)
+        return Call(locus, site, genotype, evidence.fragments.fragment, likelihoods)
 
 
-def _commonest(rows: np.ndarray) -> tuple[np.ndarray, float]:
-    keys = rows.astype(np.int64) @ 16 ** np.arange(rows.shape[1])
-    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
-    return rows[first[counts.argmax()]], counts.max() / len(rows)
+def _commonest(genotypes: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the commonest row of alleles, and its share of the rows."""
+    keys = genotypes.astype(np.int64) @ 16 ** np.arange(genotypes.shape[1])
+    _, first_rows, counts = np.unique(keys, return_index=True, return_counts=True)
+    return genotypes[first_rows[counts.argmax()]], counts.max() / len(genotypes)
+
+
+def _position_name(site: Site) -> str:
+    return f"{site.contig_index + 1}_{site.start + 1}_"
 
 
 def _brief(bases: str) -> str:
-    return bases if len(bases) <= 12 else f"{len(bases)}x{zlib.crc32(bases.encode()):08x}"
+    if len(bases) <= _MAX_NAMED_BASES:
+        return bases
+    return f"{len(bases)}x{zlib.crc32(bases.encode()):08x}"

@@ -1,4 +1,7 @@
-"""A shard's part in joint calling: the fragments that may be of another copy, with all their placements."""
+"""A shard's part in paralog-aware calling: the fragments that may be of another copy.
+
+Each is placed anew, and stored with all its placements.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,36 +11,54 @@ import pyarrow as pa
 
 from siren_genomics.aligner.align import Aligner
 from siren_genomics.aligner.index import Index
-from siren_genomics.aligner.inserts import LONGEST_INSERT
+from siren_genomics.aligner.inserts import MAX_INSERT
 from siren_genomics.aligner.model import Effort, Model
-from siren_genomics.caller import kernels
-from siren_genomics.caller.paralogs import copy_number, tiles
-from siren_genomics.caller.paralogs.survey import PlacementCounts, Survey, end_tiles
+from siren_genomics.caller.bqsr.sample_model import SampleModel
+from siren_genomics.caller.paralogs import tiles
+from siren_genomics.caller.paralogs.depth_model import count_depths
+from siren_genomics.caller.paralogs.survey import PlacementCounts, Survey
 from siren_genomics.caller.paralogs.tiles import TILE
-from siren_genomics.caller.reads.loading import Loaded
+from siren_genomics.caller.reads.loading import LoadedReads
+from siren_genomics.caller.reads.prepared import oriented
 from siren_genomics.caller.reads.selection import MIN_MAPQ, downsample, is_usable
-from siren_genomics.caller.settings import Settings
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.alignments import flags
-from siren_genomics.genomeio.alignments.table import loci_of, rows_between
-from siren_genomics.genomeio.columns import NativeColumns, from_native, numbers, to_native, to_table
-from siren_genomics.genomeio.intervals import Spans
-from siren_genomics.genomeio.reads.fastq import LONGEST_READ
+from siren_genomics.genomeio.alignments.schema import aligned_lengths, loci_of, rows_between
+from siren_genomics.genomeio.columns import (
+    NativeColumns,
+    from_native,
+    numbers,
+    string_lengths,
+    to_native,
+    to_table,
+)
+from siren_genomics.genomeio.intervals import Spans, Steps
+from siren_genomics.genomeio.keys import base_codes, scramble
+from siren_genomics.genomeio.reads.fastq import MAX_READ_LENGTH
 from siren_genomics.genomeio.reads.fragments import Fragments
 from siren_genomics.genomeio.store.parcels import Parcels, pack_table
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.siren import tables
 
-# Wider than the aligner's own: a converted stretch makes a fragment fit its own copy worse by several bases.
-_EFFORT = Effort(doubt=1e-4, doubt_beside_rivals=3e-3, margin=150)
-_MOST_PLACEMENTS = 40
-_DOUBTFUL_MAPQ, _DOUBTFUL_READS = 40, 2  # in a tile; this finds copies that the similar regions leave out
-_DOUBTFUL_SHARE = 0.04  # of the tile's reads; fewer would make no link that counts
-_REGION_GAP, _SHORTEST_REGION = 300, 400  # in a shorter region a fragment's other end settles its place
-_REACH = 3 * LONGEST_INSERT  # tiles this near a shard decide which of its fragments are taken
-_LEAST_ALIGNED = 0.5  # of a read
-_HASHED = 16  # bases
-_KEPT = (
+# Wider than the aligner's own: gene conversion makes a fragment fit its own copy far worse.
+_EFFORT = Effort(doubt=1e-4, doubt_beside_others=3e-3, margin=150)
+_MAX_PLACEMENTS = 40
+
+# Doubtful reads show the copies that the similar regions leave out.
+_DOUBTFUL_MAPQ = 40
+_MIN_DOUBTFUL_READS = 2  # in a tile
+_MIN_DOUBTFUL_SHARE = 0.04  # of the tile's reads; fewer would make no link that counts
+
+_MAX_REGION_GAP = 300  # within one stretch of similar regions
+_MIN_REGION_LENGTH = 400  # in a shorter one, a fragment's other end settles its place
+_REACH = 3 * MAX_INSERT  # tiles this near a shard decide which of its fragments are taken
+_MIN_ALIGNED_SHARE = 0.5  # of a read
+_HASHED_BASES = 16
+
+_BATCH_FRAGMENTS = 8192  # that are placed at once, which bounds the memory for their placements
+_PARCEL_FRAGMENTS = 512
+_PARCEL_BITS = 20  # of a parcel's key, after the first locus of its shard
+_KEPT_COLUMNS = (
     "name",
     "fragment",
     "read_group",
@@ -49,169 +70,190 @@ _KEPT = (
     "quality_sum",
     "duplicate",
 )
-# Fragments that are placed at once, which bounds the memory for their placements; and that share a parcel.
-_BATCH, _PARCEL = 8192, 512
-_PARCEL_BITS = 20  # of a key, after the first locus of the shard
-
-
-def long_similar_regions(index: Index) -> Spans:
-    """Return the stretches whose fragments are gathered whatever their MAPQ."""
-    regions = tables.read_regions(index.directory, index.reference)
-    starts, ends = intervals.merge(regions.start, regions.end + _REGION_GAP)
-    ends -= _REGION_GAP
-    long = ends - starts >= _SHORTEST_REGION
-    _, starts, ends = intervals.subtract(starts[long], ends[long], index.repeats.all)
-    return Spans(starts, ends)
 
 
 @dataclass(frozen=True)
 class Gatherer:
     aligner: Aligner
-    similar: Spans  # from `long_similar_regions`
+    similar: Spans  # the stretches whose fragments are gathered whatever their MAPQ
+    share: float  # of the fragments, that are taken
 
     @classmethod
-    def of(cls, index: Index, insert_density: np.ndarray, partitions: int) -> "Gatherer":
-        model = Model.of(insert_density, index.reference.bases)
-        wide = replace(model, effort=_EFFORT, most_alternatives=_MOST_PLACEMENTS - 1)
-        return cls(Aligner(index, wide, partitions=partitions), long_similar_regions(index))
+    def of(cls, index: Index, sample: SampleModel, partitions: int) -> "Gatherer":
+        model = Model.of(sample.insert_density, index.reference.bases)
+        wide_model = replace(model, effort=_EFFORT, max_alternatives=_MAX_PLACEMENTS - 1)
+        aligner = Aligner(index, wide_model, partitions=partitions)
+        return cls(aligner, _long_similar_regions(index), sample.paralog_share)
 
     def between(self, start: int, end: int) -> "Gatherer":
-        """The same for the shard between two loci, without what its task need not be sent."""
+        """Return only what the task needs whose shard lies between two loci."""
         return replace(self, similar=self.similar.clipped(start - _REACH, end + _REACH))
 
-    def gather(self, loaded: Loaded, settings: Settings, start: int, end: int, path: AnyPath) -> Survey:
+    def gather(
+        self, loaded: LoadedReads, ploidy: Steps, start: int, end: int, path: AnyPath
+    ) -> Survey:
         """Place the doubtful fragments whose first read starts between two loci, and store them."""
-        reference, table = self.aligner.index.reference, loaded.table
-        loci, length = loci_of(table, reference), np.diff(to_native(table["sequence"])[0])
-        ends = loci + numbers(table["end"]) - numbers(table["start"])
-        mapq = numbers(table["mapq"])
-        usable = (
-            is_usable(table)
-            & (length > 0)
-            & (length <= LONGEST_READ)
-            & ~reference.is_alt[reference.contig_at(loci)]
-        )
-        # A tandem repeat is one locus: what lies wholly in it is not placed again.
+        reference = self.aligner.index.reference
         repeats = self.aligner.index.repeats.all
-        repeat = repeats.enclosing(loci, ends)
-        # Nor is what fits nowhere: a read that is mostly clipped is of no copy that the reference has.
-        telling = (repeat < 0) & (ends - loci >= _LEAST_ALIGNED * _before_adapter(table, length))
-        chosen = self._choose_tiles(loci[usable & telling], mapq[usable & telling], settings)
-        touches = telling & (
-            intervals.among(loci // TILE, chosen) | intervals.among((ends - 1) // TILE, chosen)
-        )
-        groups = _fragments(table, loci, np.flatnonzero(usable))
-        for number, rows in enumerate(groups):
-            rows = rows[touches[rows].any(axis=1)]
-            if settings.joint_share < 1:
-                rows = rows[_lots(table, rows) < settings.joint_share]
-            rows = rows[np.argsort(loci[rows].min(axis=1), kind="stable")]
-            first = loci[rows].min(axis=1)
-            stays = downsample(first, numbers(table["fragment"])[rows[:, 0]])
-            groups[number] = rows[stays & (first >= start) & (first < end)]
+        table = loaded.table
+        loci = loci_of(table, reference)
+        spans = aligned_lengths(table)
+        lengths = string_lengths(to_native(table["sequence"]))
+        mapq = numbers(table["mapq"])
+        usable = is_usable(table) & (lengths > 0) & (lengths <= MAX_READ_LENGTH)
+        usable &= ~reference.is_alt[reference.contig_at(loci)]
 
-        counts: list[PlacementCounts] = []
-        by_tile = [np.zeros((2, 0), np.int64)]
+        # A tandem repeat is one locus: what lies wholly in it is not placed again.
+        repeat = repeats.enclosing(loci, loci + spans)
+        is_placeable = repeat < 0
+        # Nor is what fits nowhere: a mostly clipped read is of no copy that the reference has.
+        is_placeable &= spans >= _MIN_ALIGNED_SHARE * _bases_before_adapter(table, lengths)
+        chosen = self._choose_tiles(loci[usable & is_placeable], mapq[usable & is_placeable])
+        first_tile, last_tile = tiles.of_read_ends(table, reference)
+        touches_chosen = intervals.among(first_tile, chosen) | intervals.among(last_tile, chosen)
+        is_wanted = is_placeable & touches_chosen
+        taken = [
+            self._take(table, loci, fragments[is_wanted[fragments].any(axis=1)], start, end)
+            for fragments in _group_mates(table, loci, np.flatnonzero(usable))
+        ]
+        parcels, counts, parcels_by_tile = self._store(table, taken, start, path)
 
-        def parcels() -> Iterator[tuple[int, tuple[bytes, bytes]]]:
-            for number, (reads, placements) in enumerate(self._place_in_parcels(loaded, groups)):
-                key = start << _PARCEL_BITS | number
-                counts.append(PlacementCounts.of(placements, reference))
-                touched = intervals.distinct(*end_tiles(placements, reference))
-                by_tile.append(np.stack([touched, np.full_like(touched, key)]))
-                yield key, (pack_table(reads), pack_table(placements))
-
-        stored = Parcels.write(path, parcels())
-        near = repeats.clipped(start - TILE, end + TILE)
-        not_unique = intervals.distinct(chosen, tiles.covering(near.starts, near.ends))
-        used = usable & ~loaded.duplicate
-        unresolved = usable & (repeat >= 0) & (mapq < MIN_MAPQ) & (loci >= start) & (loci < end)
+        near_repeats = repeats.clipped(start - TILE, end + TILE)
+        repeat_tiles = tiles.covering(near_repeats.starts, near_repeats.ends)
+        not_unique = intervals.distinct(chosen, repeat_tiles)
+        counted = usable & ~loaded.thinned.duplicate
+        is_own = (loci >= start) & (loci < end)
+        is_unresolved = usable & is_own & (repeat >= 0) & (mapq < MIN_MAPQ)
         return Survey(
             gathered=chosen[(chosen * TILE >= start) & (chosen * TILE < end)],
-            counts=PlacementCounts.total(counts),
-            parcels=stored,
-            parcels_by_tile=np.hstack(by_tile),
-            depths=copy_number.count_depths(reference, table, used, settings, not_unique, start, end),
-            unresolved_repeats=np.unique(repeat[unresolved]),
+            counts=counts,
+            parcels=parcels,
+            parcels_by_tile=parcels_by_tile,
+            depths=count_depths(reference, table, counted, ploidy, not_unique, start, end),
+            unresolved_repeats=np.unique(repeat[is_unresolved]),
         )
 
-    def _choose_tiles(self, loci: np.ndarray, mapq: np.ndarray, settings: Settings) -> np.ndarray:
-        """Return the tiles whose fragments are gathered, from the reads' loci, which are in order."""
+    def _choose_tiles(self, loci: np.ndarray, mapq: np.ndarray) -> np.ndarray:
+        """Return the tiles whose fragments are gathered, from reads that are in locus order."""
         read_tiles = loci // TILE
-        doubtful, reads = np.unique(read_tiles[mapq < _DOUBTFUL_MAPQ], return_counts=True)
-        all_reads = np.searchsorted(read_tiles, doubtful, "right") - np.searchsorted(read_tiles, doubtful)
-        is_enough = (reads * settings.joint_share >= _DOUBTFUL_READS) & (reads >= _DOUBTFUL_SHARE * all_reads)
-        doubtful = doubtful[is_enough]
+        doubtful, doubtful_reads = np.unique(read_tiles[mapq < _DOUBTFUL_MAPQ], return_counts=True)
+        first_read = np.searchsorted(read_tiles, doubtful)
+        all_reads = np.searchsorted(read_tiles, doubtful, "right") - first_read
+        is_enough = doubtful_reads * self.share >= _MIN_DOUBTFUL_READS
+        is_enough &= doubtful_reads >= _MIN_DOUBTFUL_SHARE * all_reads
         similar = tiles.covering(self.similar.starts, self.similar.ends)
-        chosen = tiles.with_neighbours(np.append(doubtful, similar))
-        return chosen[self.aligner.index.repeats.all.enclosing(chosen * TILE, (chosen + 1) * TILE) < 0]
+        chosen = tiles.with_neighbours(np.append(doubtful[is_enough], similar))
+        repeat = self.aligner.index.repeats.all.enclosing(chosen * TILE, (chosen + 1) * TILE)
+        return chosen[repeat < 0]
+
+    def _take(
+        self, table: pa.Table, loci: np.ndarray, fragments: np.ndarray, start: int, end: int
+    ) -> np.ndarray:
+        """Downsample fragments, given by their reads' rows, and return the shard's own."""
+        if self.share < 1:
+            fragments = fragments[_draw_lots(table, fragments) < self.share]
+        fragments = fragments[np.argsort(loci[fragments].min(axis=1), kind="stable")]
+        first_loci = loci[fragments].min(axis=1)
+        stays = downsample(first_loci, numbers(table["fragment"])[fragments[:, 0]])
+        return fragments[stays & (first_loci >= start) & (first_loci < end)]
+
+    def _store(
+        self, table: pa.Table, taken: list[np.ndarray], shard_start: int, path: AnyPath
+    ) -> tuple[Parcels, PlacementCounts, np.ndarray]:
+        """Place fragments and store them. Return what `Survey` says of that."""
+        reference = self.aligner.index.reference
+        counts = []
+        parcels_by_tile = [np.zeros((2, 0), np.int64)]
+
+        def keyed_parcels() -> Iterator[tuple[int, tuple[bytes, bytes]]]:
+            for number, (reads, placements) in enumerate(self._place_in_parcels(table, taken)):
+                key = shard_start << _PARCEL_BITS | number
+                counts.append(PlacementCounts.of(placements, reference))
+                touched = intervals.distinct(*tiles.of_read_ends(placements, reference))
+                parcels_by_tile.append(np.stack([touched, np.full_like(touched, key)]))
+                yield key, (pack_table(reads), pack_table(placements))
+
+        parcels = Parcels.write(path, keyed_parcels())
+        return parcels, PlacementCounts.total(counts), np.hstack(parcels_by_tile)
 
     def _place_in_parcels(
-        self, loaded: Loaded, groups: list[np.ndarray]
+        self, table: pa.Table, taken: list[np.ndarray]
     ) -> Iterator[tuple[pa.Table, pa.Table]]:
-        """Yield the reads of a few neighbouring fragments, and their placements, which number those reads."""
-        for group in groups:
-            parcel_reads = _PARCEL * group.shape[1]
-            for first_fragment in range(0, len(group), _BATCH):
-                reads, placements = self._place(loaded, group[first_fragment : first_fragment + _BATCH])
-                parcel = placements["read"] // parcel_reads
-                placements["read"] %= parcel_reads
-                placements["molecule"] %= parcel_reads
-                table = to_table(placements)
+        """Yield the reads of a few neighbouring fragments, and placements that number those."""
+        for fragments in taken:
+            parcel_reads = _PARCEL_FRAGMENTS * fragments.shape[1]
+            for first in range(0, len(fragments), _BATCH_FRAGMENTS):
+                reads, columns = self._place(table, fragments[first : first + _BATCH_FRAGMENTS])
+                parcel = columns["read"] // parcel_reads
+                columns["read"] %= parcel_reads
+                columns["molecule"] %= parcel_reads
+                placements = to_table(columns)
                 for number in np.unique(parcel).tolist():
                     own_reads = reads.slice(number * parcel_reads, parcel_reads)
-                    yield own_reads, rows_between(table, parcel, number, number + 1)
+                    yield own_reads, rows_between(placements, parcel, number, number + 1)
 
-    def _place(self, loaded: Loaded, group: np.ndarray) -> tuple[pa.Table, NativeColumns]:
+    def _place(self, table: pa.Table, fragments: np.ndarray) -> tuple[pa.Table, NativeColumns]:
         """Return some fragments' reads, and their placements as `Aligner.place` gives them.
 
-        The reads are as sequenced, with their old places. They are `whole` if their fragment has no other.
+        The reads are as sequenced, with their old places. They are `whole` if their fragment has
+        no other.
         """
-        rows, mate_count = group.ravel(), group.shape[1]
-        flag = numbers(loaded.table["flag"])[rows]
-        reads = oriented(loaded.table, rows, flag & flags.REVERSE != 0)
-        mates = [reads.take(np.arange(mate, len(rows), mate_count)) for mate in range(mate_count)]
-        placements = self.aligner.place(Fragments(0, loaded.table["name"].take(group[:, 0]), mates))
-        kept = {name: loaded.table[name].take(rows) for name in _KEPT}
-        whole = from_native((flag & flags.PAIRED == 0) | (mate_count == 2))
-        text = {name: reads[name] for name in reads.column_names}
-        return pa.table({**kept, "whole": whole, **text}), placements
+        rows = fragments.ravel()
+        mate_count = fragments.shape[1]
+        flag = numbers(table["flag"])[rows]
+        sequenced = oriented(table, rows, flags.has(flag, flags.REVERSE))
+        mates = [
+            sequenced.take(np.arange(mate, len(rows), mate_count)) for mate in range(mate_count)
+        ]
+        names = table["name"].take(fragments[:, 0])
+        placements = self.aligner.place(Fragments(0, names, mates))
+
+        columns = {name: table[name].take(rows) for name in _KEPT_COLUMNS}
+        columns["whole"] = from_native(~flags.has(flag, flags.PAIRED) | (mate_count == 2))
+        columns["sequence"] = sequenced["sequence"]
+        columns["qualities"] = sequenced["qualities"]
+        return pa.table(columns), placements
 
 
-def oriented(table: pa.Table, rows: np.ndarray, turned: np.ndarray) -> pa.Table:
-    """The bases and qualities of some rows, each turned to the other strand if asked."""
-    return to_table(
-        {
-            name: kernels.take_oriented(
-                to_native(table[name]), rows.astype(np.int64), turned, name == "sequence"
-            )
-            for name in ("sequence", "qualities")
-        }
-    )
+def _long_similar_regions(index: Index) -> Spans:
+    regions = tables.read_regions(index.directory, index.reference)
+    starts, ends = intervals.merge(regions.start, regions.end + _MAX_REGION_GAP)
+    ends -= _MAX_REGION_GAP
+    is_long = ends - starts >= _MIN_REGION_LENGTH
+    return Spans(starts[is_long], ends[is_long]).without(index.repeats.all)
 
 
-def _before_adapter(table: pa.Table, lengths: np.ndarray) -> np.ndarray:
+def _bases_before_adapter(table: pa.Table, lengths: np.ndarray) -> np.ndarray:
     """Return how many of each read's bases lie within its fragment."""
     insert = np.abs(numbers(table["mate_five_prime"]) - numbers(table["five_prime"])) + 1
-    return np.where(numbers(table["flag"]) & flags.PROPER_PAIR, np.minimum(lengths, insert), lengths)
+    is_proper = flags.has(numbers(table["flag"]), flags.PROPER_PAIR)
+    return np.where(is_proper, np.minimum(lengths, insert), lengths)
 
 
-def _fragments(table: pa.Table, loci: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
-    """The rows of pairs that lie together, first mate first, and those of all other reads."""
-    fragment, second = numbers(table["fragment"]), numbers(table["flag"]) & flags.SECOND_MATE != 0
-    rows = rows[np.lexsort([second[rows], fragment[rows]])]
-    one, other = rows[:-1], rows[1:]
-    together = (fragment[one] == fragment[other]) & ~second[one] & second[other]
-    together &= np.abs(loci[one] - loci[other]) <= LONGEST_INSERT
-    paired = np.append(together, False) | np.append(False, together)
-    return [np.stack([one[together], other[together]], axis=1), rows[~paired[: len(rows)], None]]
+def _group_mates(table: pa.Table, loci: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
+    """Return the rows of pairs that lie together, in two columns; and of other reads, in one."""
+    fragment = numbers(table["fragment"])
+    is_second = flags.has(numbers(table["flag"]), flags.SECOND_MATE)
+    rows = rows[np.lexsort([is_second[rows], fragment[rows]])]
+    one = rows[:-1]
+    other = rows[1:]
+    together = fragment[one] == fragment[other]
+    together &= ~is_second[one] & is_second[other]
+    together &= np.abs(loci[one] - loci[other]) <= MAX_INSERT
+    pairs = np.stack([one[together], other[together]], axis=1)
+    is_paired = np.append(together, False) | np.append(False, together)
+    alone = rows[~is_paired[: len(rows)]]
+    return [pairs, alone[:, None]]
 
 
-def _lots(table: pa.Table, rows: np.ndarray) -> np.ndarray:
-    """From 0 to 1 for each fragment, by its reads' first bases: duplicates in any copy draw alike."""
-    reads = oriented(table, rows.ravel(), numbers(table["flag"])[rows.ravel()] & flags.REVERSE != 0)
-    offsets, text = to_native(reads["sequence"])
-    codes = text[np.minimum(offsets[:-1, None] + np.arange(_HASHED), offsets[1:, None] - 1)] >> 1 & 3
-    keys = (codes @ 4 ** np.arange(_HASHED, dtype=np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
-    mixed = (keys ^ keys >> 32) * np.uint64(0xD6E8FEB86659FD93)
-    return mixed.reshape(rows.shape).sum(axis=1) / 2.0**64
+def _draw_lots(table: pa.Table, fragments: np.ndarray) -> np.ndarray:
+    """Return 0 to 1 for each fragment, by its reads' first bases, so that duplicates draw alike."""
+    rows = fragments.ravel()
+    sequenced = oriented(table, rows, flags.has(numbers(table["flag"])[rows], flags.REVERSE))
+    offsets, text = to_native(sequenced["sequence"])
+    last_letters = offsets[1:, None] - 1
+    letters = text[np.minimum(offsets[:-1, None] + np.arange(_HASHED_BASES), last_letters)]
+    place_values = 4 ** np.arange(_HASHED_BASES, dtype=np.uint64)
+    hashes = scramble(base_codes(letters) @ place_values)
+    hashes = (hashes ^ hashes >> 32) * np.uint64(0xD6E8FEB86659FD93)
+    return hashes.reshape(fragments.shape).sum(axis=1) / 2.0**64

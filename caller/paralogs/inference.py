@@ -1,199 +1,172 @@
-"""The joint model of a set of copies, and samples from its posterior. docs/methods.md explains it."""
+"""The model of a set of copies, and samples from its posterior. docs/methods.md explains it."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from siren_genomics.aligner.model import Costs
 from siren_genomics.caller import kernels
-from siren_genomics.caller.model import genotypes
-from siren_genomics.caller.paralogs.pool import NEAR_BEST, Pool
-from siren_genomics.caller.paralogs.sites import Sites, find_sites
-from siren_genomics.caller.reads.loading import Reads
-from siren_genomics.caller.settings import Settings
+from siren_genomics.caller.bqsr.sample_model import SampleModel
+from siren_genomics.caller.model.priors import CLUSTER_GAIN, CLUSTER_REACH
+from siren_genomics.caller.paralogs.placement_costs import placement_costs
+from siren_genomics.caller.paralogs.pool import Pool
+from siren_genomics.caller.paralogs.pooled_candidates import find_pooled_candidates
+from siren_genomics.caller.paralogs.sites import ParalogSites, build_sites
+from siren_genomics.caller.reads.differences import Differences
+from siren_genomics.caller.settings import CallerSettings
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.alignments import flags
-from siren_genomics.genomeio.columns import NativeColumns, numbers
-from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.columns import NativeColumns
+from siren_genomics.genomeio.intervals import Spans, Steps
 
-CHAINS, _WARMING, _SWEEPS = 4, 24, 25
-_CONVERSION = 2e-3  # the chance that a haplotype has another copy's allele where the two differ
-_TRACT = 400  # the mean length of a converted stretch
-_SHARED = 10  # conversion also spreads new variants: a second copy has one this many times more often
-_FEW_COPIES, _FRAIL_DOUBT = 4, 0.025
-_GAP_OPEN, _GAP_BASE = 30, 2  # Phred, for a gap that no site explains
-_WEIGHED_CLIP = 16  # bases; a longer clip may be where the copy ends
+_CHAINS = 4
+_ANNEALING_SWEEPS = 24
+_SAMPLED_SWEEPS = 25
+_CONVERSION_RATE = 2e-3  # the chance that a haplotype has another copy's allele where they differ
+_MEAN_TRACT = 400  # the length of a converted stretch
+_SHARING_GAIN = 10  # conversion also spreads new variants: a second copy is so much likelier
+# In conversions and among many copies, chains get stuck and placements are missing more often.
+_MAX_FEW_COPIES = 4
+_FRAGILE_DOUBT = 0.025
 
 
 @dataclass(frozen=True)
-class Family:
-    """native/caller/family.hpp describes the fields."""
+class ParalogGroup:
+    """The sampler's input. native/caller/paralog_group.hpp describes the fields."""
 
     start: np.ndarray
     end: np.ndarray
-    lanes: np.ndarray
+    slots: np.ndarray
     allele_bounds: np.ndarray
-    observer_bounds: np.ndarray
-    fit_bounds: np.ndarray
-    observers: np.ndarray
-    fits: np.ndarray
+    fragment_bounds: np.ndarray
+    likelihood_bounds: np.ndarray
+    fragments: np.ndarray
+    likelihoods: np.ndarray
     molecule: np.ndarray
-    placement_lanes: np.ndarray
+    placement_slots: np.ndarray
     weight: np.ndarray
     anchor: np.ndarray
     reverse: np.ndarray
     unlisted: np.ndarray
     counted: np.ndarray
 
-    def fits_at(self, site: int) -> np.ndarray:
-        """By observer and allele."""
+    def likelihoods_at(self, site: int) -> np.ndarray:
+        """Return one site's likelihoods, by fragment and allele."""
         alleles = self.allele_bounds[site + 1] - self.allele_bounds[site]
-        return self.fits[self.fit_bounds[site] : self.fit_bounds[site + 1]].reshape(alleles, -1).T
+        first, last = self.likelihood_bounds[site : site + 2]
+        return self.likelihoods[first:last].reshape(alleles, -1).T
 
 
 @dataclass(frozen=True)
-class Prior:
-    """native/caller/family.hpp describes the fields."""
+class ParalogPrior:
+    """The sampler's prior. native/caller/paralog_group.hpp describes the fields."""
 
     variant: np.ndarray
-    rival: np.ndarray
+    competitor: np.ndarray
     direction: np.ndarray
     next: np.ndarray
     group: np.ndarray
     log_odds: np.ndarray
     with_next: np.ndarray
-    shared: float = math.log(_SHARED)
+    shared: float = math.log(_SHARING_GAIN)
 
 
 @dataclass(frozen=True)
-class Posterior:
-    sites: Sites
-    family: Family
-    group: np.ndarray  # by allele
-    alleles: np.ndarray  # by sample, site and lane
+class ParalogPosterior:
+    sites: ParalogSites
+    paralogs: ParalogGroup
+    competing_group: np.ndarray  # by allele: the first of the variants that it competes with
+    alleles: np.ndarray  # by sample, site and haplotype slot
     placements: np.ndarray  # the probability of each
-    doubt: np.ndarray
-    need: np.ndarray
+    doubt: np.ndarray  # by site: the odds that a variant of it lies elsewhere
+    need: np.ndarray  # by allele: the log odds for it against nothing
     overloaded: np.ndarray  # the tiles that had too many candidates, and so have no site
 
 
-def infer(
-    pool: Pool, counted: np.ndarray, settings: Settings, tiles: np.ndarray, tandem_repeats: Spans
-) -> Posterior:
-    """`counted` says which molecules are evidence. Variants may lie in the tiles, beside the repeats."""
-    reference, reads = pool.reference, pool.as_reads(np.arange(len(pool.placed)))
-    reads = settings.recalibration.apply(reads) if settings.recalibration else reads
-    events = kernels.find_events(reference, reads)
-    molecule = pool.molecule[pool.placement]
-    evidence = counted[molecule]
-    telling = evidence & (numbers(pool.placed["penalty"]) <= NEAR_BEST)
-    own = evidence & np.isin(pool.placement, _any_best(pool))
-    sites, overloaded = find_sites(
-        reference, reads, events, telling, own, molecule, settings, tiles, tandem_repeats
-    )
-    costs, stray = _costs(pool, reads, events, sites)
-    family = _family(pool, sites, costs, counted, settings)
-    relations = kernels.relate_variants(
-        family,
-        pool.placement[events["mismatch_row"][stray]].astype(np.int32),
-        events["mismatch_locus"][stray],
-    )
-    found = kernels.sample_genotypes(family, _prior(sites, relations), CHAINS, _WARMING, _SWEEPS)
-    # In conversions and among many copies, chains get stuck and placements are missing more often.
-    frail = (relations["borrowed"] != 0) | (np.bincount(relations["group"])[relations["group"]] > _FEW_COPIES)
-    doubt = np.maximum(
-        found["doubt"], _FRAIL_DOUBT * np.logical_or.reduceat(frail, family.allele_bounds[:-1])
-    )
-    alleles = found["alleles"].reshape(CHAINS * _SWEEPS, len(sites.start), -1 if len(sites.start) else 1)
-    return Posterior(
-        sites, family, relations["group"], alleles, found["posterior"], doubt, found["need"], overloaded
-    )
+def infer_paralogs(
+    pool: Pool,
+    is_counted: np.ndarray,
+    wanted_tiles: np.ndarray,
+    tandem_repeats: Spans,
+    settings: CallerSettings,
+    model: SampleModel,
+) -> ParalogPosterior:
+    """Sample the genotypes of all copies, from the molecules that are counted.
 
-
-def _any_best(pool: Pool) -> np.ndarray:
-    """For each molecule one of its best placements, spread evenly over equal copies."""
-    ties = np.add.reduceat(pool.of_placements("penalty") == 0, pool.first_placement, dtype=np.int64)
-    return pool.first_placement + np.arange(len(ties)) % ties
-
-
-def _costs(pool: Pool, reads: Reads, events: NativeColumns, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
-    """What each placement costs outside the sites, in Phred units; and which mismatches lie there.
-
-    What a read has wrong in all its placements is an error of its own, and costs nothing: otherwise it would
-    count against the copies that happen to have no site there.
+    Variants may lie in the wanted tiles, beside the tandem repeats.
     """
-    model, spans, count = Costs(), Spans(sites.start, sites.end), len(pool.molecule)
-    placements = np.bincount(pool.read)
-    row, locus = events["mismatch_row"], events["mismatch_locus"]
-    length = np.diff(reads.sequence[0])[row] + reads.cut_before[row] + reads.cut_after[row]
-    offset = events["mismatch_offset"] + reads.cut_before[row]
-    cycle = pool.read[row] << 10 | np.where(reads.flag[row] & flags.REVERSE, length - 1 - offset, offset)
-    _, base = np.unique(cycle, return_inverse=True)
-    no_allele = ~np.isin(locus << 8 | events["mismatch_base"], sites.substitutions)
-    error = np.bincount(base, no_allele)[base] == placements[pool.read[row]]
-    stray = spans.holding(locus) == 0
-    paid = np.flatnonzero(stray & ~error)
-    paid = paid[
-        np.unique(pool.placement[row[paid]] << 40 | locus[paid], return_index=True)[1]
-    ]  # once for both mates
-    mismatches = np.bincount(
-        pool.placement[row[paid]], model.mismatch[events["mismatch_quality"][paid] + 33], count
+    reads = model.recalibrated(pool.as_reads())
+    differences = Differences.find(pool.reference, reads)
+    found = find_pooled_candidates(
+        pool, reads, differences, is_counted, settings.ploidy, wanted_tiles, tandem_repeats
+    )
+    sites = build_sites(pool.reference, reads, found, settings, model.gaps)
+    costs = placement_costs(pool, reads, differences, sites, found.snps)
+    paralogs = _paralog_group(pool, sites, costs, is_counted, settings.ploidy)
+
+    mismatches = differences.mismatches
+    is_in_no_site = Spans(sites.start, sites.end).holding(mismatches.locus) == 0
+    stray_placements = pool.placement[mismatches.row[is_in_no_site]].astype(np.int32)
+    relations = kernels.relate_variants(paralogs, stray_placements, mismatches.locus[is_in_no_site])
+    prior = _prior(sites, relations)
+    samples = kernels.sample_genotypes(paralogs, prior, _CHAINS, _ANNEALING_SWEEPS, _SAMPLED_SWEEPS)
+
+    group = relations["group"]
+    is_fragile = (relations["converted"] != 0) | (np.bincount(group)[group] > _MAX_FEW_COPIES)
+    has_fragile_allele = np.logical_or.reduceat(is_fragile, paralogs.allele_bounds[:-1])
+    site_count = len(sites.start)
+    shape = _CHAINS * _SAMPLED_SWEEPS, site_count, -1 if site_count else 1
+    return ParalogPosterior(
+        sites=sites,
+        paralogs=paralogs,
+        competing_group=group,
+        alleles=samples["alleles"].reshape(shape),
+        placements=samples["posterior"],
+        doubt=np.maximum(samples["doubt"], _FRAGILE_DOUBT * has_fragile_allele),
+        need=samples["need"],
+        overloaded=found.overloaded,
     )
 
-    row = events["indel_row"]
-    everywhere = np.bincount(pool.read[np.unique(row)], minlength=len(placements)) == placements
-    paid = (spans.holding(events["indel_locus"]) == 0) & ~everywhere[pool.read[row]]
-    sizes = np.diff(events["indel_inserted"][0]) + events["indel_deleted"]
-    gaps = np.bincount(pool.placement[row[paid]], _GAP_OPEN + _GAP_BASE * sizes[paid], count)
 
-    clipped = np.flatnonzero(reads.steps & 15 == 4)
-    row = np.searchsorted(reads.step_offsets, clipped, "right") - 1
-    lengths = reads.steps[clipped] >> 4
-    # Where a read ends in a window, the window's likelihoods have weighed those bases. Whether they are
-    # clipped or gapped can differ between inverted copies, and must not choose between them.
-    edge = np.where(clipped == reads.step_offsets[row], reads.locus[row], reads.end[row] - 1)
-    is_window = sites.end - sites.start > 1
-    broken = (
-        np.bincount(pool.read[np.union1d(row, events["indel_row"])], minlength=len(placements)) == placements
-    )
-    in_window = Spans(sites.start[is_window], sites.end[is_window]).holding(edge) > 0
-    paid = ~(in_window & broken[pool.read[row]] & (lengths <= _WEIGHED_CLIP))
-    clips = np.bincount(pool.placement[row[paid]], model.clip_open + model.clip_base * lengths[paid], count)
-    return pool.of_placements("insert_cost") + mismatches + gaps + clips, stray
-
-
-def _family(pool: Pool, sites: Sites, costs: np.ndarray, counted: np.ndarray, settings: Settings) -> Family:
-    anchor = pool.reference.starts[pool.of_placements("contig_index")] + pool.of_placements("five_prime")
-    least = np.minimum.reduceat(costs, pool.first_placement)[pool.molecule]
-    return Family(
+def _paralog_group(
+    pool: Pool, sites: ParalogSites, costs: np.ndarray, is_counted: np.ndarray, ploidy: Steps
+) -> ParalogGroup:
+    contig_start = pool.reference.starts[pool.of_placements("contig_index")]
+    anchor = contig_start + pool.of_placements("five_prime")
+    lowest_cost = np.minimum.reduceat(costs, pool.first_placement)[pool.molecule]
+    return ParalogGroup(
         start=sites.start,
         end=sites.end,
-        lanes=settings.ploidy.at(sites.start).clip(1).astype(np.int32),
-        allele_bounds=intervals.bounds(sites.alleles).astype(np.int32),
-        observer_bounds=intervals.bounds(sites.observer_counts).astype(np.int32),
-        fit_bounds=intervals.bounds(sites.alleles * sites.observer_counts),
-        observers=sites.observers.fragment.astype(np.int32),
-        fits=sites.fits,
+        slots=ploidy.at(sites.start).clip(1).astype(np.int32),
+        allele_bounds=intervals.bounds(sites.allele_counts).astype(np.int32),
+        fragment_bounds=intervals.bounds(sites.fragment_counts).astype(np.int32),
+        likelihood_bounds=intervals.bounds(sites.allele_counts * sites.fragment_counts),
+        fragments=sites.fragments.fragment.astype(np.int32),
+        likelihoods=sites.likelihoods,
         molecule=pool.molecule,
-        placement_lanes=settings.ploidy.at(anchor).astype(np.int32),
-        weight=10 ** ((least - costs) / 10),
+        placement_slots=ploidy.at(anchor).astype(np.int32),
+        weight=10 ** ((lowest_cost - costs) / 10),
         anchor=anchor,
-        reverse=pool.of_placements("flag") & flags.REVERSE != 0,
+        reverse=flags.has(pool.of_placements("flag"), flags.REVERSE),
         unlisted=pool.of_placements("unlisted")[pool.first_placement].astype(float),
-        counted=counted,
+        counted=is_counted,
     )
 
 
-def _prior(sites: Sites, relations: NativeColumns) -> Prior:
-    borrowed, following = relations["borrowed"] != 0, relations["next"]
-    locus = np.repeat(sites.start, sites.alleles)
+def _prior(sites: ParalogSites, relations: NativeColumns) -> ParalogPrior:
+    is_converted = relations["converted"] != 0
+    following = relations["next"]
+    locus = np.repeat(sites.start, sites.allele_counts)
     distance = np.where(following >= 0, locus[following] - locus, 0)
-    converted = np.log1p(np.exp(-distance / _TRACT) / _CONVERSION)
-    return Prior(
-        **{name: column for name, column in relations.items() if name != "borrowed"},
-        log_odds=np.where(borrowed, np.logaddexp(sites.log_priors, math.log(_CONVERSION)), sites.log_priors),
-        with_next=np.where(
-            borrowed, converted, genotypes.CLUSTER_GAIN * (distance <= genotypes.CLUSTER_REACH)
-        ),
+    if_converted = np.logaddexp(sites.log_priors, math.log(_CONVERSION_RATE))
+    in_one_tract = np.log1p(np.exp(-distance / _MEAN_TRACT) / _CONVERSION_RATE)
+    in_one_cluster = CLUSTER_GAIN * (distance <= CLUSTER_REACH)
+    return ParalogPrior(
+        variant=relations["variant"],
+        competitor=relations["competitor"],
+        direction=relations["direction"],
+        next=following,
+        group=relations["group"],
+        log_odds=np.where(is_converted, if_converted, sites.log_priors),
+        with_next=np.where(is_converted, in_one_tract, in_one_cluster),
     )

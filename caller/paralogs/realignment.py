@@ -1,122 +1,174 @@
-"""Fragments moved to their best placements under the inferred genotypes, as rows of the alignment table."""
+"""Realignment among paralogs: fragments move to their best placements under the genotypes."""
+
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from siren_genomics.aligner import kernels
-from siren_genomics.caller.paralogs.gathering import oriented
+from siren_genomics.aligner import kernels as aligner_kernels
 from siren_genomics.caller.paralogs.pool import Pool
 from siren_genomics.caller.paralogs.tiles import TILE
+from siren_genomics.caller.reads.prepared import oriented
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.alignments import flags
-from siren_genomics.genomeio.alignments import table as alignments
-from siren_genomics.genomeio.alignments.table import loci_of
-from siren_genomics.genomeio.columns import from_native, from_strings, numbers, to_native
+from siren_genomics.genomeio.alignments.schema import (
+    ALIGNMENT_SCHEMA,
+    ALTERNATIVE,
+    OTHER_PART,
+    loci_of,
+)
+from siren_genomics.genomeio.columns import (
+    NativeStrings,
+    from_native,
+    from_strings,
+    numbers,
+    to_native,
+)
+from siren_genomics.genomeio.reference.packed import Reference
 
-_STAYING = 3  # a fragment moves only to a placement that is this many times likelier than its own
+_STAYING_BONUS = 3  # a fragment moves only to a placement that is so much likelier than its own
 _SAME_PLACE = 10  # bases
-_NOTABLE = 5  # a smaller change of MAPQ alone is not worth a new record
-_HIGHEST_MAPQ = 60
-_MAY_BE_SPLIT = r"H|([2-9]\d|\d{3})S"  # other records may name such an alignment, so it is left alone
+_MIN_MAPQ_CHANGE = 5  # a smaller one alone is not worth a new record
+_MAX_MAPQ = 60
+_MAX_MAPQ_ERROR = 0.45  # beyond it, MAPQ is 0
+# Other records may name an alignment with such a CIGAR, so it is left alone.
+_MAY_BE_SPLIT = r"H|([2-9]\d|\d{3})S"
+
+_NEW_COLUMNS = ("contig_index", "start", "end", "cigar", "sequence", "qualities", "five_prime")
+_OLD_COLUMNS = ("name", "fragment", "read_group", "quality_sum")
+_MATE_COLUMNS = ("contig", "contig_index", "start", "mapq", "cigar", "five_prime")
 
 
-def repair(
-    pool: Pool, probability: np.ndarray, duplicate: np.ndarray, core: np.ndarray
-) -> tuple[pa.Table, pa.Table]:
-    """New rows for fragments that lay in the core and change, and their old places; each in locus order."""
-    reference, molecule = pool.reference, pool.molecule[pool.placement]
-    old_flag, flag = pool.of_reads("flag"), numbers(pool.placed["flag"])
-    old_loci = loci_of(pool.reads, reference)[pool.read]
-    moves = (np.abs(loci_of(pool.placed, reference) - old_loci) > _SAME_PLACE) | (
-        (old_flag ^ flag) & flags.REVERSE != 0
-    )
-    chosen = _choose(pool, probability, ~np.logical_or.reduceat(moves, pool.first_row))
-    error = (1 - probability[pool.placement]).clip(10 ** (-_HIGHEST_MAPQ / 10), 1)
-    mapq = np.where(error > 0.45, 0, -10 * np.log10(error) + 1e-6).astype(np.int32)
+class RealignedRows(NamedTuple):
+    """Each table is in locus order."""
 
-    split = pc.match_substring_regex(pool.reads["cigar"], _MAY_BE_SPLIT).to_numpy()[pool.read]
-    fixed = split | ~pool.of_reads("whole") | ((old_flag ^ flag) & flags.PAIRED != 0)
+    arrived: pa.Table  # rows of the alignment table
+    vacated: pa.Table  # the locus, fragment and name that each had before
+
+
+def realign(
+    pool: Pool, probability: np.ndarray, is_duplicate: np.ndarray, core: np.ndarray
+) -> RealignedRows:
+    """Return new rows for the fragments that lay in the core and change.
+
+    `probability` is by placement, and `is_duplicate` by molecule.
+    """
+    flag = numbers(pool.placed["flag"])
+    old_flag = pool.of_reads("flag")
+    old_loci = loci_of(pool.reads, pool.reference)[pool.read]
+    moves = np.abs(loci_of(pool.placed, pool.reference) - old_loci) > _SAME_PLACE
+    moves |= flags.has(old_flag ^ flag, flags.REVERSE)
+
+    error = (1 - probability[pool.placement]).clip(10 ** (-_MAX_MAPQ / 10), 1)
+    mapq = np.where(error > _MAX_MAPQ_ERROR, 0, -10 * np.log10(error) + 1e-6).astype(np.int32)
     old_mapq = pool.of_reads("mapq")
-    changes = moves | (np.abs(mapq - old_mapq) >= _NOTABLE) | ((mapq == 0) != (old_mapq == 0))
-    changes |= duplicate[molecule] != pool.of_reads("duplicate")
-    taken = (
-        chosen
-        & np.logical_or.reduceat(changes, pool.first_row)
-        & ~np.logical_or.reduceat(fixed, pool.first_row)
-    )
-    taken &= intervals.among(np.minimum.reduceat(old_loci, pool.first_row) // TILE, core)
-    rows = np.flatnonzero(taken[pool.placement])
-    kept_flags = old_flag[rows] & flags.FAILED_CHECKS | duplicate[molecule[rows]] * flags.DUPLICATE
-    table = _rows(pool, rows, (flag[rows] | kept_flags).astype(np.int32), mapq[rows])
-    left = pa.table(
-        [from_native(old_loci[rows]), table["fragment"], table["name"]], ["locus", "fragment", "name"]
-    )
-    return table.take(np.argsort(loci_of(table, reference), kind="stable")), left.take(
-        np.argsort(old_loci[rows])
-    )
+    duplicate = is_duplicate[pool.row_molecule]
+    changes = moves | (np.abs(mapq - old_mapq) >= _MIN_MAPQ_CHANGE)
+    changes |= (mapq == 0) != (old_mapq == 0)
+    changes |= duplicate != pool.of_reads("duplicate")
 
+    is_fixed = pc.match_substring_regex(pool.reads["cigar"], _MAY_BE_SPLIT).to_numpy()[pool.read]
+    is_fixed |= ~pool.of_reads("whole")
+    is_fixed |= flags.has(old_flag ^ flag, flags.PAIRED)
 
-def _choose(pool: Pool, probability: np.ndarray, current: np.ndarray) -> np.ndarray:
-    """One placement for each molecule. Among like ones, duplicates all take the same, and so show as such."""
-    _, inverse, counts = np.unique(pool.ends, return_inverse=True, return_counts=True)
-    twinned = np.logical_or.reduceat(counts[inverse] > 1, pool.first_placement)[pool.molecule]
-    luck = (pool.ends * np.uint64(0xBF58476D1CE4E5B9) >> 40) / 2**24
-    appeal = probability * np.where(
-        twinned, 1 + (_STAYING - 1) * luck, np.where(current, _STAYING, 1 + luck / 10)
-    )
-    chosen = np.zeros(len(appeal), bool)
-    chosen[np.lexsort([-appeal, pool.molecule])[pool.first_placement]] = True
-    return chosen
+    is_taken = _choose(pool, probability, is_current=~pool.any_in_placement(moves))
+    is_taken &= pool.any_in_placement(changes) & ~pool.any_in_placement(is_fixed)
+    is_taken &= intervals.among(np.minimum.reduceat(old_loci, pool.first_row) // TILE, core)
+    rows = np.flatnonzero(is_taken[pool.placement])
 
-
-def _rows(pool: Pool, rows: np.ndarray, flag: np.ndarray, mapq: np.ndarray) -> pa.Table:
-    reference, new, old = pool.reference, pool.table(rows), pool.reads.take(pool.read[rows])
-    names, paired = from_strings(reference.names), flag & flags.PAIRED != 0
-    mate = np.arange(len(rows)) + paired * np.where(intervals.run_starts(pool.placement[rows]), 1, -1)
-    edits, md, score = kernels.describe_alignments(
-        reference, loci_of(new, reference), to_native(new["cigar"]), to_native(new["sequence"])
-    )
-    edge = np.where(flag & flags.REVERSE, numbers(new["end"]), numbers(new["start"]))
-    columns = {
-        name: new[name]
-        for name in ("contig_index", "start", "end", "cigar", "sequence", "qualities", "five_prime")
+    new_flag = flag[rows] | (old_flag[rows] & flags.FAILED_CHECKS)
+    new_flag = new_flag | duplicate[rows] * flags.DUPLICATE
+    arrived = _as_alignments(pool, rows, new_flag.astype(np.int32), mapq[rows])
+    old_places = {
+        "locus": from_native(old_loci[rows]),
+        "fragment": arrived["fragment"],
+        "name": arrived["name"],
     }
-    columns |= {name: old[name] for name in ("name", "fragment", "read_group", "quality_sum")}
-    plain = {
-        "flag": flag,
-        "mapq": mapq,
-        "edit_distance": edits,
-        "md": md,
-        "score": score,
-        "template_length": edge[mate] - edge,
-    }
-    columns |= {name: from_native(values) for name, values in plain.items()}
-    columns |= {"contig": names.take(new["contig_index"]), "original": _original(pool, old, names)}
-    for name in ("contig", "contig_index", "start", "mapq", "cigar", "five_prime"):
-        columns[f"mate_{name}"] = columns[name].take(from_native(mate, paired))
-    none = from_native(np.zeros(len(rows) + 1, np.int32))
-    for name, kind in (("alternatives", alignments.ALTERNATIVE), ("other_parts", alignments.OTHER_PART)):
-        columns[name] = pa.ListArray.from_arrays(none, pa.nulls(0, kind))
-    return pa.Table.from_arrays([columns[name] for name in alignments.SCHEMA.names], schema=alignments.SCHEMA)
-
-
-def _original(pool: Pool, old: pa.Table, names: pa.Array) -> pa.Array:
-    """As SAM's OA tag has it."""
-    reverse = numbers(old["flag"]) & flags.REVERSE != 0
-    bases = oriented(old, np.arange(len(old)), reverse)["sequence"]
-    edits, *_ = kernels.describe_alignments(
-        pool.reference, loci_of(old, pool.reference), to_native(old["cigar"]), to_native(bases)
+    return RealignedRows(
+        arrived=arrived.take(np.argsort(loci_of(arrived, pool.reference), kind="stable")),
+        vacated=pa.table(old_places).take(np.argsort(old_loci[rows])),
     )
-    strands = from_strings(["+", "-"]).take(from_native(reverse.view(np.int8)))
-    fields = [
-        names.take(old["contig_index"]),
+
+
+def _choose(pool: Pool, probability: np.ndarray, is_current: np.ndarray) -> np.ndarray:
+    """Mark one placement of each molecule. Duplicates choose alike, and so show as such."""
+    _, ends, molecules_with_ends = np.unique(
+        pool.end_hashes, return_inverse=True, return_counts=True
+    )
+    shares_ends = molecules_with_ends[ends] > 1
+    has_twin = np.logical_or.reduceat(shares_ends, pool.first_placement)[pool.molecule]
+    luck = (pool.end_hashes * np.uint64(0xBF58476D1CE4E5B9) >> 40) / 2**24  # from 0 to 1
+    bonus_of_twins = 1 + (_STAYING_BONUS - 1) * luck
+    bonus_of_others = np.where(is_current, _STAYING_BONUS, 1 + luck / 10)
+    appeal = probability * np.where(has_twin, bonus_of_twins, bonus_of_others)
+    is_chosen = np.zeros(len(appeal), bool)
+    is_chosen[np.lexsort([-appeal, pool.molecule])[pool.first_placement]] = True
+    return is_chosen
+
+
+def _as_alignments(pool: Pool, rows: np.ndarray, flag: np.ndarray, mapq: np.ndarray) -> pa.Table:
+    """Return some of the pool's rows, in which mates are neighbours, as the table has them."""
+    reference = pool.reference
+    contig_names = from_strings(reference.names)
+    new = pool.table(rows)
+    old = pool.reads.take(pool.read[rows])
+    is_paired = flags.has(flag, flags.PAIRED)
+    step_to_mate = np.where(intervals.run_starts(pool.placement[rows]), 1, -1)
+    mate = np.arange(len(rows)) + is_paired * step_to_mate
+    edit_distance, md, score = _describe(reference, new, new["sequence"])
+    outer_edge = np.where(
+        flags.has(flag, flags.REVERSE), numbers(new["end"]), numbers(new["start"])
+    )
+
+    columns = {name: new[name] for name in _NEW_COLUMNS}
+    columns |= {name: old[name] for name in _OLD_COLUMNS}
+    columns |= {
+        "flag": from_native(flag),
+        "mapq": from_native(mapq),
+        "edit_distance": from_native(edit_distance),
+        "md": from_native(md),
+        "score": from_native(score),
+        "template_length": from_native(outer_edge[mate] - outer_edge),
+        "contig": contig_names.take(new["contig_index"]),
+        "original": _original_alignments(reference, old, contig_names),
+        "alternatives": _empty_lists(len(rows), ALTERNATIVE),
+        "other_parts": _empty_lists(len(rows), OTHER_PART),
+    }
+    for name in _MATE_COLUMNS:
+        columns[f"mate_{name}"] = columns[name].take(from_native(mate, is_paired))
+    arrays = [columns[name] for name in ALIGNMENT_SCHEMA.names]
+    return pa.Table.from_arrays(arrays, schema=ALIGNMENT_SCHEMA)
+
+
+def _describe(
+    reference: Reference, rows: pa.Table, bases: pa.ChunkedArray
+) -> tuple[np.ndarray, NativeStrings, np.ndarray]:
+    """Return the NM, MD and AS of some alignments."""
+    loci = loci_of(rows, reference)
+    return aligner_kernels.describe_alignments(
+        reference, loci, to_native(rows["cigar"]), to_native(bases)
+    )
+
+
+def _empty_lists(rows: int, kind: pa.DataType) -> pa.Array:
+    offsets = from_native(np.zeros(rows + 1, np.int32))
+    return pa.ListArray.from_arrays(offsets, pa.nulls(0, kind))
+
+
+def _original_alignments(reference: Reference, old: pa.Table, contig_names: pa.Array) -> pa.Array:
+    """Return where each read lay before, as SAM's OA tag has it."""
+    is_reverse = flags.has(numbers(old["flag"]), flags.REVERSE)
+    bases = oriented(old, np.arange(len(old)), is_reverse)["sequence"]
+    edit_distance, _, _ = _describe(reference, old, bases)
+    values = [
+        contig_names.take(old["contig_index"]),
         from_native(numbers(old["start"]) + 1),
-        strands,
+        from_strings(["+", "-"]).take(from_native(is_reverse.view(np.int8))),
         old["cigar"],
         old["mapq"],
-        from_native(edits),
+        from_native(edit_distance),
     ]
     comma, semicolon, nothing = from_strings([",", ";", ""])
-    joined = pc.binary_join_element_wise(*(field.cast(pa.string()) for field in fields), comma)
+    joined = pc.binary_join_element_wise(*(value.cast(pa.string()) for value in values), comma)
     return pc.binary_join_element_wise(joined, semicolon, nothing)

@@ -1,229 +1,163 @@
-"""The sites of a set of copies: the haplotype caller's candidates and likelihoods, on the pooled reads.
-
-Every read lies on each copy where it may belong, so each copy shows the alleles of all.
-"""
+"""The sites of a set of copies, with their alleles and each placement's likelihoods."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from siren_genomics.caller.model import candidates, genotypes, haplotypes
-from siren_genomics.caller.model.alleles import Edit, Haplotype, Stretch
-from siren_genomics.caller.model.candidates import Candidate
-from siren_genomics.caller.model.evidence import Evidence, Observers, Pile
-from siren_genomics.caller.paralogs.tiles import TILE
-from siren_genomics.caller.reads.loading import Reads
-from siren_genomics.caller.settings import Settings
+from siren_genomics.caller.model.active_regions import ActiveRegion, regions_around
+from siren_genomics.caller.model.alleles import Haplotype, Stretch, substitution
+from siren_genomics.caller.model.candidates import CandidateSnps, candidate_bounds
+from siren_genomics.caller.model.evidence import Evidence, Pileup, SiteFragments, relative_to_best
+from siren_genomics.caller.model.haplotypes import evidence_from_haplotypes
+from siren_genomics.caller.model.priors import log_clustering, log_prior, substitution_priors
+from siren_genomics.caller.model.stutter import GapModel
+from siren_genomics.caller.paralogs.pooled_candidates import PooledCandidates
+from siren_genomics.caller.reads.prepared import Reads
+from siren_genomics.caller.settings import CallerSettings
 from siren_genomics.genomeio import intervals
-from siren_genomics.genomeio.columns import NativeColumns
 from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.keys import base_codes
 from siren_genomics.genomeio.reference.packed import Reference
 
-_LEAST_SNP_EVIDENCE = 18  # Phred; pooled reads have more errors in common
-_CLEARLY, _LEAST_SUPPORT = (
-    0.2,
-    2,
-)  # a haplotype is kept if so many molecules fit the kept ones this much worse
-_MORE_FOR_GAPS = 1.6  # as does slippage, so a gap needs this many times the usual reads
-_MOST_ALLELES = 12
-_MOST_COPIES = 40
-# A read's work grows with the candidates under it. With more than this in a tile, its reads are of copies
-# that the reference lacks, and no genotype of its own copies would explain them.
-_MAX_CANDIDATES = 64
-_MAX_SHARED = 0.3  # of a tile's reads, that may also lie in such a tile
-_GAP_WEIGHT = 4  # a gap needs a window's haplotypes, so it counts as so many substitutions
+_MAX_ALLELES = 12
+# A haplotype is kept if so many molecules fit those that were kept before it so much worse.
+_MIN_SUPPORT = 2
+_CLEARLY_WORSE = 0.2
+_EDIT_PENALTY = 0.1  # in log likelihood; it only settles ties
 
 
 @dataclass(frozen=True)
-class Sites:
-    """In order. native/caller/family.hpp has the layout of the bounds and the fits."""
+class ParalogSites:
+    """Sites in order. native/caller/paralog_group.hpp has the layout of the likelihoods."""
 
     start: np.ndarray
     end: np.ndarray
-    alleles: np.ndarray  # how many each has
-    observer_counts: np.ndarray
-    observers: Observers  # their fragments are placements
-    fits: np.ndarray
+    allele_counts: np.ndarray
+    fragment_counts: np.ndarray
+    fragments: SiteFragments  # here a fragment's number is that of a placement
+    likelihoods: np.ndarray  # by site, allele and fragment
     log_priors: np.ndarray  # by allele
     bases: np.ndarray  # by allele: a plain site's letter
-    windows: dict[int, Evidence]  # by the start of each site that is not plain
-    substitutions: np.ndarray  # all candidates, as locus << 8 | letter, in order
+    regions: dict[int, Evidence]  # by the start of each site that is not plain
 
-    def spelling(self, site: int, first_allele: int, reference: Reference) -> tuple[Stretch, list[Haplotype]]:
+    def spelling(
+        self, site: int, first_allele: int, reference: Reference
+    ) -> tuple[Stretch, list[Haplotype]]:
+        """Return a site's stretch of the reference, and the haplotype of each of its alleles."""
         start = int(self.start[site])
-        if window := self.windows.get(start):
-            return window.stretch, window.haplotypes
-        others = self.bases[first_allele + 1 : first_allele + self.alleles[site]].tobytes().decode()
+        if evidence := self.regions.get(start):
+            return evidence.stretch, evidence.haplotypes
+        letters = self.bases[first_allele : first_allele + self.allele_counts[site]]
+        others = letters[1:].tobytes().decode()
         stretch = Stretch(start, reference.bases_between(start, start + 1))
-        return stretch, [(), *((Edit(start, start + 1, base),) for base in others)]
+        return stretch, [(), *((substitution(start, base),) for base in others)]
 
 
-def find_sites(
+def build_sites(
     reference: Reference,
     reads: Reads,
-    events: NativeColumns,
-    telling: np.ndarray,
-    own: np.ndarray,
-    molecule: np.ndarray,
-    settings: Settings,
-    wanted: np.ndarray,
-    tandem_repeats: Spans,
-) -> tuple[Sites, np.ndarray]:
-    """Return the sites within some tiles, and the tiles that have too many candidates to get any.
-
-    Only the `telling` rows propose alleles; the `own` rows are each molecule once.
-    """
-    pooled = replace(reads, end=np.where(telling, reads.end, reads.locus))
-    single = Spans.of(reads.locus[own], reads.end[own])
-
-    def haplotypes_pooled(loci: np.ndarray) -> np.ndarray:
-        copies = pooled.depth(loci) / single.holding(loci).clip(1)
-        return settings.ploidy.at(loci) * copies.clip(1, _MOST_COPIES)
-
-    def is_wanted(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        in_tiles = intervals.among(starts // TILE, wanted) & (settings.ploidy.at(starts) > 0)
-        return in_tiles & (tandem_repeats.enclosing(starts, ends) < 0)
-
-    proposed = candidates.events_of(events, telling)
-    loci, bases, counts = candidates.find_snps(proposed, pooled, haplotypes_pooled, _LEAST_SNP_EVIDENCE)
-    kept = is_wanted(loci, loci + 1)
-    loci, bases, counts = loci[kept], bases[kept], counts[kept]
-    gaps = candidates.find_indels(
-        proposed, pooled, lambda at: haplotypes_pooled(at) / _MORE_FOR_GAPS, reference
-    )
-    gaps = [gap for gap in gaps if is_wanted(np.array(gap.start), np.array(gap.end))]
-    overloaded = _with_copies(_overloaded_tiles(loci, gaps), reads.locus[telling] // TILE, molecule[telling])
-    kept = ~intervals.among(loci // TILE, overloaded)
-    loci, bases, counts = loci[kept], bases[kept], counts[kept]
-    gaps = [gap for gap in gaps if not intervals.among(np.array(gap.start // TILE), overloaded)]
-    spans = np.array([(gap.start, gap.end) for gap in gaps], np.int64).reshape(-1, 2)
-    inside = Spans.of(*spans.T).holding(loci) > 0
-    gaps += [
-        Candidate(locus, locus + 1, Edit(locus, locus + 1, chr(base)), count)
-        for locus, base, count in zip(
-            *(column[inside].tolist() for column in (loci, bases, counts)), strict=True
-        )
-    ]
-    settings = replace(settings, sources=("alignments",))  # the other sources are for clipped reads
-    windows = [
-        (window, _supported(haplotypes.WindowSearch(reference, window, segments, settings).run()))
-        for window, segments in haplotypes.cut_segments(reads, candidates.windows_around(gaps, reference))
-    ]
-    parts = [
-        _plain(reference, reads, loci[~inside], bases[~inside]),
-        *(_of_window(w.start, w.end, e) for w, e in windows),
-    ]
-    by_start = {window.start: evidence for window, evidence in windows}
-    return _joined(parts, by_start, loci << 8 | bases), overloaded
+    found: PooledCandidates,
+    settings: CallerSettings,
+    gaps: GapModel,
+) -> ParalogSites:
+    """Make an active region of each indel with the SNPs in it, and a plain site of any other SNP."""
+    is_in_region = Spans.of(*candidate_bounds(found.indels)).holding(found.snps.loci) > 0
+    in_regions = found.indels + found.snps[is_in_region].as_candidates(margin=0)
+    regions = regions_around(in_regions, reference)
+    settings = replace(settings, haplotype_sources=("alignments",))  # the others are for clips
+    parts = [_plain_sites(reference, reads, found.snps[~is_in_region])]
+    for region, evidence in evidence_from_haplotypes(reference, reads, regions, settings, gaps):
+        parts.append(_region_site(region, _with_supported_haplotypes(evidence)))
+    return _joined(parts)
 
 
-def _overloaded_tiles(substitution_loci: np.ndarray, gaps: list[Candidate]) -> np.ndarray:
-    gap_loci = np.array([gap.start for gap in gaps], np.int64)
-    weighed = np.append(substitution_loci, np.repeat(gap_loci, _GAP_WEIGHT))
-    each, candidates_in = np.unique(weighed // TILE, return_counts=True)
-    return each[candidates_in > _MAX_CANDIDATES]
-
-
-def _with_copies(overloaded: np.ndarray, tile: np.ndarray, molecule: np.ndarray) -> np.ndarray:
-    """Add the tiles that share many molecules with these: their sites would have to explain all variants.
-
-    `tile` and `molecule` are of each row.
-    """
-    is_shared = np.isin(molecule, molecule[intervals.among(tile, overloaded)])
-    each, number, rows = np.unique(tile, return_inverse=True, return_counts=True)
-    shared_rows = np.bincount(number, is_shared, len(each))
-    return intervals.distinct(overloaded, each[shared_rows > _MAX_SHARED * rows])
-
-
-def _supported(evidence: Evidence) -> Evidence:
-    """With the haplotypes that in turn explain most of what the others do not."""
-    fits, kept = evidence.likelihoods, [0]
-    while len(kept) < _MOST_ALLELES:
-        explained = fits[:, kept].max(axis=1, keepdims=True)
-        gain = np.log(np.maximum(fits / explained, 1)).sum(axis=0) - 0.1 * np.array(
-            [len(h) for h in evidence.haplotypes]
-        )
-        gain[(explained < _CLEARLY * fits).sum(axis=0) < _LEAST_SUPPORT] = 0
+def _with_supported_haplotypes(evidence: Evidence) -> Evidence:
+    """Keep the haplotypes that in turn explain most of what the others do not."""
+    likelihoods = evidence.likelihoods
+    penalty = _EDIT_PENALTY * np.array([len(haplotype) for haplotype in evidence.haplotypes])
+    kept = [0]
+    while len(kept) < _MAX_ALLELES:
+        explained = likelihoods[:, kept].max(axis=1, keepdims=True)
+        gain = np.log(np.maximum(likelihoods / explained, 1)).sum(axis=0) - penalty
+        support = (explained < _CLEARLY_WORSE * likelihoods).sum(axis=0)
+        gain[support < _MIN_SUPPORT] = 0
         if gain.max() <= 0:
             break
         kept.append(int(gain.argmax()))
-    fits = fits[:, kept]
     return replace(
         evidence,
-        haplotypes=[evidence.haplotypes[h] for h in kept],
-        likelihoods=fits / fits.max(axis=1, keepdims=True),
+        haplotypes=[evidence.haplotypes[number] for number in kept],
+        likelihoods=relative_to_best(likelihoods[:, kept]),
     )
 
 
-def _plain(reference: Reference, reads: Reads, loci: np.ndarray, others: np.ndarray) -> Sites:
-    start, count = np.unique(loci, return_counts=True)
-    own = np.frombuffer(
-        "".join(reference.bases_between(at, at + 1) for at in start.tolist()).encode(), np.uint8
-    )
-    bases = np.insert(others, np.cumsum(count) - count, own).astype(np.uint8)
-    pile, site = Pile.at(reads, start), np.repeat(np.arange(len(start)), count + 1)
-    over = np.diff(pile.bounds)
-    fits = pile.likelihoods[
-        intervals.expand(pile.bounds[site], over[site]), np.repeat(bases >> 1 & 3, over[site])
-    ]
-    return Sites(
-        start,
-        start + 1,
-        count + 1,
-        over,
-        pile.observers,
-        fits,
-        genotypes.substitution_priors(own[site], bases),
-        bases,
-        {},
-        loci,
+def _plain_sites(reference: Reference, reads: Reads, snps: CandidateSnps) -> ParalogSites:
+    loci, first_snps, alt_counts = np.unique(snps.loci, return_index=True, return_counts=True)
+    ref_bases = reference.letters_at(loci)
+    bases = np.insert(snps.bases, first_snps, ref_bases).astype(np.uint8)  # by allele
+    site = np.repeat(np.arange(len(loci)), alt_counts + 1)  # likewise
+    pileup = Pileup.at(reads, loci)
+    fragment_counts = np.diff(pileup.bounds)
+    rows = intervals.expand(pileup.bounds[site], fragment_counts[site])
+    columns = np.repeat(base_codes(bases), fragment_counts[site])
+    return ParalogSites(
+        start=loci,
+        end=loci + 1,
+        allele_counts=alt_counts + 1,
+        fragment_counts=fragment_counts,
+        fragments=pileup.fragments,
+        likelihoods=pileup.likelihoods[rows, columns],
+        log_priors=substitution_priors(ref_bases[site], bases),
+        bases=bases,
+        regions={},
     )
 
 
-def _of_window(start: int, end: int, evidence: Evidence) -> Sites:
-    priors = [
-        sum(genotypes.log_prior(edit, evidence.stretch) for edit in haplotype)
-        + genotypes.log_clustering(haplotype)
+def _region_site(region: ActiveRegion, evidence: Evidence) -> ParalogSites:
+    log_priors = [
+        sum(log_prior(edit, evidence.stretch) for edit in haplotype) + log_clustering(haplotype)
         for haplotype in evidence.haplotypes
     ]
-    over, alleles = evidence.likelihoods.shape
-    first, last, count, observed = np.array([[start], [end], [alleles], [over]])
-    return Sites(
-        first,
-        last,
-        count,
-        observed,
-        evidence.observers,
-        evidence.likelihoods.T.ravel(),
-        np.array(priors),
-        np.zeros(alleles, np.uint8),
-        {},
-        np.zeros(0),
+    fragments, alleles = evidence.likelihoods.shape
+    return ParalogSites(
+        start=np.array([region.start]),
+        end=np.array([region.end]),
+        allele_counts=np.array([alleles]),
+        fragment_counts=np.array([fragments]),
+        fragments=evidence.fragments,
+        likelihoods=evidence.likelihoods.T.ravel(),
+        log_priors=np.array(log_priors),
+        bases=np.zeros(alleles, np.uint8),
+        regions={region.start: evidence},
     )
 
 
-def _joined(parts: list[Sites], windows: dict[int, Evidence], substitutions: np.ndarray) -> Sites:
-    def whole(name: str) -> np.ndarray:
+def _joined(parts: list[ParalogSites]) -> ParalogSites:
+    """Return the sites of all parts, in order."""
+
+    def concatenated(name: str) -> np.ndarray:
         return np.concatenate([getattr(part, name) for part in parts])
 
-    start, alleles, over = whole("start"), whole("alleles"), whole("observer_counts")
+    start = concatenated("start")
+    allele_counts = concatenated("allele_counts")
+    fragment_counts = concatenated("fragment_counts")
     order = np.argsort(start)
 
-    def rows(sizes: np.ndarray) -> np.ndarray:
-        return intervals.expand((np.cumsum(sizes) - sizes)[order], sizes[order])
+    def rows_in_order(rows_per_site: np.ndarray) -> np.ndarray:
+        first_rows = np.cumsum(rows_per_site) - rows_per_site
+        return intervals.expand(first_rows[order], rows_per_site[order])
 
-    observers = Observers(
-        *map(np.concatenate, zip(*(vars(part.observers).values() for part in parts), strict=True))
-    )
-    return Sites(
-        start[order],
-        whole("end")[order],
-        alleles[order],
-        over[order],
-        observers[rows(over)],
-        whole("fits")[rows(alleles * over)].astype(np.float32),
-        whole("log_priors")[rows(alleles)],
-        whole("bases")[rows(alleles)],
-        windows,
-        substitutions,
+    fragments = SiteFragments.joined([part.fragments for part in parts])
+    likelihoods = concatenated("likelihoods")[rows_in_order(allele_counts * fragment_counts)]
+    allele_rows = rows_in_order(allele_counts)
+    return ParalogSites(
+        start=start[order],
+        end=concatenated("end")[order],
+        allele_counts=allele_counts[order],
+        fragment_counts=fragment_counts[order],
+        fragments=fragments[rows_in_order(fragment_counts)],
+        likelihoods=likelihoods.astype(np.float32),
+        log_priors=concatenated("log_priors")[allele_rows],
+        bases=concatenated("bases")[allele_rows],
+        regions={start: evidence for part in parts for start, evidence in part.regions.items()},
     )

@@ -1,11 +1,10 @@
-"""What was not called in families, and why."""
+"""What paralog-aware calling left out, and why."""
 
 import numpy as np
 
 from siren_genomics.caller.paralogs import tiles
-from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.intervals import Spans
-from siren_genomics.siren.tandem import MIN_SATELLITE, TandemRepeats
+from siren_genomics.siren.tandem import TandemRepeats
 
 SATELLITE = "satellite"
 TANDEM_REPEAT = "tandem_repeat"
@@ -17,16 +16,12 @@ TOO_MANY_VARIANTS = "too_many_variants"
 def by_reason(
     skipped_tiles: dict[str, np.ndarray], repeats: TandemRepeats, unresolved: np.ndarray
 ) -> dict[str, Spans]:
-    """Return disjoint stretches. `unresolved` numbers the repeats that hold a read of no sure place."""
-    starts = repeats.all.starts[unresolved]
-    ends = repeats.all.ends[unresolved]
-    is_satellite = ends - starts >= MIN_SATELLITE
+    """Return disjoint stretches. `unresolved` numbers the repeats with a read of no sure place."""
+    skipped_repeats = TandemRepeats.of(repeats.all.starts[unresolved], repeats.all.ends[unresolved])
     found = {
-        SATELLITE: Spans(starts[is_satellite], ends[is_satellite]),
-        TANDEM_REPEAT: Spans(starts[~is_satellite], ends[~is_satellite]),
+        SATELLITE: skipped_repeats.satellites,
+        TANDEM_REPEAT: skipped_repeats.all.without(skipped_repeats.satellites),
     }
-    for reason, each in skipped_tiles.items():
-        stretches = tiles.as_spans(each)
-        _, *beside = intervals.subtract(stretches.starts, stretches.ends, Spans(starts, ends))
-        found[reason] = Spans(*beside)
+    for reason, own_tiles in skipped_tiles.items():
+        found[reason] = tiles.as_spans(own_tiles).without(skipped_repeats.all)
     return found

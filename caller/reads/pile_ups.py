@@ -1,8 +1,9 @@
 """Reading alignments in bounded memory, however many pile up in one place.
 
-Duplicates are marked among all reads. Then each bin of the axis is *thinned* to a fixed number, and the rest
-are only counted. A shard does that as it loads. Where that would take too much memory, tasks have done it
-before, a piece at a time. The rule is the same, so no result shows which way was taken.
+Duplicates are marked among all reads. Then each bin of the axis is *thinned* to a fixed number, and
+the rest are only counted. A shard does that as it loads. Where that would take too much memory,
+tasks have done it before, a piece at a time. The rule is the same, so no result shows which way was
+taken.
 """
 
 import itertools
@@ -15,42 +16,57 @@ import pyarrow as pa
 from siren_genomics.aligner import duplicates
 from siren_genomics.caller.reads.selection import (
     BIN,
-    LONGEST_SPAN,
     MAX_PER_BIN,
+    MAX_SPAN,
     downsample,
     is_evidence,
 )
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.alignments.profile import ReadProfile
+from siren_genomics.genomeio.alignments.schema import aligned_lengths, loci_of, rows_between
 from siren_genomics.genomeio.alignments.sources import AlignmentSource, libraries_of
-from siren_genomics.genomeio.alignments.table import Profile, loci_of, rows_between
-from siren_genomics.genomeio.columns import from_native, map_table, numbers, save_table, to_table
-from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.columns import from_native, numbers, to_table
+from siren_genomics.genomeio.intervals import LocusRange, Spans
+from siren_genomics.genomeio.keys import pack_pair, unpack_pair
 from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store.scratch import map_table, save_table
 from siren_genomics.genomeio.store.storage import AnyPath
 
 _LIGHT_COLUMNS = (*duplicates.COLUMNS, "start", "end", "mapq")
 COLUMNS = (*_LIGHT_COLUMNS, "cigar", "sequence", "qualities")
 _KEPT_PER_BIN = 2 * MAX_PER_BIN  # of the evidence; and as many again of the other records
-_WINDOW = 8192  # loci: about the padding on one side of a shard
-MAX_WINDOW_READS = 100_000  # more make a pile-up
+_STRETCH = 8192  # loci: about the padding on one side of a shard
+MAX_STRETCH_READS = 100_000  # more make a pile-up
 _PIECE_READS = 500_000  # that one task thins
-_SPAN_BITS = LONGEST_SPAN.bit_length()
+_SPAN_BITS = MAX_SPAN.bit_length()
 
 
 @dataclass(frozen=True)
 class Thinned:
-    """Both tables are in locus order."""
+    """Rows after thinning, and counts of those that went. Both tables are in locus order."""
 
     table: pa.Table  # the rows that stay: COLUMNS and `duplicate`
-    # The others, counted by `locus` and `end`: all `reads`, and the `duplicates` and `evidence` among them.
-    excess: pa.Table
+    excess: pa.Table  # by `locus` and `end`: the other `reads`, their `duplicates` and `evidence`
 
     def between(self, reference: Reference, start: int, end: int) -> "Thinned":
         return Thinned(
             rows_between(self.table, loci_of(self.table, reference), start, end),
             rows_between(self.excess, numbers(self.excess["locus"]), start, end),
         )
+
+    @property
+    def duplicate(self) -> np.ndarray:
+        """Whether each row that stays is a duplicate."""
+        return self.table["duplicate"].to_numpy()
+
+    def count_reads(self) -> int:
+        """Return how many reads there were before thinning."""
+        return len(self.table) + int(numbers(self.excess["reads"]).sum())
+
+    def count_duplicates(self) -> int:
+        """Return how many duplicates there were before thinning."""
+        return int(self.duplicate.sum() + numbers(self.excess["duplicates"]).sum())
 
     def excess_depth(self, loci: np.ndarray) -> np.ndarray:
         """Return how many reads over each locus would have been evidence, had they stayed."""
@@ -74,30 +90,32 @@ class ThinnedPiece:
         return Thinned(map_table(self.path), map_table(_excess_path(self.path)))
 
 
-def profile_of(source: AlignmentSource) -> Profile:
+def profile_of(source: AlignmentSource) -> ReadProfile:
     """Return a profile that is fine enough to show pile-ups."""
-    return source.profile(MAX_WINDOW_READS // 4)
+    return source.profile(MAX_STRETCH_READS // 4)
 
 
-def find(profile: Profile) -> Spans:
-    """Return the stretches where reads pile up, in whole bins. They reach beyond those reads' duplicates."""
+def find(profile: ReadProfile) -> Spans:
+    """Return the pile-ups, in whole bins. They reach beyond their reads' duplicates."""
     loci, before = profile
-    deep = loci[np.interp(loci + _WINDOW, loci, before) - before > MAX_WINDOW_READS]
-    starts = (deep - LONGEST_SPAN).clip(0) // BIN * BIN
-    ends = (deep + _WINDOW + LONGEST_SPAN) // BIN * BIN + BIN
-    return Spans(*intervals.merge(starts, ends))
+    reads_ahead = np.interp(loci + _STRETCH, loci, before) - before
+    deep = loci[reads_ahead > MAX_STRETCH_READS]
+    first_bins = (deep - MAX_SPAN).clip(0) // BIN
+    last_bins = (deep + _STRETCH + MAX_SPAN) // BIN
+    return Spans.merged(first_bins * BIN, (last_bins + 1) * BIN)
 
 
-def plan_pieces(source: AlignmentSource) -> list[tuple[int, int]]:
+def plan_pieces(source: AlignmentSource) -> list[LocusRange]:
     """Cut the pile-ups into pieces for `thin_piece`."""
     profile = profile_of(source)
     pile_ups = find(profile)
     loci, before = profile
-    pieces: list[tuple[int, int]] = []
+    pieces: list[LocusRange] = []
     for start, end in zip(pile_ups.starts.tolist(), pile_ups.ends.tolist(), strict=True):
-        first, last = np.interp([start, end], loci, before)
-        inner = np.interp(np.arange(first + _PIECE_READS, last, _PIECE_READS), before, loci)
-        cuts = np.unique([start, *(inner.astype(np.int64) // BIN * BIN), end]).tolist()
+        first_read, last_read = np.interp([start, end], loci, before)
+        reads_before_cuts = np.arange(first_read + _PIECE_READS, last_read, _PIECE_READS)
+        inner_cuts = np.interp(reads_before_cuts, before, loci).astype(np.int64) // BIN * BIN
+        cuts = np.unique([start, *inner_cuts, end]).tolist()
         pieces += itertools.pairwise(cuts)
     return pieces
 
@@ -108,27 +126,36 @@ def thin_piece(
     """Thin the reads between two loci. Bases and qualities are loaded only for those that stay."""
     light = source.read(start, end, _LIGHT_COLUMNS)
     if mark_duplicates:
-        flanks = ((start - LONGEST_SPAN, start), (end, end + LONGEST_SPAN))
-        beside = (source.read(*flank, duplicates.COLUMNS) for flank in flanks)
-        duplicate = duplicates.find_duplicates_beside(light, beside, source.read_groups)
+        sides = [(start - MAX_SPAN, start), (end, end + MAX_SPAN)]
+        flanks = (source.read(*side, duplicates.COLUMNS) for side in sides)
+        duplicate = duplicates.find_duplicates_beside(light, flanks, source.read_groups)
     else:
         duplicate = _flagged_duplicate(light)
     stays, excess = _thin(source.reference, light, duplicate)
+
     fragments = numbers(light["fragment"])
-    wanted = np.unique(fragments[stays])
-    loaded = np.isin(fragments, wanted)
-    table = source.read(start, end, COLUMNS, wanted).append_column(
-        "duplicate", from_native(duplicate[loaded])
-    )
-    save_table(table.filter(from_native(stays[loaded])), path)
+    wanted_fragments = np.unique(fragments[stays])
+    is_loaded = np.isin(fragments, wanted_fragments)
+    table = source.read(start, end, COLUMNS, wanted_fragments)
+    table = table.append_column("duplicate", from_native(duplicate[is_loaded]))
+    save_table(table.filter(from_native(stays[is_loaded])), path)
     save_table(excess, _excess_path(path))
-    return ThinnedPiece(start, end, path, float(stays.mean()) if len(stays) else 1.0)
+    share_kept = float(stays.mean()) if len(stays) else 1.0
+    return ThinnedPiece(start, end, path, share_kept)
 
 
 def read_thinned(
-    source: AlignmentSource, start: int, end: int, mark_duplicates: bool, pieces: Sequence[ThinnedPiece]
+    source: AlignmentSource,
+    start: int,
+    end: int,
+    mark_duplicates: bool,
+    pieces: Sequence[ThinnedPiece],
 ) -> Thinned:
-    """Return the rows that start between two loci. Without `mark_duplicates`, the file's own flags hold."""
+    """Return the rows that start between two loci.
+
+    `pieces` are the pile-ups that were thinned before. Without `mark_duplicates`, the file's own
+    duplicate flags hold.
+    """
     parts = []
     done = start
     for piece in pieces:
@@ -144,7 +171,7 @@ def read_thinned(
 
 
 def _read_and_thin(source: AlignmentSource, start: int, end: int, mark_duplicates: bool) -> Thinned:
-    table = source.read(start - LONGEST_SPAN, end + LONGEST_SPAN, COLUMNS)
+    table = source.read(start - MAX_SPAN, end + MAX_SPAN, COLUMNS)
     duplicate = (
         duplicates.find_duplicates(table, libraries_of(table, source.read_groups))
         if mark_duplicates
@@ -156,7 +183,9 @@ def _read_and_thin(source: AlignmentSource, start: int, end: int, mark_duplicate
     return Thinned(kept, excess).between(source.reference, start, end)
 
 
-def _thin(reference: Reference, table: pa.Table, duplicate: np.ndarray) -> tuple[np.ndarray, pa.Table]:
+def _thin(
+    reference: Reference, table: pa.Table, duplicate: np.ndarray
+) -> tuple[np.ndarray, pa.Table]:
     """Return whether each row stays, and the counts of those that do not."""
     loci = loci_of(table, reference)
     fragments = numbers(table["fragment"])
@@ -166,9 +195,9 @@ def _thin(reference: Reference, table: pa.Table, duplicate: np.ndarray) -> tuple
         stays[kind] = downsample(loci[kind], fragments[kind], _KEPT_PER_BIN)
 
     gone = ~stays
-    spans = (numbers(table["end"]) - numbers(table["start"]))[gone].clip(0, LONGEST_SPAN)
-    places, place = np.unique(loci[gone] << _SPAN_BITS | spans, return_inverse=True)
-    starts, lengths = np.divmod(places, 1 << _SPAN_BITS)
+    spans = aligned_lengths(table)[gone].clip(0, MAX_SPAN)
+    places, place = np.unique(pack_pair(loci[gone], spans, _SPAN_BITS), return_inverse=True)
+    starts, lengths = unpack_pair(places, _SPAN_BITS)
     excess = {
         "locus": starts,
         "end": starts + lengths,
@@ -180,7 +209,7 @@ def _thin(reference: Reference, table: pa.Table, duplicate: np.ndarray) -> tuple
 
 
 def _flagged_duplicate(table: pa.Table) -> np.ndarray:
-    return numbers(table["flag"]) & flags.DUPLICATE != 0
+    return flags.has(numbers(table["flag"]), flags.DUPLICATE)
 
 
 def _excess_path(path: AnyPath) -> AnyPath:

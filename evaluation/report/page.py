@@ -43,18 +43,24 @@ class Section:
 
 
 def render(summary: Summary, sections: list[Section]) -> bytes:
+    """Return the page, which ends with the job's times."""
     import jinja2  # only the driver needs it
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True)
     environment.filters["shown"] = shown
-    template = environment.from_string((resources.files(__package__) / "page.html").read_text("utf-8"))
-    return template.render(summary=summary, sections=[*sections, _times(summary)]).encode(errors="replace")
+    source = (resources.files(__package__) / "page.html").read_text("utf-8")
+    template = environment.from_string(source)
+    page = template.render(summary=summary, sections=[*sections, _times(summary)])
+    return page.encode(errors="replace")
 
 
 def shown(value: object) -> str:
+    """Return a table's cell as text."""
     if isinstance(value, float):
         return f"{value:.4f}"
-    return f"{value:,}" if isinstance(value, int) else "" if value is None else str(value)
+    if isinstance(value, int):
+        return f"{value:,}"
+    return "" if value is None else str(value)
 
 
 def percent(part: float | None, whole: float | None, digits: int = 1) -> str | None:
@@ -62,12 +68,12 @@ def percent(part: float | None, whole: float | None, digits: int = 1) -> str | N
 
 
 def bars(values: dict[str, float], label: str, form: str = "{:,.0f}") -> str:
-    """An image of named, horizontal bars."""
+    """Return an image of named, horizontal bars."""
+    names = [style.shortened(name) for name in values]
+    lengths = list(values.values())
     with style.figure(height=max(2.9, 0.28 * len(values))) as axes:
-        drawn = axes.barh(
-            range(len(values)), list(values.values()), tick_label=[style.shortened(name) for name in values]
-        )
-        axes.bar_label(drawn, [form.format(value) for value in values.values()], padding=3)
+        drawn = axes.barh(range(len(values)), lengths, tick_label=names)
+        axes.bar_label(drawn, [form.format(length) for length in lengths], padding=3)
         axes.set(xlabel=label, xticks=[], xmargin=0.25)
         axes.spines["bottom"].set_visible(False)
         axes.grid(False)

@@ -12,7 +12,11 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
 
 # From Okabe and Ito's palette, which suits all kinds of colour vision.
-BLUE, ORANGE, GREEN, PINK, GREY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#8a9199"
+BLUE = "#0072b2"
+ORANGE = "#d55e00"
+GREEN = "#009e73"
+PINK = "#cc79a7"
+GREY = "#8a9199"
 _SETTINGS: Any = {
     "font.size": 10,
     "text.parse_math": False,
@@ -32,7 +36,7 @@ _SETTINGS: Any = {
 
 @contextlib.contextmanager
 def figure(width: float = 4.6, height: float = 2.9) -> "Iterator[Axes]":
-    """It must be saved within the block."""
+    """Yield the axes of a new figure, which must be saved within the block."""
     import matplotlib  # here, as executors load the modules that draw, and never draw
     from matplotlib.figure import Figure
 
@@ -42,7 +46,7 @@ def figure(width: float = 4.6, height: float = 2.9) -> "Iterator[Axes]":
 
 
 def plain_log_ticks(axis: "Axis") -> None:
-    """matplotlib's own are written as mathematics."""
+    """Label a logarithmic axis in plain digits; matplotlib's own labels are mathematics."""
     axis.set_major_formatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:g}")
     axis.set_minor_formatter("")
 
@@ -52,11 +56,12 @@ def legend_above(axes: "Axes") -> None:
 
 
 def as_image(axes: "Axes") -> str:
-    """A data URI. As an image, SVG can neither run a script nor fetch anything."""
+    """Return the figure as a data URI. As an image, SVG can neither run a script nor fetch."""
     whole: Any = axes.figure
-    whole.savefig(file := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
+    file = io.BytesIO()
+    whole.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(file.getvalue()).decode()}"
 
 
-def shortened(name: str, most: int = 24) -> str:
-    return name if len(name) <= most else f"{name[: most - 1]}…"
+def shortened(name: str, max_length: int = 24) -> str:
+    return name if len(name) <= max_length else f"{name[: max_length - 1]}…"

@@ -1,16 +1,19 @@
-"""A donor's haplotypes of some contigs, laid end to end, and where each stretch of them comes from."""
+"""A donor's haplotypes of some contigs, end to end, and where each stretch of them comes from."""
 
 import itertools
+from collections import defaultdict
 from dataclasses import dataclass
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from siren_genomics.evaluation.simulation.mutations import DUPLICATION, INVERSION, Mutation
+from siren_genomics.genomeio.intervals import LocusRange
 from siren_genomics.genomeio.reference.packed import COMPLEMENT, Reference
 
 FORWARD, REVERSE, NEW = range(3)
-# `offset` is among the donor's letters, and `limit` is where the molecule ends there. `locus` is the lowest.
+# `offset` is among the donor's letters, and `limit` is where the molecule ends there. `locus` is
+# the lowest that the segment has of the reference.
 SEGMENT = np.dtype([(name, np.int64) for name in ("offset", "length", "locus", "mode", "limit")])
 
 
@@ -24,51 +27,60 @@ class Donor:
         return np.searchsorted(self.offsets, offsets, "right") - 1
 
 
+class _Piece(NamedTuple):
+    letters: np.ndarray
+    locus: int
+    mode: int
+
+
 def write_haplotypes(
-    reference: Reference, span: tuple[int, int], mutations: list[Mutation], file: BinaryIO
+    reference: Reference, loci: LocusRange, mutations: list[Mutation], file: BinaryIO
 ) -> np.ndarray:
-    """Of the contigs between two loci. Mutations are in order, and do not overlap. Returns the segments."""
-    by_contig = {
-        contig: list(own)
-        for contig, own in itertools.groupby(mutations, lambda each: int(reference.contig_at(each.span[0])))
-    }
-    rows, offset = [], 0
-    for region, copy in itertools.product(list(reference.regions(*span)), (0, 1)):
-        own = [each for each in by_contig.get(region.contig, []) if each.haplotypes >> copy & 1]
-        pieces = [piece for piece in _pieces(reference, region.contig, own) if len(piece[0])]
-        limit = offset + sum(len(letters) for letters, *_ in pieces)
+    """Write both haplotypes of the contigs in a range, and return their segments.
+
+    The mutations are in order, and do not overlap.
+    """
+    by_contig = defaultdict(list)
+    for mutation in mutations:
+        by_contig[int(reference.contig_at(mutation.span[0]))].append(mutation)
+    segments = []
+    offset = 0
+    for region, haplotype in itertools.product(reference.regions(*loci), (0, 1)):
+        own = [mutation for mutation in by_contig[region.contig] if mutation.is_on(haplotype)]
+        pieces = [piece for piece in _pieces(reference, region.contig, own) if len(piece.letters)]
+        limit = offset + sum(len(piece.letters) for piece in pieces)
         for letters, locus, mode in pieces:
             file.write(letters.tobytes())
-            rows.append((offset, len(letters), locus, mode, limit))
+            segments.append((offset, len(letters), locus, mode, limit))
             offset += len(letters)
-    return np.array(rows, SEGMENT)
+    return np.array(segments, SEGMENT)
 
 
-def _pieces(
-    reference: Reference, contig: int, mutations: list[Mutation]
-) -> list[tuple[np.ndarray, int, int]]:
-    """One haplotype of a contig: the letters, locus and mode of each segment. Substitutions begin none."""
-    first = done = int(reference.starts[contig])
-    letters = np.frombuffer(
-        bytearray(reference.bases_between(first, int(reference.ends[contig])), "ascii"), np.uint8
-    )
+def _pieces(reference: Reference, contig: int, mutations: list[Mutation]) -> list[_Piece]:
+    """Return one haplotype of a contig, a segment at a time. A substitution begins none."""
+    first = int(reference.starts[contig])
+    letters = _array(reference.bases_between(first, int(reference.ends[contig]))).copy()
     pieces = []
-    for (start, end, bases), kind, *_ in mutations:
-        new, paired = _array(bases), min(len(bases), end - start)
-        letters[start - first : start - first + paired] = new[:paired]
-        if not kind and len(bases) == end - start:
+    done = first
+    for mutation in mutations:
+        start, end, bases = mutation.edit
+        new_letters = _array(bases)
+        substituted = min(len(bases), end - start)
+        letters[start - first : start - first + substituted] = new_letters[:substituted]
+        if not mutation.kind and mutation.edit.is_substitution:
             continue
-        pieces.append(
-            (letters[done - first : (end if kind == DUPLICATION else start + paired) - first], done, FORWARD)
-        )
-        if kind == DUPLICATION:
-            pieces.append((_array(reference.bases_between(start, end)), start, FORWARD))
-        elif kind == INVERSION:
-            pieces.append((COMPLEMENT[_array(reference.bases_between(start, end))[::-1]], start, REVERSE))
+        unchanged_end = end if mutation.kind == DUPLICATION else start + substituted
+        pieces.append(_Piece(letters[done - first : unchanged_end - first], done, FORWARD))
+        if mutation.kind == DUPLICATION:
+            pieces.append(_Piece(_array(reference.bases_between(start, end)), start, FORWARD))
+        elif mutation.kind == INVERSION:
+            backward = _array(reference.bases_between(start, end))[::-1]
+            pieces.append(_Piece(COMPLEMENT[backward], start, REVERSE))
         else:
-            pieces.append((new[paired:], end, NEW))
+            pieces.append(_Piece(new_letters[substituted:], end, NEW))
         done = end
-    return [*pieces, (letters[done - first :], done, FORWARD)]
+    pieces.append(_Piece(letters[done - first :], done, FORWARD))
+    return pieces
 
 
 def _array(bases: str) -> np.ndarray:

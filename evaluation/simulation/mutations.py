@@ -10,26 +10,28 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from siren_genomics.evaluation import edits
-from siren_genomics.evaluation.edits import STRUCTURAL, Edit
+from siren_genomics.evaluation.edits import MIN_STRUCTURAL_LENGTH
+from siren_genomics.genomeio.intervals import LocusRange
 from siren_genomics.genomeio.reference.packed import MARGIN, Reference, complement
-from siren_genomics.genomeio.variants.external_vcf import Record
+from siren_genomics.genomeio.variants.external_vcf import GenotypedRecord
+from siren_genomics.genomeio.variants.normal_form import Edit
 from siren_genomics.siren import matches, tables
 from siren_genomics.siren.families import Regions
 
 DELETION, INSERTION, DUPLICATION, INVERSION = KINDS = "DEL", "INS", "DUP", "INV"
 _KIND_SHARES = (0.4, 0.3, 0.2, 0.1)
-_LONGEST_STRUCTURAL = 5000
+_MAX_STRUCTURAL_LENGTH = 5000
 _TRANSITION = dict(zip("ACGT", "GTAC", strict=True))
 _TRANSITIONS = 2 / 3  # of SNPs, as in human genomes
-_INDEL_ENDS = 0.35  # the chance that an indel has no further base, or a repeat no further unit of change
-_SHORTEST_REPEAT = 12
+_INDEL_ENDS = 0.35  # the chance that an indel has no further base
+_MIN_REPEAT_LENGTH = 12
 _MEAN_TRACT = 400  # of gene conversion
-_SHORTEST_COPY = 1000  # that is lost or gained
+_MIN_COPY_LENGTH = 1000  # that is lost or gained
 
 
 @dataclass(frozen=True)
 class Rates:
-    """docs/evaluation.md says what each is a rate of."""
+    """How often each kind of mutation is drawn. docs/evaluation.md has the units."""
 
     snp_rate: float
     indel_rate: float
@@ -46,25 +48,34 @@ class Mutation(NamedTuple):
     haplotypes: int  # a bit for each of the two
 
     @property
-    def span(self) -> tuple[int, int]:
-        """The bases that it takes. A duplication's new copy follows the old one, which stays free to vary."""
-        return self.edit.end if self.kind == DUPLICATION else self.edit.start, self.edit.end
+    def span(self) -> LocusRange:
+        """The bases that it takes. A duplication takes none: the old copy stays free to vary."""
+        start = self.edit.end if self.kind == DUPLICATION else self.edit.start
+        return start, self.edit.end
+
+    def is_on(self, haplotype: int) -> bool:
+        return bool(self.haplotypes & (1 << haplotype))
 
 
 def draw_conversions(
     reference: Reference, copies: pa.Table, rate: float, random: np.random.Generator
 ) -> list[Mutation]:
-    """Around some differences between two copies, one takes the other's bases."""
-    counts = pc.list_value_length(copies["differences"]).to_numpy()
-    chosen = copies.take(np.repeat(np.arange(len(copies)), random.binomial(counts, rate)))
-    starts, firsts = (tables.loci(reference, chosen, prefix)[0].tolist() for prefix in ("", "first_"))
+    """Draw gene conversions: around some differences of two copies, one takes the other's bases."""
+    differences = pc.list_value_length(copies["differences"]).to_numpy()
+    chosen = copies.take(np.repeat(np.arange(len(copies)), random.binomial(differences, rate)))
+    starts, _ = tables.loci(reference, chosen)
+    first_starts, _ = tables.loci(reference, chosen, "first_")
     found = []
-    for row, start, first in zip(chosen.to_pylist(), starts, firsts, strict=True):
+    for row, start, first in zip(
+        chosen.to_pylist(), starts.tolist(), first_starts.tolist(), strict=True
+    ):
         offsets = np.array(row["differences"])
         low, high = random.choice(offsets) + random.exponential(_MEAN_TRACT / 2, 2) * [-1, 1]
-        haplotypes, direction = _zygosity(random), random.choice([1, -1])
+        haplotypes = _zygosity(random)
+        direction = random.choice([1, -1])
+        last_offset = row["end"] - row["start"] - 1
         for offset in offsets[(offsets >= low) & (offsets <= high)].tolist():
-            partner = first + (row["end"] - row["start"] - 1 - offset if row["reverse"] else offset)
+            partner = first + (last_offset - offset if row["reverse"] else offset)
             taker, giver = (start + offset, partner)[::direction]
             base = reference.bases_between(giver, giver + 1)
             edit = Edit(taker, taker + 1, complement(base) if row["reverse"] else base)
@@ -74,75 +85,88 @@ def draw_conversions(
 
 def draw(
     reference: Reference,
-    span: tuple[int, int],
+    loci: LocusRange,
     regions: Regions | None,
     rates: Rates,
     random: np.random.Generator,
 ) -> Iterator[Mutation]:
-    """All but conversions, between two loci. They may overlap; none touches an unknown base."""
-    span = max(span[0], MARGIN), min(span[1], reference.size - MARGIN)
+    """Draw all but conversions in a range. They may overlap; none touches an unknown base."""
+    low = max(loci[0], MARGIN)
+    high = min(loci[1], reference.size - MARGIN)
 
-    def loci(rate: float) -> list[int]:
-        return random.integers(*span, random.poisson((span[1] - span[0]) * rate)).tolist()
+    def draw_loci(rate: float) -> list[int]:
+        return random.integers(low, high, random.poisson((high - low) * rate)).tolist()
 
-    drawn = [_snp(reference, locus, random) for locus in loci(rates.snp_rate)]
-    drawn += [_indel(reference, locus, random) for locus in loci(rates.indel_rate)]
-    drawn += _slips(reference, span, rates.repeat_rate, random)
-    drawn += [_structural(locus, random) for locus in loci(rates.structural_rate)]
+    drawn = [_snp(reference, locus, random) for locus in draw_loci(rates.snp_rate)]
+    drawn += [_indel(reference, locus, random) for locus in draw_loci(rates.indel_rate)]
+    if rates.repeat_rate:
+        drawn += _repeat_changes(reference, low, high, rates.repeat_rate, random)
+    drawn += [_structural(locus, random) for locus in draw_loci(rates.structural_rate)]
     if regions is not None:
-        own = (
-            (regions.start >= span[0])
-            & (regions.start < span[1])
-            & (regions.end - regions.start >= _SHORTEST_COPY)
-        )
-        for region in np.flatnonzero(own)[random.random(own.sum()) < rates.copy_number_rate]:
-            edit = Edit(int(regions.start[region]), int(regions.end[region]), "")
-            kind = (DELETION, DUPLICATION)[random.integers(2)]
-            drawn.append(Mutation(edit, kind, "copy_number", int(random.integers(1, 3))))
+        drawn += _copy_number_changes(regions, low, high, rates.copy_number_rate, random)
     for mutation in drawn:
         start, end, _ = mutation.edit
-        if end < span[1] and "N" not in reference.bases_between(start - 1, end + 1):
+        if end < high and "N" not in reference.bases_between(start - 1, end + 1):
             yield mutation
 
 
 def from_records(
-    records: Iterable[Record], random: np.random.Generator, skipped: Counter[str]
+    records: Iterable[GenotypedRecord], random: np.random.Generator, left_out: Counter[str]
 ) -> Iterator[Mutation]:
-    """Of a diploid or haploid sample. Unphased genotypes get a random phase."""
+    """Yield the mutations of a diploid or haploid sample. Unphased ones get a random phase."""
     for record in records:
         if record.filters:
-            skipped["do not pass their filters"] += 1
+            left_out["do not pass their filters"] += 1
             continue
-        alleles = record.alleles[:: 1 if record.phased else random.choice([1, -1])]
-        for allele in dict.fromkeys(each for each in alleles if each and each != "*"):
-            haplotypes = (alleles[0] == allele) | (alleles[1] == allele) << 1
-            kind = allele.removeprefix("<").removesuffix(">").replace("DUP:TANDEM", DUPLICATION)
-            if edits.is_spelt(allele):
-                if allele != record.ref:
-                    yield Mutation(edits.trimmed(record.start, record.ref, allele), "", "given", haplotypes)
-            elif kind == INSERTION and record.inserted and edits.is_spelt(record.inserted):
-                yield Mutation(
-                    Edit(record.start + 1, record.start + 1, record.inserted), kind, "given", haplotypes
-                )
-            elif kind in (DELETION, DUPLICATION, INVERSION) and record.end > record.start + 1:
-                yield Mutation(Edit(record.start + 1, record.end, ""), kind, "given", haplotypes)
+        order = 1 if record.phased else random.choice([1, -1])
+        first, second = record.alleles[::order]
+        for allele in dict.fromkeys([first, second]):
+            if not allele or allele in ("*", record.ref):
+                continue
+            haplotypes = (first == allele) + 2 * (second == allele)
+            if mutation := _given(record, allele, haplotypes):
+                yield mutation
             else:
-                skipped["have an allele whose bases are not known"] += 1
+                left_out["have an allele whose bases are not known"] += 1
+
+
+def _given(record: GenotypedRecord, allele: str, haplotypes: int) -> Mutation | None:
+    """Return one allele of a record, or None if its bases are not known."""
+    if edits.is_spelt(allele):
+        return Mutation(edits.trimmed(record.start, record.ref, allele), "", "given", haplotypes)
+    kind = allele.removeprefix("<").removesuffix(">").replace("DUP:TANDEM", DUPLICATION)
+    start = record.start + 1  # after the anchor
+    if kind == INSERTION and record.inserted and edits.is_spelt(record.inserted):
+        return Mutation(Edit(start, start, record.inserted), kind, "given", haplotypes)
+    if kind in (DELETION, DUPLICATION, INVERSION) and record.end > start:
+        return Mutation(Edit(start, record.end, ""), kind, "given", haplotypes)
+    return None
 
 
 def without_overlaps(mutations: Iterable[Mutation], apart: bool) -> tuple[list[Mutation], int]:
-    """In order; and how many lost a haplotype to an earlier one. `apart` asks for a base between them."""
+    """Return mutations in order, and how many lost a haplotype to an earlier one.
+
+    `apart` asks for a base between any two.
+    """
     kept: dict[tuple[Edit, str], Mutation] = {}
-    free, lost = [0, 0], 0  # in half bases, as an insertion lies between two
+    free_from = [0, 0]  # by haplotype, in half bases, as an insertion lies between two
+    lost = 0
     for mutation in sorted(mutations, key=lambda each: (each.span, each)):
         start, end = mutation.span
-        low, high = (2 * start, 2 * start + 1) if start == end else (2 * start + 1, 2 * end)
-        fits = sum(1 << copy for copy in (0, 1) if mutation.haplotypes >> copy & 1 and low >= free[copy])
-        lost += fits != mutation.haplotypes
-        free = [high + 2 * apart if fits >> copy & 1 else free[copy] for copy in (0, 1)]
-        if fits:
-            twin = kept.get(mutation[:2])
-            kept[mutation[:2]] = mutation._replace(haplotypes=fits | (twin.haplotypes if twin else 0))
+        low = 2 * start if start == end else 2 * start + 1
+        high = 2 * start + 1 if start == end else 2 * end
+        haplotypes = 0
+        for haplotype in (0, 1):
+            if mutation.is_on(haplotype) and low >= free_from[haplotype]:
+                haplotypes |= 1 << haplotype
+                free_from[haplotype] = high + 2 if apart else high
+        if haplotypes != mutation.haplotypes:
+            lost += 1
+        if haplotypes:
+            key = mutation.edit, mutation.kind
+            if key in kept:
+                haplotypes |= kept[key].haplotypes
+            kept[key] = mutation._replace(haplotypes=haplotypes)
     return list(kept.values()), lost
 
 
@@ -163,43 +187,64 @@ def _snp(reference: Reference, locus: int, random: np.random.Generator) -> Mutat
 
 
 def _indel(reference: Reference, locus: int, random: np.random.Generator) -> Mutation:
-    length = min(int(random.geometric(_INDEL_ENDS)), STRUCTURAL - 1)
-    lost = random.random() < 0.5
-    edit = Edit(locus, locus + length, "") if lost else Edit(locus, locus, _random_bases(length, random))
+    length = min(int(random.geometric(_INDEL_ENDS)), MIN_STRUCTURAL_LENGTH - 1)
+    if random.random() < 0.5:
+        edit = Edit(locus, locus + length, "")
+    else:
+        edit = Edit(locus, locus, _random_bases(length, random))
     return Mutation(edits.left_aligned(reference, edit), "", "indel", _zygosity(random))
 
 
-def _slips(
-    reference: Reference, span: tuple[int, int], rate: float, random: np.random.Generator
+def _repeat_changes(
+    reference: Reference, low: int, high: int, rate: float, random: np.random.Generator
 ) -> Iterator[Mutation]:
-    """Whole units, gained or lost in tandem repeats. Each haplotype has its own, so alleles may be three."""
-    pieces = [
-        (max(a, span[0]), min(b, span[1]))
-        for a, b in matches.ranges(reference)
-        if a < span[1] and b > span[0]
-    ]
-    for piece in pieces if rate else []:
-        repeats = np.array(matches.low_complexity(reference, _SHORTEST_REPEAT - 1, piece))
-        repeats = repeats[:, (repeats[0] >= piece[0]) & (repeats[0] < piece[1])]
-        for start, end in repeats[:, random.random(repeats.shape[1]) < rate].T.tolist():
-            text = reference.bases_between(start, start + _SHORTEST_REPEAT)
-            unit = next(size for size in range(1, len(text) + 1) if text[size:] == text[:-size])
-            for haplotypes in ([1], [2], [3], [1, 2])[random.integers(4)]:
-                most = max(1, min((end - start) // 2, STRUCTURAL - 1) // unit)
-                units = min(int(random.geometric(2 * _INDEL_ENDS)), most)
-                lost = random.random() < 0.5
-                edit = (
-                    Edit(start, start + units * unit, "") if lost else Edit(start, start, text[:unit] * units)
-                )
-                yield Mutation(edits.left_aligned(reference, edit), "", "repeat", haplotypes)
+    """Yield changes in the length of short tandem repeats between two loci."""
+    for range_start, range_end in matches.ranges(reference):
+        first = max(range_start, low)
+        last = min(range_end, high)
+        if first >= last:
+            continue
+        repeats = matches.low_complexity(reference, _MIN_REPEAT_LENGTH - 1, (first, last))
+        own = np.flatnonzero((repeats.starts >= first) & (repeats.starts < last))
+        for number in own[random.random(len(own)) < rate]:
+            start = int(repeats.starts[number])
+            yield from _repeat_alleles(reference, start, int(repeats.ends[number]), random)
+
+
+def _repeat_alleles(
+    reference: Reference, start: int, end: int, random: np.random.Generator
+) -> Iterator[Mutation]:
+    """Yield gains or losses of whole units. Each haplotype may have its own."""
+    text = reference.bases_between(start, start + _MIN_REPEAT_LENGTH)
+    period = next(size for size in range(1, len(text) + 1) if text[size:] == text[:-size])
+    max_units = max(1, min((end - start) // 2, MIN_STRUCTURAL_LENGTH - 1) // period)
+    for haplotypes in ([1], [2], [3], [1, 2])[random.integers(4)]:
+        units = min(int(random.geometric(2 * _INDEL_ENDS)), max_units)
+        if random.random() < 0.5:
+            edit = Edit(start, start + units * period, "")
+        else:
+            edit = Edit(start, start, text[:period] * units)
+        yield Mutation(edits.left_aligned(reference, edit), "", "repeat", haplotypes)
+
+
+def _copy_number_changes(
+    regions: Regions, low: int, high: int, rate: float, random: np.random.Generator
+) -> Iterator[Mutation]:
+    """Yield losses and gains of long similar regions that start between two loci."""
+    is_own = (regions.start >= low) & (regions.start < high)
+    candidates = np.flatnonzero(is_own & (regions.lengths >= _MIN_COPY_LENGTH))
+    for region in candidates[random.random(len(candidates)) < rate]:
+        edit = Edit(int(regions.start[region]), int(regions.end[region]), "")
+        kind = (DELETION, DUPLICATION)[random.integers(2)]
+        yield Mutation(edit, kind, "copy_number", int(random.integers(1, 3)))
 
 
 def _structural(locus: int, random: np.random.Generator) -> Mutation:
     kind = KINDS[random.choice(len(KINDS), p=_KIND_SHARES)]
-    length = int(STRUCTURAL * (_LONGEST_STRUCTURAL / STRUCTURAL) ** random.random())
-    edit = (
-        Edit(locus, locus, _random_bases(length, random))
-        if kind == INSERTION
-        else Edit(locus, locus + length, "")
-    )
+    length_ratio = _MAX_STRUCTURAL_LENGTH / MIN_STRUCTURAL_LENGTH
+    length = int(MIN_STRUCTURAL_LENGTH * length_ratio ** random.random())
+    if kind == INSERTION:
+        edit = Edit(locus, locus, _random_bases(length, random))
+    else:
+        edit = Edit(locus, locus + length, "")
     return Mutation(edit, kind, "structural", _zygosity(random))

@@ -5,44 +5,61 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from siren_genomics.evaluation.edits import STRUCTURAL
+from siren_genomics.evaluation.edits import MIN_STRUCTURAL_LENGTH
 from siren_genomics.evaluation.simulation.donor import FORWARD, NEW, REVERSE, Donor
 from siren_genomics.genomeio.alignments import flags
-from siren_genomics.genomeio.alignments import table as alignments
-from siren_genomics.genomeio.columns import from_native, from_strings, numbers
+from siren_genomics.genomeio.alignments.schema import ALIGNMENT_SCHEMA, loci_of
+from siren_genomics.genomeio.columns import (
+    from_native,
+    from_strings,
+    numbers,
+    repeat_string,
+    to_table,
+)
 from siren_genomics.genomeio.reference.packed import Reference
 
 _MAPQ = 60
-_LONGEST_PROPER = 2000
+_MAX_PROPER_INSERT = 2000
 
 
-def place(donor: Donor, low: np.ndarray, covered: np.ndarray, backward: np.ndarray, length: int) -> pa.Table:
-    """Of reads that cover so many of the donor's letters from `low` on. No place is a locus of -1."""
-    first, last = donor.segment_at(low), donor.segment_at(low + covered - 1)
-    segment = donor.segments[first]
+def place(
+    donor: Donor, low: np.ndarray, covered: np.ndarray, backward: np.ndarray, length: int
+) -> pa.Table:
+    """Align reads that cover so many of the donor's letters from `low` on.
+
+    The columns are locus (-1 for no place), end, reverse, five_prime and cigar.
+    """
+    first_segment = donor.segment_at(low)
+    last_segment = donor.segment_at(low + covered - 1)
+    segment = donor.segments[first_segment]
     locus = segment["locus"] + low - segment["offset"]
-    end, reverse = locus + length, backward.copy()
+    end = locus + length
+    reverse = backward.copy()
     five_prime = np.where(backward, end - 1, locus)
-    cigars, cigar = [f"{length}M"], np.zeros(len(low), np.int64)
-    for row in np.flatnonzero((first != last) | (segment["mode"] != FORWARD) | (covered < length)).tolist():
-        pieces = donor.segments[first[row] : last[row] + 1].tolist()
-        chain = max(
-            _chains(pieces, int(low[row]), int(covered[row])), key=lambda each: each.matched, default=None
-        )
-        if chain is None:
-            locus[row], reverse[row] = -1, False
+    cigars = [f"{length}M"]
+    cigar_number = np.zeros(len(low), np.int64)
+
+    is_plain = (first_segment == last_segment) & (segment["mode"] == FORWARD) & (covered >= length)
+    for row in np.flatnonzero(~is_plain).tolist():
+        segments = donor.segments[first_segment[row] : last_segment[row] + 1].tolist()
+        chains = _chains(segments, int(low[row]), int(covered[row]))
+        if not chains:
+            locus[row] = -1
+            reverse[row] = False
             continue
-        adapter = length - int(covered[row])
-        before = chain.first + adapter * bool(backward[row])
-        clips = (before, length - before - (chain.last - chain.first))[:: -1 if chain.inverted else 1]
-        locus[row], end[row], reverse[row] = chain.locus, chain.end, backward[row] != chain.inverted
-        five_prime[row] = chain.end + clips[1] - 1 if reverse[row] else chain.locus - clips[0]
-        steps = [(clips[0], "S"), *chain.steps, (clips[1], "S")]
-        cigar[row] = len(cigars)
+        chain = max(chains, key=lambda each: each.matched)
+        leading_adapter = length - int(covered[row]) if backward[row] else 0
+        left_clip, right_clip = chain.clips(leading_adapter, length)
+        locus[row] = chain.locus
+        end[row] = chain.end
+        reverse[row] = backward[row] != chain.inverted
+        five_prime[row] = chain.end + right_clip - 1 if reverse[row] else chain.locus - left_clip
+        steps = [(left_clip, "S"), *chain.steps, (right_clip, "S")]
+        cigar_number[row] = len(cigars)
         cigars.append("".join(f"{count}{operation}" for count, operation in steps if count))
     columns = {"locus": locus, "end": end, "reverse": reverse, "five_prime": five_prime}
-    texts = from_strings(cigars).take(from_native(cigar, locus >= 0))
-    return pa.table({name: from_native(values) for name, values in columns.items()} | {"cigar": texts})
+    cigar = from_strings(cigars).take(from_native(cigar_number, locus >= 0))
+    return to_table(columns).append_column("cigar", cigar)
 
 
 @dataclass
@@ -60,75 +77,107 @@ class _Chain:
     def matched(self) -> int:
         return sum(count for count, operation in self.steps if operation == "M")
 
+    def clips(self, leading_adapter: int, read_length: int) -> tuple[int, int]:
+        """Return the read's bases outside the chain, to the left and right along the reference."""
+        before = leading_adapter + self.first
+        after = read_length - before - (self.last - self.first)
+        return (after, before) if self.inverted else (before, after)
+
+    def continues_at(self, start: int, locus: int) -> bool:
+        """Return whether only a small indel leads to a forward piece at this letter and locus."""
+        deleted = locus - self.end
+        inserted = start - self.last
+        is_small = 0 <= deleted < MIN_STRUCTURAL_LENGTH and inserted < MIN_STRUCTURAL_LENGTH
+        return is_small and not self.inverted
+
 
 def _chains(segments: list[tuple[int, ...]], low: int, covered: int) -> list[_Chain]:
     chains: list[_Chain] = []
     for offset, length, locus, mode, _ in segments:
         if mode == NEW:
             continue
-        start, stop = max(offset, low), min(offset + length, low + covered)
-        locus += offset + length - stop if mode == REVERSE else start - offset
-        start, stop, chain = start - low, stop - low, chains[-1] if chains else None
-        if not (
-            chain
-            and mode == FORWARD
-            and not chain.inverted
-            and 0 <= locus - chain.end < STRUCTURAL
-            and start - chain.last < STRUCTURAL
-        ):
-            chains.append(chain := _Chain(start, start, locus, locus, mode == REVERSE))
+        first_letter = max(offset, low)
+        end_letter = min(offset + length, low + covered)
+        locus += offset + length - end_letter if mode == REVERSE else first_letter - offset
+        start = first_letter - low
+        stop = end_letter - low
+        if not (chains and mode == FORWARD and chains[-1].continues_at(start, locus)):
+            chains.append(_Chain(start, start, locus, locus, inverted=mode == REVERSE))
+        chain = chains[-1]
         chain.steps += [(start - chain.last, "I"), (locus - chain.end, "D"), (stop - start, "M")]
-        chain.last, chain.end = stop, locus + stop - start
+        chain.last = stop
+        chain.end = locus + stop - start
     return chains
 
 
 def as_alignments(mates: list[pa.Table], reference: Reference, read_group: str) -> pa.Table:
-    """Rows of the alignment table, in its order."""
-    rows = pa.concat_tables(_records(mates, number, reference, read_group) for number in range(len(mates)))
-    return rows.take(np.lexsort([numbers(rows["fragment"]), alignments.loci_of(rows, reference)]))
+    """Return the reads of one or two mates as rows of the alignment table, in its order."""
+    by_mate = [_records(mates, number, reference, read_group) for number in range(len(mates))]
+    rows = pa.concat_tables(by_mate)
+    return rows.take(np.lexsort([numbers(rows["fragment"]), loci_of(rows, reference)]))
+
+
+class _MatePlaces:
+    """What `place` gave for one mate."""
+
+    def __init__(self, table: pa.Table) -> None:
+        self.locus = numbers(table["locus"])
+        self.end = numbers(table["end"])
+        self.five_prime = numbers(table["five_prime"])
+        self.reverse = table["reverse"].to_numpy()
+        self.mapped = self.locus >= 0
+        self.outer_edge = np.where(self.reverse, self.end, self.locus)
+
+    def shown_locus(self, mate: "_MatePlaces") -> np.ndarray:
+        """Return each read's locus in SAM, where an unmapped read has its mate's."""
+        return np.where(self.mapped, self.locus, mate.locus)
 
 
 def _records(mates: list[pa.Table], number: int, reference: Reference, read_group: str) -> pa.Table:
-    own, other, paired = mates[number], mates[number - 1], len(mates) == 2
-    loci = [numbers(each["locus"]) for each in (own, other)]
-    mapped, reverse = [each >= 0 for each in loci], [each["reverse"].to_numpy() for each in (own, other)]
-    shown = [np.where(mapped[0], *loci), np.where(mapped[1], *loci[::-1])]  # an unmapped read has its mate's
-    placed, contig = shown[0] >= 0, reference.contig_at(shown[0]).clip(0)
+    """Return the rows of one mate. A single read is taken as its own mate."""
+    table = mates[number]
+    mate_table = mates[number - 1]
+    is_paired = len(mates) == 2
+    own = _MatePlaces(table)
+    mate = _MatePlaces(mate_table)
+    locus = own.shown_locus(mate)
+    is_placed = locus >= 0
+    contig = reference.contig_at(locus).clip(0)
 
-    def position(values: np.ndarray, valid: np.ndarray) -> pa.Array:
-        return from_native((values - reference.starts[contig]).astype(np.int32), valid)
+    def position(loci: np.ndarray, valid: np.ndarray) -> pa.Array:
+        return from_native((loci - reference.starts[contig]).astype(np.int32), valid)
 
-    ends = [
-        np.where(turned, numbers(each["end"]), start)
-        for each, turned, start in zip((own, other), reverse, loci, strict=True)
-    ]
-    span = (ends[1] - ends[0]) * (mapped[0] & mapped[1])
-    index = from_native(contig.astype(np.int32), placed)
-    flag = flags.UNMAPPED * ~mapped[0] | flags.REVERSE * reverse[0]
-    columns = {name: own[name] for name in ("name", "fragment", "cigar", "sequence", "qualities")} | {
-        "read_group": pa.repeat(read_group, len(own)),
-        "contig": from_strings(reference.names).take(index),
-        "contig_index": index,
-        "start": position(shown[0], placed),
-        "end": position(np.where(mapped[0], numbers(own["end"]), shown[0] + 1), placed),
-        "five_prime": position(numbers(own["five_prime"]), mapped[0]),
-        "mapq": from_native(mapped[0] * np.int32(_MAPQ)),
-        "quality_sum": from_native(numbers(own["quality_sum"]) + paired * numbers(other["quality_sum"])),
-        "template_length": from_native(span.astype(np.int32)),
+    insert = (mate.outer_edge - own.outer_edge) * (own.mapped & mate.mapped)
+    contig_index = from_native(contig.astype(np.int32), is_placed)
+    quality_sum = numbers(table["quality_sum"]) + is_paired * numbers(mate_table["quality_sum"])
+    flag = flags.UNMAPPED * ~own.mapped | flags.REVERSE * own.reverse
+    columns = {name: table[name] for name in ("name", "fragment", "cigar", "sequence", "qualities")}
+    columns |= {
+        "read_group": repeat_string(read_group, len(table)),
+        "contig": from_strings(reference.names).take(contig_index),
+        "contig_index": contig_index,
+        "start": position(locus, is_placed),
+        "end": position(np.where(own.mapped, own.end, locus + 1), is_placed),
+        "five_prime": position(own.five_prime, own.mapped),
+        "mapq": from_native(own.mapped * np.int32(_MAPQ)),
+        "quality_sum": from_native(quality_sum),
+        "template_length": from_native(insert.astype(np.int32)),
     }
-    if paired:
-        facing = (reverse[0] != reverse[1]) & (np.where(reverse[0], -span, span) > 0)
-        flag |= flags.PAIRED | (flags.FIRST_MATE, flags.SECOND_MATE)[number]
-        flag |= flags.MATE_UNMAPPED * ~mapped[1] | flags.MATE_REVERSE * reverse[1]
-        flag |= flags.PROPER_PAIR * (facing & (np.abs(span) <= _LONGEST_PROPER))
+    if is_paired:
+        is_proper = own.reverse != mate.reverse
+        is_proper &= np.where(own.reverse, -insert, insert) > 0
+        is_proper &= np.abs(insert) <= _MAX_PROPER_INSERT
+        flag |= flags.PAIRED | (flags.SECOND_MATE if number else flags.FIRST_MATE)
+        flag |= flags.MATE_UNMAPPED * ~mate.mapped | flags.MATE_REVERSE * mate.reverse
+        flag |= flags.PROPER_PAIR * is_proper
         columns |= {
             "mate_contig": columns["contig"],
-            "mate_contig_index": index,
-            "mate_start": position(shown[1], placed),
-            "mate_mapq": from_native(np.full(len(own), _MAPQ, np.int32), mapped[1]),
-            "mate_cigar": other["cigar"],
-            "mate_five_prime": position(numbers(other["five_prime"]), mapped[1]),
+            "mate_contig_index": contig_index,
+            "mate_start": position(mate.shown_locus(own), is_placed),
+            "mate_mapq": from_native(np.full(len(table), _MAPQ, np.int32), mate.mapped),
+            "mate_cigar": mate_table["cigar"],
+            "mate_five_prime": position(mate.five_prime, mate.mapped),
         }
     columns["flag"] = from_native(flag.astype(np.int32))
-    schema = alignments.SCHEMA
-    return pa.table([columns.get(each.name, pa.nulls(len(own), each.type)) for each in schema], schema=schema)
+    arrays = [columns.get(each.name, pa.nulls(len(table), each.type)) for each in ALIGNMENT_SCHEMA]
+    return pa.table(arrays, schema=ALIGNMENT_SCHEMA)

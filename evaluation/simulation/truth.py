@@ -1,9 +1,9 @@
 """A donor's mutations as VCF."""
 
 from siren_genomics.evaluation import edits
-from siren_genomics.evaluation.edits import Edit
 from siren_genomics.evaluation.simulation.mutations import DELETION, INSERTION, Mutation
 from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.variants.normal_form import Edit
 
 HEADER = [
     '##ALT=<ID=DEL,Description="Deletion">',
@@ -20,22 +20,27 @@ HEADER = [
 
 
 def lines(reference: Reference, mutations: list[Mutation]) -> str:
-    """Of whole contigs, in order."""
-    rows = [
-        (int(reference.contig_at(each.edit.start - bool(each.kind))), _fields(reference, each))
-        for each in mutations
-    ]
+    """Return the VCF lines, in order, of the mutations of some whole contigs."""
+    rows = []
+    for mutation in mutations:
+        anchor = mutation.edit.start - 1 if mutation.kind else mutation.edit.start
+        rows.append((int(reference.contig_at(anchor)), _fields(reference, mutation)))
     return "".join("\t".join(map(str, fields)) + "\n" for _, fields in sorted(rows))
 
 
 def _fields(reference: Reference, mutation: Mutation) -> tuple[str | int, ...]:
-    (start, end, bases), kind, cause, haplotypes = mutation
-    info = f"CAUSE={cause}"
+    start, end, bases = mutation.edit
+    kind = mutation.kind
+    info = f"CAUSE={mutation.cause}"
     if kind:
         contig, position, ref, _ = edits.anchored(reference, Edit(start - 1, start, "N"))
-        length = len(bases) or (start - end if kind == DELETION else end - start)
-        alt, info = f"<{kind}>", f"{info};SVTYPE={kind};END={position + end - start};SVLEN={length}"
-        info += f";SEQ={bases}" * (kind == INSERTION)
+        alt = f"<{kind}>"
+        span = end - start
+        length = len(bases) or (-span if kind == DELETION else span)
+        info += f";SVTYPE={kind};END={position + span};SVLEN={length}"
+        if kind == INSERTION:
+            info += f";SEQ={bases}"
     else:
         contig, position, ref, alt = edits.anchored(reference, mutation.edit)
-    return contig, position, ".", ref, alt, ".", "PASS", info, "GT", f"{haplotypes & 1}|{haplotypes >> 1}"
+    genotype = f"{mutation.is_on(0):d}|{mutation.is_on(1):d}"
+    return contig, position, ".", ref, alt, ".", "PASS", info, "GT", genotype

@@ -1,7 +1,7 @@
 """The records of some regions of an indexed BAM file, as bytes.
 
-htslib finds where a region's records begin and end. Inflating that range with ISA-L takes a third of the time
-that passing each record through htslib does.
+htslib finds where a region's records begin and end. Inflating that range with ISA-L takes a third
+of the time that passing each record through htslib does.
 """
 
 from collections.abc import Iterable, Iterator
@@ -18,9 +18,9 @@ _BATCH_BYTES = 1 << 24
 
 
 def read_records(path: Path, regions: list[tuple[str, int, int]], scratch: Path) -> Iterator[bytes]:
-    """An uncompressed BAM stream with all records that start in the regions, and some beside them."""
+    """Yield an uncompressed BAM stream of the records that start in the regions, and some more."""
     ranges = []
-    # htslib tells only where a record ends, so each region's first is written anew, after the header.
+    # htslib tells only where a record ends, so each region's first is written anew.
     with (
         pysam.AlignmentFile(str(path)) as file,
         pysam.AlignmentFile(str(scratch), "wbu", template=file) as firsts,
@@ -29,14 +29,14 @@ def read_records(path: Path, regions: list[tuple[str, int, int]], scratch: Path)
             if first := next(file.fetch(contig, start, end), None):
                 firsts.write(first)
                 ranges.append((file.tell(), _after_last(file, contig, end)))
-    with scratch.open("rb") as head, path.open("rb") as body:
-        yield from bgzf.read_blocks(head, 0, scratch.stat().st_size << 16)
-        for span in ranges:
-            yield from bgzf.read_blocks(body, *span)
+    yield from bgzf.read_file(scratch)
+    with path.open("rb") as body:
+        for start, end in ranges:
+            yield from bgzf.read_blocks(body, start, end)
 
 
 def batches(stream: Iterable[bytes]) -> Iterator[np.ndarray]:
-    """Cut an uncompressed BAM stream into shorter ones, each with the header. There is at least one."""
+    """Cut an uncompressed BAM stream into one or more shorter ones, each with the header."""
     waiting = bytearray()
     limit = _BATCH_BYTES
     for piece in stream:
@@ -52,14 +52,18 @@ def batches(stream: Iterable[bytes]) -> Iterator[np.ndarray]:
 
 
 def _after_last(file: pysam.AlignmentFile, contig: str, end: int) -> int:
-    """The virtual offset after the last record that starts before `end`. There must be one."""
-    after, back, last_start = 0, 1, -1
+    """Return the virtual offset after the last record that starts before `end`. One must."""
+    after = 0
+    last_start = -1
+    look_back = 1
     # A long record may reach the place fetched, while short ones that start after it do not.
     while True:
-        for record in file.fetch(contig, max(0, end - back)):
+        fetched_from = max(0, end - look_back)
+        for record in file.fetch(contig, fetched_from):
             if record.reference_start >= end:
                 break
-            after, last_start = file.tell(), record.reference_start
-        if last_start >= max(0, end - back) or back >= end:
+            after = file.tell()
+            last_start = record.reference_start
+        if last_start >= fetched_from or look_back >= end:
             return after
-        back = max(2 * back, min(end - last_start, _INDEX_STEP))
+        look_back = max(2 * look_back, min(end - last_start, _INDEX_STEP))

@@ -1,5 +1,7 @@
 """The SAM flags."""
 
+import numpy as np
+
 PAIRED = 0x1
 PROPER_PAIR = 0x2
 UNMAPPED = 0x4
@@ -12,3 +14,13 @@ SECONDARY = 0x100
 FAILED_CHECKS = 0x200
 DUPLICATE = 0x400
 SUPPLEMENTARY = 0x800
+NOT_PRIMARY = SECONDARY | SUPPLEMENTARY
+
+
+def has(flag: np.ndarray, bits: int) -> np.ndarray:
+    """Return whether each flag has any of these bits."""
+    return (flag & bits) != 0
+
+
+def has_mapped_mate(flag: np.ndarray) -> np.ndarray:
+    return (flag & (PAIRED | MATE_UNMAPPED)) == PAIRED

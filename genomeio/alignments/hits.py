@@ -6,36 +6,48 @@ from typing import ClassVar
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from siren_genomics.genomeio.alignments import table as alignments
+from siren_genomics.genomeio.alignments.schema import ALIGNMENT_SCHEMA
+from siren_genomics.genomeio.alignments.table import AlignmentTable
 from siren_genomics.genomeio.store.manifest import Format
 
-FORMAT = Format("siren hits", 1, "_manifest.json", "make them with `siren search`")
-_SHARED = ["name", "fragment", "read_group", "flag", "contig", "contig_index", "start", "end", "cigar"]
-_SHARED += ["edit_distance", "mate_start", "template_length"]
+_FORMAT = Format("siren hits", 1, "_manifest.json", "make them with `siren search`")
+_SHARED_COLUMNS = (
+    "name",
+    "fragment",
+    "read_group",
+    "flag",
+    "contig",
+    "contig_index",
+    "start",
+    "end",
+    "cigar",
+    "edit_distance",
+    "mate_start",
+    "template_length",
+)
 # docs/search.md describes each column.
-SCHEMA = pa.schema(
+HIT_SCHEMA = pa.schema(
     [
-        *map(alignments.SCHEMA.field, _SHARED),
+        *map(ALIGNMENT_SCHEMA.field, _SHARED_COLUMNS),
         ("hit", pa.int32()),
         ("hits", pa.int32()),
         ("sequence", pa.string()),
         ("qualities", pa.string()),
     ],
-    metadata={"siren.format": FORMAT.name, "siren.format_version": str(FORMAT.version)},
+    metadata=_FORMAT.parquet_metadata,
 )
 _NO_MAPQ = 255
 
 
 @dataclass(frozen=True)
-class HitTable(alignments.AlignmentTable):
-    format: ClassVar[Format] = FORMAT
-    schema: ClassVar[pa.Schema] = SCHEMA
+class HitTable(AlignmentTable):
+    format: ClassVar[Format] = _FORMAT
+    schema: ClassVar[pa.Schema] = HIT_SCHEMA
 
     def records(self, start: int, end: int) -> pa.Table:
-        """The rows that start between two loci, with the other columns that SAM needs."""
-        rows = self.read(start, end, SCHEMA.names)
+        """Return the rows that start between two loci, with the other columns that SAM needs."""
+        rows = self.read(start, end, HIT_SCHEMA.names)
+        has_mate = pc.is_valid(rows["mate_start"])
         for name in ("contig", "contig_index"):
-            rows = rows.append_column(
-                f"mate_{name}", pc.if_else(pc.is_valid(rows["mate_start"]), rows[name], None)
-            )
+            rows = rows.append_column(f"mate_{name}", pc.if_else(has_mate, rows[name], None))
         return rows.append_column("mapq", pa.repeat(_NO_MAPQ, len(rows)))

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import itertools
 import os
 import re
 import shutil
@@ -12,11 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pysam
 
-from siren_genomics.genomeio.alignments.table import ReadGroup
+from siren_genomics.genomeio.alignments.schema import ReadGroup
 from siren_genomics.genomeio.columns import write_lines
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.store import bgzf, storage
-from siren_genomics.genomeio.store.htslib import LONGEST_FOR_CLASSIC_INDEX, samtools
+from siren_genomics.genomeio.store.htslib import MAX_CLASSIC_INDEX_LENGTH, samtools
 from siren_genomics.genomeio.store.storage import AnyPath
 
 _BATCH = 50_000  # rows made into text at a time
@@ -41,80 +42,102 @@ _LISTS = {
 
 
 def printable(text: str) -> str:
-    """Text that cannot break out of a header field: tabs, line ends and the like become escapes."""
-    return "".join(c if " " <= c <= "~" else c.encode("unicode_escape").decode() for c in text)
+    """Return text that cannot break out of a header field: tabs and the like become escapes."""
+    return "".join(
+        letter if " " <= letter <= "~" else letter.encode("unicode_escape").decode()
+        for letter in text
+    )
 
 
 def header(reference: Reference, read_groups: list[ReadGroup], version: str, command: str) -> str:
     lines = ["@HD\tVN:1.6\tSO:coordinate"]
-    lines += [f"@SQ\tSN:{c.name}\tLN:{c.length}\tM5:{c.md5}\tUR:{reference.uri}" for c in reference.contigs]
-    lines += [f"@RG\tID:{g.id}\tSM:{g.sample}\tLB:{g.library}\tPL:ILLUMINA" for g in read_groups]
+    uri = reference.uri
+    for contig in reference.contigs:
+        lines.append(f"@SQ\tSN:{contig.name}\tLN:{contig.length}\tM5:{contig.md5}\tUR:{uri}")
+    for group in read_groups:
+        lines.append(f"@RG\tID:{group.id}\tSM:{group.sample}\tLB:{group.library}\tPL:ILLUMINA")
     return with_program("\n".join(lines), version, command)
 
 
 def with_program(header_text: str, version: str, command: str) -> str:
-    """A header with Siren last in its chain of programs."""
+    """Return a header with Siren last in its chain of programs."""
     known = re.findall(r"^@PG.*?\tID:([^\t\n]*)", header_text, re.M)
-    name = next(
-        name for name in ("siren", *(f"siren.{n + 1}" for n in range(len(known)))) if name not in known
-    )
+    numbered = (f"siren.{number}" for number in itertools.count(1))
+    own_id = next(name for name in itertools.chain(["siren"], numbered) if name not in known)
     previous = f"\tPP:{known[-1]}" if known else ""
-    line = f"@PG\tID:{name}\tPN:siren{previous}\tVN:{version}\tCL:{printable(command)}"
+    line = f"@PG\tID:{own_id}\tPN:siren{previous}\tVN:{version}\tCL:{printable(command)}"
     return "\n".join([*filter(None, header_text.split("\n")), line, ""])
 
 
 @dataclass(frozen=True)
-class Shard:
+class SamShard:
+    """One task's BAM or CRAM file."""
+
     path: AnyPath
+    records: int
     header_bytes: int  # of a BAM file; htslib begins a new block after the header
 
     @classmethod
-    def of(cls, path: AnyPath, written: Path) -> "Shard":
+    def of(cls, path: AnyPath, written: Path, records: int) -> "SamShard":
+        """Describe the file that was `written` locally and is to become `path`."""
         if path.suffix == ".cram":
-            return cls(path, 0)
+            return cls(path, records, 0)
         with pysam.AlignmentFile(str(written), check_sq=False) as file:
-            assert file.tell() & 0xFFFF == 0
-            return cls(path, file.tell() >> 16)
+            block, within = bgzf.split_offset(file.tell())
+        assert within == 0
+        return cls(path, records, block)
 
 
-def write_shard(reads: pa.Table, header_text: str, path: AnyPath, cram_reference: Path | None) -> Shard:
-    """Write rows of the alignment table as a BAM file, or as CRAM if given the reference's FASTA."""
+def write_shard(
+    reads: pa.Table, header_text: str, path: AnyPath, cram_reference: Path | None
+) -> SamShard:
+    """Write rows of the alignment table as BAM, or as CRAM if given the reference's FASTA."""
     with storage.scratch_folder() as folder, storage.whole_file(path) as partial:
-        with (text := Path(folder, "reads.sam")).open("wb") as file:
+        text = Path(folder, "reads.sam")
+        with text.open("wb") as file:
             file.write(header_text.encode())
             for batch in reads.to_batches(_BATCH):
                 write_lines(file, _fields(batch))
+        encoded = text.with_suffix(".cram" if cram_reference else ".bam")
         if cram_reference:
             # CRAM 3.1 is not read by the htsjdk in Picard and GATK releases still in use.
             encoding = ["-O", "cram,version=3.0", "-T", str(cram_reference)]
-            samtools(
-                path, "view", "--no-PG", *encoding, "-o", str(packed := Path(folder, "reads.cram")), str(text)
-            )
-            shutil.copyfile(packed, partial)
+            samtools(path, "view", "--no-PG", *encoding, "-o", str(encoded), str(text))
+            shutil.copyfile(encoded, partial)
         else:
-            plain = Path(folder, "reads.bam")
-            samtools(path, "view", "--no-PG", "-u", "-o", str(plain), str(text))
-            with plain.open("rb") as blocks:
-                bgzf.write(partial, bgzf.read_blocks(blocks, 0, plain.stat().st_size << 16), _LEVEL)
-        return Shard.of(path, partial)
+            samtools(path, "view", "--no-PG", "-u", "-o", str(encoded), str(text))
+            bgzf.write(partial, bgzf.read_file(encoded), _LEVEL)
+        return SamShard.of(path, partial, len(reads))
 
 
-def join_shards(shards: list[Shard], path: Path, reference: Reference, threads: int) -> None:
-    """Concatenate and index."""
-    with storage.whole_file(path) as partial, contextlib.ExitStack() as stack:
+def join_shards(shards: list[SamShard], path: Path, reference: Reference, threads: int) -> None:
+    """Concatenate shards into one file, and index it."""
+    index_options = ["-@", str(threads)]
+    with storage.whole_file(path) as partial:
         if path.suffix == ".cram":
-            copies = [str(stack.enter_context(storage.local_copy(shard.path))) for shard in shards]
-            # htslib can crash if the disk fills just as it ends a CRAM file.
-            if shutil.disk_usage(partial.parent).free < sum(Path(copy).stat().st_size for copy in copies):
-                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-            samtools(path, "cat", "--no-PG", "-o", str(partial), *copies)
+            _join_crams(shards, path, partial)
         else:
-            bgzf.join([(shard.path, shard.header_bytes * bool(n)) for n, shard in enumerate(shards)], partial)
-    csi = path.suffix == ".bam" and reference.lengths.max() > LONGEST_FOR_CLASSIC_INDEX
-    samtools(path, "index", "-@", str(threads), *["-c"] * bool(csi), str(path))
+            first, *others = shards
+            bodies = [(shard.path, shard.header_bytes) for shard in others]
+            bgzf.join([(first.path, 0), *bodies], partial)
+            if reference.lengths.max() > MAX_CLASSIC_INDEX_LENGTH:
+                index_options.append("-c")
+    samtools(path, "index", *index_options, str(path))
+
+
+def _join_crams(shards: list[SamShard], path: Path, partial: Path) -> None:
+    with contextlib.ExitStack() as stack:
+        copies = [stack.enter_context(storage.local_copy(shard.path)) for shard in shards]
+        # htslib can crash if the disk fills just as it ends a CRAM file.
+        needed = sum(copy.stat().st_size for copy in copies)
+        if shutil.disk_usage(partial.parent).free < needed:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        samtools(path, "cat", "--no-PG", "-o", str(partial), *map(str, copies))
 
 
 def _fields(reads: pa.RecordBatch) -> pa.RecordBatch:
+    """Return the fields of SAM lines as columns of text. A tag that a row lacks is null."""
+
     def position(name: str) -> pa.Array:
         return _text(pc.add(reads[name].fill_null(-1), 1))
 
@@ -122,26 +145,37 @@ def _fields(reads: pa.RecordBatch) -> pa.RecordBatch:
         return pc.if_else(pc.equal(reads[name], ""), "*", reads[name]).fill_null("*")
 
     same_contig = pc.equal(reads["contig_index"], reads["mate_contig_index"]).fill_null(False)
-    fields = [reads["name"], _text(reads["flag"]), or_star("contig"), position("start"), _text(reads["mapq"])]
-    fields += [or_star("cigar"), pc.if_else(same_contig, "=", or_star("mate_contig")), position("mate_start")]
-    fields += [_text(reads["template_length"]), or_star("sequence"), or_star("qualities")]
+    fields = [
+        reads["name"],
+        _text(reads["flag"]),
+        or_star("contig"),
+        position("start"),
+        _text(reads["mapq"]),
+        or_star("cigar"),
+        pc.if_else(same_contig, "=", or_star("mate_contig")),
+        position("mate_start"),
+        _text(reads["template_length"]),
+        or_star("sequence"),
+        or_star("qualities"),
+    ]
     for prefix, name in _TAGS.items():
         if name in reads.schema.names:
-            values = _listed(reads[name], _LISTS[name]) if name in _LISTS else _text(reads[name])
+            column = reads[name]
+            values = _listed(column, _LISTS[name]) if name in _LISTS else _text(column)
             fields.append(_concatenate(prefix, values))
     return pa.record_batch(fields, [""] * len(fields))
 
 
 def _listed(lists: pa.Array, form: str) -> pa.Array:
-    """Each row's other alignments in a form whose words are their fields, position and strand."""
-    other = lists.flatten()
-    values = {field.name: other.field(field.name) for field in other.type}
-    values |= {"position": pc.add(values["start"], 1), "strand": pc.if_else(values["reverse"], "-", "+")}
-    entries = _concatenate(
-        *(_text(values[word]) if word in values else word for word in re.findall(r"\w+|[,;]", form))
-    )
+    """Return each row's other alignments as text. The words of `form` name their fields."""
+    others = lists.flatten()
+    values = {field.name: others.field(field.name) for field in others.type}
+    values["position"] = pc.add(values["start"], 1)
+    values["strand"] = pc.if_else(values["reverse"], "-", "+")
+    tokens = re.findall(r"\w+|[,;]", form)
+    pieces = [_text(values[token]) if token in values else token for token in tokens]
     offsets = pc.subtract(lists.offsets, lists.offsets[0])
-    joined = pc.binary_join(pa.ListArray.from_arrays(offsets, entries), "")
+    joined = pc.binary_join(pa.ListArray.from_arrays(offsets, _concatenate(*pieces)), "")
     return pc.if_else(pc.equal(joined, ""), None, joined)
 
 
@@ -150,5 +184,5 @@ def _text(values: pa.Array) -> pa.Array:
 
 
 def _concatenate(*pieces: pa.Array | str) -> pa.Array:
-    """Null where any piece is."""
+    """Join the pieces of each row. The result is null where any piece is."""
     return pc.binary_join_element_wise(*pieces, "")

@@ -1,6 +1,5 @@
-"""What calling needs of alignments, whether they are Siren's table or another aligner's file."""
+"""What calling needs of alignments, whether they are Siren's table or an external file."""
 
-import itertools
 from collections.abc import Sequence
 from typing import Protocol, Self
 
@@ -8,12 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from siren_genomics.genomeio.alignments.table import Profile, ReadGroup
+from siren_genomics.genomeio.alignments.profile import ReadProfile, cut_shards, resolution_for
+from siren_genomics.genomeio.alignments.schema import ReadGroup
 from siren_genomics.genomeio.columns import numbers
+from siren_genomics.genomeio.intervals import LocusRange
 from siren_genomics.genomeio.reference.packed import Reference
-
-_WORTH_SHARING = 5000  # reads for each core
-_STEPS_PER_SHARD = 8
 
 
 class AlignmentSource(Protocol):
@@ -25,59 +23,42 @@ class AlignmentSource(Protocol):
 
     @property
     def placed(self) -> int:
-        """About how many records have a place; the number does not depend on how they are stored."""
+        """About how many records have a place, however they are stored."""
 
     @property
     def is_counted(self) -> bool:
-        """Whether that number is exact."""
+        """Whether `placed` is exact."""
 
-    def profile(self, resolution: int) -> Profile:
-        """Its loci are at most about so many reads apart."""
+    def profile(self, resolution: int) -> ReadProfile:
+        """Return a profile whose loci are at most about so many reads apart."""
 
     def between(self, start: int, end: int) -> Self:
-        """The same for a task that reads only between two loci, without what it need not be sent."""
+        """Return only what a task needs that reads between two loci."""
 
     def read(
         self, start: int, end: int, columns: Sequence[str], fragments: np.ndarray | None = None
     ) -> pa.Table:
-        """The rows that start between two loci, in locus order, with columns of the alignment table.
+        """Return the rows that start between two loci, in order, as the table has them.
 
-        Given `fragments`, only their rows are returned. Other rows and columns are never held all at once.
+        Given `fragments`, only their rows are returned. Other rows and columns are never held all
+        at once.
         """
 
 
 def groups_of(reads: pa.Table, read_groups: list[ReadGroup]) -> np.ndarray:
-    """Each row's index among the read groups; rows with none of them come after the last."""
+    """Return each row's index among the read groups, or their number if it has none of them."""
     known = pa.array([group.id for group in read_groups], pa.string())
     return numbers(pc.index_in(reads["read_group"], known), missing=len(read_groups))
 
 
 def libraries_of(reads: pa.Table, read_groups: list[ReadGroup]) -> np.ndarray:
-    """A number for each row's library."""
-    _, library = np.unique([*(group.library for group in read_groups), ""], return_inverse=True)
+    """Return a number for each row's library."""
+    names = [group.library for group in read_groups]
+    _, library = np.unique([*names, ""], return_inverse=True)
     return library[groups_of(reads, read_groups)]
 
 
-def plan_shards(source: AlignmentSource, reads_per_shard: int, multiple: int) -> list[tuple[int, int]]:
-    """Ranges of loci that cover the reference, with about equal numbers of reads and at most so many."""
-    return cut_shards(
-        source.profile(resolution_for(reads_per_shard)), source.reference, reads_per_shard, multiple
-    )
-
-
-def resolution_for(reads_per_shard: int) -> int:
-    """Return how many reads a step of a profile may hold, for shards to be cut evenly by it."""
-    return max(1, reads_per_shard // _STEPS_PER_SHARD)
-
-
-def cut_shards(
-    profile: Profile, reference: Reference, reads_per_shard: int, multiple: int
-) -> list[tuple[int, int]]:
-    """Where there are enough reads to share out, the shards are a multiple of `multiple`, the cores."""
-    total = profile.before[-1]
-    count = max(1, int(np.ceil(total / reads_per_shard)))
-    if total >= _WORTH_SHARING * multiple:
-        count = -(-count // multiple) * multiple
-    inner = np.interp(np.arange(1, count) * total / count, profile.before, profile.loci).astype(np.int64)
-    cuts = np.unique([0, *inner, reference.size]).tolist()
-    return list(itertools.pairwise(cuts))
+def plan_shards(source: AlignmentSource, reads_per_shard: int, cores: int) -> list[LocusRange]:
+    """Cut the reference into shards by the source's own profile."""
+    profile = source.profile(resolution_for(reads_per_shard))
+    return cut_shards(profile, source.reference, reads_per_shard, cores)

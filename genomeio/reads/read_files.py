@@ -1,21 +1,24 @@
 """Reads in whatever form users have them, made into lanes that tasks can read in ranges.
 
-Plain and gzip FASTQ is read where it lies. Any other form is converted once, to gzip FASTQ in a work folder.
+Plain and gzip FASTQ is read where it lies. Any other form is converted once, to gzip FASTQ in a
+work folder.
 """
 
 import contextvars
 import itertools
+import operator
 import re
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from isal import igzip
 
 from siren_genomics.genomeio.errors import InputError, PathLike
 from siren_genomics.genomeio.reads import fastq
-from siren_genomics.genomeio.reads.fastq import LONGEST_READ, Fastq
+from siren_genomics.genomeio.reads.fastq import MAX_READ_LENGTH, Fastq
 from siren_genomics.genomeio.reads.fragments import Lane, lane_of
 from siren_genomics.genomeio.store import compression, storage
 from siren_genomics.genomeio.store.compression import Chunks
@@ -23,14 +26,16 @@ from siren_genomics.genomeio.store.manifest import digest_of_ends
 from siren_genomics.genomeio.store.seekable import Seekable
 from siren_genomics.genomeio.store.storage import AnyPath
 
-ASSUMED_QUALITY = 33  # of reads that come with none; htslib's FASTQ writer gives it whatever it is told
+ASSUMED_QUALITY = 33  # of reads that have none; htslib's FASTQ writer gives it whatever it is told
+_SUFFIXES = re.compile(r"(\.(gz|bgz|bz2|xz|zst|fq|fastq|fa|fasta|txt|sam|bam|cram))+$", re.I)
+_MATE_NUMBER = re.compile(r"[._]R?1(_001)?$")
 _RECORDS = re.compile(rb"BAM\x01|CRAM[\x01-\x04]|@(HD|SQ|RG|PG|CO)\t")
 _FASTA = re.compile(rb"(\s*\n)?>")
-_LONGEST_FASTA_RECORD = 1 << 20
+_MAX_FASTA_RECORD_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
-class Found:
+class ScannedLane:
     """A lane, and what its file says of it."""
 
     lane: Lane
@@ -40,79 +45,100 @@ class Found:
     warnings: list[str] = field(default_factory=list)
 
 
-def check_files(first: PathLike | AnyPath, second: PathLike | AnyPath | None) -> tuple[AnyPath, ...]:
-    """The checks that take no time. A pipe is left unread."""
-    paths = tuple(storage.readable_file(path, or_pipe=True) for path in (first, second) if path is not None)
+def check_files(
+    first: PathLike | AnyPath, second: PathLike | AnyPath | None
+) -> tuple[AnyPath, ...]:
+    """Locate a lane's files, with the checks that take no time. A pipe is left unread."""
+    given = [path for path in (first, second) if path is not None]
+    paths = tuple(storage.readable_file(path, or_pipe=True) for path in given)
     if len(paths) == 2 and are_same(*paths):
         raise InputError(first, "is given as both R1 and R2; give an interleaved file only once")
     for path in itertools.filterfalse(storage.is_pipe, paths):
         _, head, chunks = compression.unpack(path, compression.raw(path))
-        if not _holds_records(path, head, len(paths)):
-            text, chunks = compression.peek(compression.decode(path, head, chunks))
-            fastq.check_start(path, next(_from_fasta(path, chunks), b"") if _FASTA.match(text) else text)
+        if _holds_records(path, head, len(paths)):
+            continue
+        text, chunks = compression.peek(compression.decode(path, head, chunks))
+        if _FASTA.match(text):
+            text = next(_from_fasta(path, chunks), b"")
+        fastq.check_start(path, text)
     return paths
 
 
+def sample_name_of(path: AnyPath) -> str:
+    """Return a file's name without its suffixes and mate number, in letters safe in any header."""
+    stem = "" if str(path).startswith("/dev/") else _SUFFIXES.sub("", path.name)
+    stem = _MATE_NUMBER.sub("", stem)
+    return re.sub(r"[^\w.+-]", "_", stem, flags=re.ASCII) or "sample"
+
+
 def are_same(one: AnyPath, other: AnyPath) -> bool:
-    """One file under two names, or a copy."""
+    """Return whether two paths are one file, or copies of one that is not blank."""
     if type(one) is type(other) and one.samefile(other):  # type: ignore[arg-type]
         return True
-    if storage.is_pipe(one) or storage.is_pipe(other) or one.stat().st_size != other.stat().st_size:
+    if storage.is_pipe(one) or storage.is_pipe(other):
         return False
-    if digest_of_ends(one) != digest_of_ends(other) or not next(compression.stream(one), b"").strip():
+    if one.stat().st_size != other.stat().st_size or digest_of_ends(one) != digest_of_ends(other):
         return False
-    return all(a == b for a, b in zip(compression.raw(one), compression.raw(other), strict=True))
+    if not next(compression.stream(one), b"").strip():
+        return False
+    return all(map(operator.eq, compression.raw(one), compression.raw(other)))
 
 
 def open_lanes(
     paths: Sequence[AnyPath], work: AnyPath, encoding: str | None, threads: int = 1
-) -> list[Found]:
-    """The first pass over one file or two of mates, side by side. A BAM may hold several lanes."""
+) -> list[ScannedLane]:
+    """Scan one file, or two of mates side by side. A BAM file may hold several lanes."""
     with ThreadPoolExecutor(len(paths)) as pool:
-        begun = [
-            pool.submit(
-                contextvars.copy_context().run, _open, path, len(paths), work / str(n), encoding, threads
-            )
-            for n, path in enumerate(paths)
-        ]
-        opened = [each.result() for each in begun]
+        futures = []
+        for mate, path in enumerate(paths):
+            scan = partial(_open, path, len(paths), work / str(mate), encoding, threads)
+            # In this context, the files that it writes are noted for the task's checkpoint.
+            futures.append(pool.submit(contextvars.copy_context().run, scan))
+        opened = [future.result() for future in futures]
     if isinstance(opened[0], list):
         return opened[0]
     files, warnings = zip(*opened, strict=True)
-    return [Found(lane_of(files), warnings=[warning for warning in warnings if warning])]
+    return [ScannedLane(lane_of(files), warnings=list(filter(None, warnings)))]
 
 
 def _open(
     path: AnyPath, files: int, work: AnyPath, encoding: str | None, threads: int
-) -> tuple[Fastq, str | None] | list[Found]:
+) -> tuple[Fastq, str | None] | list[ScannedLane]:
+    """Return a scanned file with any warning; or the lanes of a SAM, BAM or CRAM file."""
     work.mkdir(parents=True, exist_ok=True)
     layers, head, chunks = compression.unpack(path, compression.raw(path))
     if _holds_records(path, head, files):
         return _from_records(path, layers, chunks, work)
-    as_it_is = layers in ([], ["gzip"]) and not compression.needs_decoding(head) and not storage.is_pipe(path)
+    is_seekable = layers in ([], ["gzip"]) and not storage.is_pipe(path)
+    is_usable_as_it_is = is_seekable and not compression.needs_decoding(head)
     head, chunks = compression.peek(compression.decode(path, head, chunks))
     if _FASTA.match(head):
         file = fastq.scan(_converted(path, _from_fasta(path, chunks), work), "33", threads)
         return file, f"{path}: FASTA has no qualities, so every base is given {ASSUMED_QUALITY}"
+
     fastq.check_start(path, head)
-    if as_it_is and head:
+    if is_usable_as_it_is and head:
         source = Seekable(path, path, work / "seek-points" if layers else None)
     else:
         source = _converted(path, chunks, work)
     file = fastq.scan(source, encoding, threads)
     if encoding or file.encoding == "33":
         return file, None
-    return file, f"{path}: qualities look like Phred+64, and are converted; --phred 33 or solexa overrides"
+    advice = "--phred 33 or solexa overrides"
+    return file, f"{path}: qualities look like Phred+64, and are converted; {advice}"
 
 
 def _holds_records(path: AnyPath, head: bytes, files: int) -> bool:
-    """Whether it is SAM, BAM or CRAM."""
-    if (found := bool(_RECORDS.match(head))) and files > 1:
+    """Return whether a file is SAM, BAM or CRAM, which must be a lane's only one."""
+    if not _RECORDS.match(head):
+        return False
+    if files > 1:
         raise InputError(path, "is SAM, BAM or CRAM, which holds both mates; give it alone")
-    return found
+    return True
 
 
 def _converted(path: AnyPath, text: Chunks, work: AnyPath) -> Seekable:
+    """Store FASTQ text in the work folder, as the file that stands for `path`."""
     stored = work / "reads.fastq.gz"
     with storage.writing(stored) as file, igzip.IGzipFile("", "wb", 1, file, mtime=0) as packed:
         for chunk in itertools.chain(text, [b"\n"]):  # rapidgzip needs some text
@@ -121,42 +147,60 @@ def _converted(path: AnyPath, text: Chunks, work: AnyPath) -> Seekable:
 
 
 def _from_fasta(path: AnyPath, chunks: Chunks) -> Chunks:
-    rest, number, begun, quality = b"\n", 0, False, bytes([33 + ASSUMED_QUALITY])
+    """Yield FASTA text as FASTQ."""
+    rest = b"\n"
+    done = 0  # records
+    has_begun = False
     for chunk in itertools.chain(chunks, [b"\n>"]):
         *records, rest = (rest + chunk).split(b"\n>")
-        if records and not begun:  # the blank lines before the first title
-            records, begun = records[1:], True
-        lines: list[bytes] = []
-        for record in [*records, rest]:
-            title, _, text = record.partition(b"\n")
-            bases = text.translate(None, b" \t\r\n")
-            if len(bases) > LONGEST_READ or len(record) > _LONGEST_FASTA_RECORD:
-                raise InputError(
-                    path,
-                    f"record {number + len(lines) + 1} is longer than {LONGEST_READ} bases; Siren is for "
-                    "short reads. If this is the reference, it comes first",
-                )
-            lines.append(b"@%b\n%b\n+\n%b\n" % (title, bases, quality * len(bases)))
-        number += len(records)
-        yield b"".join(lines[:-1])
+        if records and not has_begun:
+            del records[0]  # the blank lines before the first title
+            has_begun = True
+        converted = [
+            _as_fastq(path, record, number)
+            for number, record in enumerate([*records, rest], done + 1)
+        ]
+        done += len(records)
+        yield b"".join(converted[:-1])  # the last is unfinished, and was only checked
 
 
-def _from_records(path: AnyPath, layers: list[str], chunks: Chunks, work: AnyPath) -> list[Found]:
+def _as_fastq(path: AnyPath, fasta_record: bytes, number: int) -> bytes:
+    title, _, text = fasta_record.partition(b"\n")
+    bases = text.translate(None, b" \t\r\n")
+    if len(bases) > MAX_READ_LENGTH or len(fasta_record) > _MAX_FASTA_RECORD_BYTES:
+        raise InputError(
+            path,
+            f"record {number} is longer than {MAX_READ_LENGTH} bases; Siren is for short reads. "
+            "If this is the reference, it comes first",
+        )
+    qualities = bytes([33 + ASSUMED_QUALITY]) * len(bases)
+    return b"@%b\n%b\n+\n%b\n" % (title, bases, qualities)
+
+
+def _from_records(
+    path: AnyPath, layers: list[str], chunks: Chunks, work: AnyPath
+) -> list[ScannedLane]:
+    """Return the lanes of a SAM, BAM or CRAM file, converted to FASTQ in the work folder."""
+    # These load pysam, which tasks that align have no use for.
     from siren_genomics.genomeio.reads import unaligned
     from siren_genomics.genomeio.store import htslib
 
-    found: list[Found] = []
+    lanes: list[ScannedLane] = []
     with storage.scratch_folder() as folder:
-        local = Path(folder, "records")
         if isinstance(path, Path) and not storage.is_pipe(path) and layers in ([], ["gzip"]):
             local = path
         else:
+            local = Path(folder, "records")
             htslib.save(chunks, local)
         for group, mates in unaligned.to_fastq(path, local, Path(folder), ASSUMED_QUALITY):
-            files: list[Fastq] = []
-            for mate in mates:
-                (own := work / f"{len(found)}-{len(files)}").mkdir(exist_ok=True)
-                files.append(fastq.scan(_converted(path, compression.stream(mate), own), "33"))
+            files = []
+            for number, mate in enumerate(mates):
+                own_folder = work / f"{len(lanes)}-{number}"
+                own_folder.mkdir(exist_ok=True)
+                converted = _converted(path, compression.stream(mate), own_folder)
+                files.append(fastq.scan(converted, "33"))
             lane = Lane(tuple(files), interleaved=False)
-            found.append(Found(lane, group.id or None, group.sample or None, group.library or None))
-    return found
+            lanes.append(
+                ScannedLane(lane, group.id or None, group.sample or None, group.library or None)
+            )
+    return lanes

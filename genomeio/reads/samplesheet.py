@@ -4,6 +4,7 @@ import csv
 import logging
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -16,7 +17,7 @@ log = logging.getLogger("siren")
 SEXES = {"xx": "XX", "female": "XX", "f": "XX", "xy": "XY", "male": "XY", "m": "XY"}
 _NOTHING = ("", "na", "n/a", "unknown")
 _COLUMNS = ("sample", "lane", "fastq1", "fastq2", "library", "sex", "bam")
-_MOST_LINES = 100_000
+_MAX_LINES = 100_000
 
 
 @dataclass(frozen=True)
@@ -32,40 +33,67 @@ class Sample:
     lanes: tuple[LaneFiles, ...]
     sex: str | None = None
 
+    @property
+    def paths(self) -> list[AnyPath]:
+        return [path for lane in self.lanes for path in lane.paths]
+
+
+class _SheetChecks:
+    """Finds the rows that contradict or repeat earlier ones."""
+
+    def __init__(self) -> None:
+        self.sexes: dict[str, str] = {}
+        self._spellings: dict[str, str] = {}
+        self._first_lines: dict[object, int] = {}
+
+    def check_spelling(self, sample: str) -> None:
+        plain = unicodedata.normalize("NFKC", sample).casefold().rstrip(".,;") or sample
+        earlier = self._spellings.setdefault(plain, sample)
+        if earlier != sample:
+            raise SirenError(
+                f"{sample!a} is nearly {earlier!a}; spell one sample alike, or two apart"
+            )
+
+    def check_sex(self, sample: str, sex: str | None) -> None:
+        if sex and self.sexes.setdefault(sample, sex) != sex:
+            raise SirenError(
+                f"{sample!r} is {sex} here, and {self.sexes[sample]} in an earlier row"
+            )
+
+    def check_new(self, key: object, description: str, line: int) -> None:
+        first_line = self._first_lines.setdefault(key, line)
+        if first_line != line:
+            raise SirenError(f"line {first_line} has {description} too")
+
 
 def read_sheet(path: AnyPath) -> list[Sample]:
-    """In the order of their first rows. Every file has had `read_files.check_files`."""
-    lanes: dict[str, list[LaneFiles]] = {}
-    sexes: dict[str, str] = {}
-    lines: dict[object, int] = {}
-    spellings: dict[str, str] = {}
+    """Return the samples in the order of their first rows, with their files checked."""
+    lanes: dict[str, list[LaneFiles]] = defaultdict(list)
+    checks = _SheetChecks()
     for number, row in _rows(path):
         try:
-            lane, sample = _lane(path, row), unicodedata.normalize("NFC", row["sample"])
-            plain = unicodedata.normalize("NFKC", sample).casefold().rstrip(".,;") or sample
-            if spellings.setdefault(plain, sample) != sample:
-                raise SirenError(
-                    f"{sample!a} is nearly {spellings[plain]!a}; spell one sample alike, or two apart"
-                )
-            if (sex := _sex(row.get("sex", ""))) and sexes.setdefault(sample, sex) != sex:
-                raise SirenError(f"{sample!r} is {sex} here, and {sexes[sample]} in an earlier row")
-            named: dict[object, str] = {file.resolve(): str(file) for file in lane.paths}
-            for key, what in {**named, (sample, lane.name, lane.library): "this sample and lane"}.items():
-                if lines.setdefault(key, number) != number:
-                    raise SirenError(f"line {lines[key]} has {what} too")
+            lane = _lane(path, row)
+            sample = unicodedata.normalize("NFC", row["sample"])
+            checks.check_spelling(sample)
+            checks.check_sex(sample, _sex(row.get("sex", "")))
+            for file in lane.paths:
+                checks.check_new(file.resolve(), str(file), number)
+            checks.check_new((sample, lane.name, lane.library), "this sample and lane", number)
         except SirenError as error:
             raise InputError(path, f"line {number}: {error}") from None
-        lanes.setdefault(sample, []).append(lane)
+        lanes[sample].append(lane)
     if not lanes:
         raise InputError(path, "has no row below its header")
-    return [Sample(name, tuple(own), sexes.get(name)) for name, own in lanes.items()]
+    return [Sample(name, tuple(own), checks.sexes.get(name)) for name, own in lanes.items()]
 
 
 def _lane(sheet: AnyPath, row: dict[str, str]) -> LaneFiles:
     for column in ("sample", "lane", "library"):
-        if (row.get(column) or column == "sample") and not text.is_name(row[column]):
-            raise SirenError(f"the {column} must be 1 to 200 printable letters, not {row[column][:80]!r}")
-    first, second = row.get("fastq1") or row.get("bam"), row.get("fastq2", "")
+        name = row.get(column, "")
+        if (name or column == "sample") and not text.is_name(name):
+            raise SirenError(f"the {column} must be 1 to 200 printable letters, not {name[:80]!r}")
+    first = row.get("fastq1") or row.get("bam")
+    second = row.get("fastq2", "")
     if not first:
         raise SirenError("fastq_1 is empty")
     mate = None if second.lower() in _NOTHING else _beside(sheet, second)
@@ -80,66 +108,82 @@ def _sex(given: str) -> str | None:
 
 
 def _beside(sheet: AnyPath, given: str) -> AnyPath:
-    """A relative path starts from the sheet's folder; failing that, as for sarek, from the working one."""
+    """Locate a file from the sheet's folder; failing that, as sarek does, from the working one."""
     if "://" in given or given.startswith("/"):
         return storage.locate(given)
-    forms = [
+    spellings = [
         given,
         given.replace("\\", "/"),
-        *(unicodedata.normalize(form, given) for form in ("NFC", "NFD")),
+        unicodedata.normalize("NFC", given),
+        unicodedata.normalize("NFD", given),
     ]
-    places = [storage.locate(f"{sheet.parent}/{form.removeprefix('./')}") for form in forms]
-    return next((place for place in (*places, storage.locate(given)) if place.exists()), places[0])
+    places = [storage.locate(f"{sheet.parent}/{each.removeprefix('./')}") for each in spellings]
+    places.append(storage.locate(given))
+    return next((place for place in places if place.exists()), places[0])
 
 
 def _rows(path: AnyPath) -> Iterator[tuple[int, dict[str, str]]]:
+    """Yield each row's line number and cells. The first line that can be a header is one."""
     lines = _decoded(path)
-    for start, line in enumerate(lines):
+    for number, line in enumerate(lines, 1):
         for delimiter in ",;\t|":
             header = [re.sub(r"[\W_]", "", cell.lower()) for cell in line.split(delimiter)]
-            if "sample" in header and {"fastq1", "bam"} & {*header}:
-                yield from _below_header(path, header, lines[start + 1 :], start + 1, delimiter)
+            if "sample" in header and ("fastq1" in header or "bam" in header):
+                _check_header(path, header, number)
+                yield from _below_header(path, header, lines[number:], number, delimiter)
                 return
     raise InputError(path, "has no header line with the columns sample, lane, fastq_1 and fastq_2")
 
 
-def _below_header(
-    path: AnyPath, header: list[str], lines: list[str], above: int, delimiter: str
-) -> Iterator[tuple[int, dict[str, str]]]:
+def _check_header(path: AnyPath, header: list[str], number: int) -> None:
     for name in header:
         if name in _COLUMNS and header.count(name) > 1:
-            raise InputError(path, f"line {above}: two columns are named {name!r}")
+            raise InputError(path, f"line {number}: two columns are named {name!r}")
         if name not in _COLUMNS and re.fullmatch(r"(fastq|fq|reads?|r)r?\d", name):
-            raise InputError(path, f"line {above}: reads go in the columns fastq_1 and fastq_2, not {name!r}")
-    needed = max((at + 1 for at, name in enumerate(header) if name in ("sample", "fastq1")), default=0)
+            raise InputError(
+                path, f"line {number}: reads go in the columns fastq_1 and fastq_2, not {name!r}"
+            )
+
+
+def _below_header(
+    path: AnyPath, header: list[str], lines: list[str], header_line: int, delimiter: str
+) -> Iterator[tuple[int, dict[str, str]]]:
+    needed_cells = 1 + max(header.index(name) for name in ("sample", "fastq1") if name in header)
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
     try:
-        for raw in reader:
-            number, cells = above + reader.line_num, [cell.strip().strip("\u200b") for cell in raw]
-            if not any(cells) or (cells[0].startswith("#") and not any(cells[1:])):
+        for raw_cells in reader:
+            number = header_line + reader.line_num
+            cells = [cell.strip().strip("\u200b") for cell in raw_cells]
+            if not any(cells):
                 continue
             if cells[0].startswith("#"):
-                log.warning("%s: line %d starts with #, and is left out", path, number)
-            elif any(cells[len(header) :]) or len(cells) < needed:
-                raise InputError(path, f"line {number} has {len(cells)} cells, and the header {len(header)}")
+                if any(cells[1:]):
+                    log.warning("%s: line %d starts with #, and is left out", path, number)
+            elif any(cells[len(header) :]) or len(cells) < needed_cells:
+                raise InputError(
+                    path, f"line {number} has {len(cells)} cells, and the header {len(header)}"
+                )
             else:
                 yield number, dict(zip(header, cells, strict=False))
     except csv.Error as error:
-        raise InputError(path, f"line {above + reader.line_num}: {error}") from None
+        raise InputError(path, f"line {header_line + reader.line_num}: {error}") from None
 
 
 def _decoded(path: AnyPath) -> list[str]:
-    lines, warned = [], False
-    for number, line in text.lines(path):
-        if number > _MOST_LINES:
-            raise InputError(path, f"has over {_MOST_LINES:,} lines; is this a sample sheet?")
+    """Return the lines, each read as UTF-8 if it can be."""
+    lines = []
+    has_warned = False
+    for number, data in text.lines(path):
+        if number > _MAX_LINES:
+            raise InputError(path, f"has over {_MAX_LINES:,} lines; is this a sample sheet?")
         try:
-            lines.append(line.decode())
+            line = data.decode()
         except UnicodeError:
-            lines.append(line.decode("cp1252", errors="replace"))
-            if not warned:
+            line = data.decode("cp1252", errors="replace")
+            if not has_warned:
                 log.warning(
-                    "%s: line %d is not UTF-8, and is read as Windows-1252: %r", path, number, lines[-1]
+                    "%s: line %d is not UTF-8, and is read as Windows-1252: %r", path, number, line
                 )
-            warned = True
+            has_warned = True
+        lines.append(line)
     return lines

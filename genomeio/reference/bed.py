@@ -7,14 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.intervals import Spans
 from siren_genomics.genomeio.reference.packed import Reference
-from siren_genomics.genomeio.store import text
+from siren_genomics.genomeio.store import storage, text
 from siren_genomics.genomeio.store.storage import AnyPath
 
 _COLUMN_NAMES = re.compile(
     r"(chr(om(osome)?)?|contig|seq_?names?) (chrom_?)?start (chrom_?)?(end|stop)", re.I
 )
-_CSV_ROW = re.compile(r'"?([^,]+?)"?\s*([,;])\s*"?(\w+)"?\s*\2\s*"?(\w+)"?\s*(?:\2\s*"?([^,;"]*).*)?')
+_CSV_ROW = re.compile(
+    r'"?([^,]+?)"?\s*([,;])\s*"?(\w+)"?\s*\2\s*"?(\w+)"?\s*(?:\2\s*"?([^,;"]*).*)?'
+)
 _NUMBER = re.compile(r"[0-9]{1,18}")
 
 
@@ -27,21 +30,29 @@ class Bed:
 
 
 def read_bed(path: AnyPath, reference: Reference) -> Bed:
+    """Read a file that has at least one interval, and only intervals of this reference."""
     index_of = {name: index for index, name in enumerate(reference.names)}
-    starts, ends, fourth, lines = [], [], [], []
+    starts = []
+    ends = []
+    fourth = []
+    lines = []
     for number, (name, *fields) in _rows(path, index_of):
-        if len(fields) < 2 or not all(map(_NUMBER.fullmatch, fields[:2])):
+        bounds = fields[:2]
+        if len(bounds) < 2 or not all(map(_NUMBER.fullmatch, bounds)):
+            shown = [field[:40] for field in (name, *bounds)]
             raise InputError(
                 path,
-                f"line {number}: BED needs a contig, then a start and an end in plain digits, but has "
-                f"{[field[:40] for field in (name, *fields[:2])]}; put # before a title or column names",
+                f"line {number}: BED needs a contig, then a start and an end in plain digits, "
+                f"but has {shown}; put # before a title or column names",
             )
         if name not in index_of:
-            known = ", ".join(reference.names[:3])
             raise InputError(
-                path, f"line {number}: contig {name[:80]!r} is not in the reference, which begins {known}"
+                path,
+                f"line {number}: contig {name[:80]!r} is not in the reference, "
+                f"which begins {reference.first_names}",
             )
-        start, end, contig = int(fields[0]), int(fields[1]), index_of[name]
+        contig = index_of[name]
+        start, end = map(int, bounds)
         if not start <= end <= reference.lengths[contig]:
             raise InputError(
                 path,
@@ -57,20 +68,52 @@ def read_bed(path: AnyPath, reference: Reference) -> Bed:
     return Bed(np.array(starts), np.array(ends), fourth, lines)
 
 
+def read_covered(path: AnyPath, reference: Reference) -> Spans:
+    """Return the bases that a BED file covers, as disjoint intervals."""
+    bed = read_bed(path, reference)
+    is_filled = bed.ends > bed.starts
+    return Spans.merged(bed.starts[is_filled], bed.ends[is_filled])
+
+
+def write_named_spans(
+    path: AnyPath, reference: Reference, named: dict[str, Spans]
+) -> dict[str, int]:
+    """Write intervals with their names as sorted BED, and return the bases of each name."""
+    rows = []
+    bases = dict.fromkeys(named, 0)
+    for name, spans in named.items():
+        for start, end in zip(spans.starts.tolist(), spans.ends.tolist(), strict=True):
+            for region in reference.regions(start, end):
+                rows.append((region, name))
+                bases[name] += len(region)
+    lines = [
+        f"{reference.names[region.contig]}\t{region.start}\t{region.end}\t{name}\n"
+        for region, name in sorted(rows)
+    ]
+    storage.write_bytes(path, "".join(lines).encode())
+    return bases
+
+
 def _rows(path: AnyPath, contigs: dict[str, int]) -> Iterator[tuple[int, list[str]]]:
+    """Yield the number and the fields of each line that should be an interval."""
     for number, data in text.lines(path):
-        line = data.decode(errors="replace").strip()  # only ASCII matters here, so any code page will do
+        line = data.decode(errors="replace").strip()  # only ASCII matters, so any code page will do
         fields = _fields(line)
-        if not line.strip('",; \t') or _COLUMN_NAMES.fullmatch(" ".join(fields[:3])):
+        is_blank = not line.strip('",; \t')
+        if is_blank or _COLUMN_NAMES.fullmatch(" ".join(fields[:3])):
             continue
-        if fields[0] in contigs or not (fields[0].startswith("#") or fields[0] in ("track", "browser")):
+        first = fields[0]
+        is_comment = first.startswith("#") or first in ("track", "browser")
+        if first in contigs or not is_comment:
             yield number, fields
 
 
 def _fields(line: str) -> list[str]:
+    """Split a line at tabs; or else at commas or semicolons; or else at spaces."""
     cells = [cell.strip().strip('"') for cell in line.split("\t")]
     if len(cells) >= 3 and " " not in cells[0]:
-        return cells  # a cell stays whole, or "1 300" with its thousands spaced would be a start and an end
+        return cells  # each stays whole, or "1 300" with spaced thousands would be two numbers
     if len(cells) == 1 and (row := _CSV_ROW.fullmatch(line)):
-        return [row[1], row[3], row[4], (row[5] or "").strip()]
+        contig, _, start, end, fourth = row.groups("")
+        return [contig, start, end, fourth.strip()]
     return [field.strip('"') for field in re.split(r"[ \t]+", line)]  # never at a no-break space

@@ -1,11 +1,11 @@
-"""The one type for an interval of the reference."""
+"""An interval of one contig."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True, order=True)
 class Region:
-    """Zero-based and half-open, on the contig with this index."""
+    """An interval, zero-based and half-open, of the contig with this index."""
 
     contig: int
     start: int

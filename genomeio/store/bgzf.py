@@ -22,15 +22,31 @@ _TRAILER = struct.Struct("<II")  # the text's checksum and length
 _MAX_TEXT = 0xFF00  # so that even text that does not compress fits a block
 
 
+def split_offset(virtual_offset: int) -> tuple[int, int]:
+    """Return a virtual offset's block, as a byte of the file, and its place in the block's text."""
+    return virtual_offset >> 16, virtual_offset & 0xFFFF
+
+
 def read_blocks(file: BinaryIO, start: int, end: int) -> Iterator[bytes]:
     """Yield the text between two virtual offsets, a block at a time."""
-    at = file.seek(start >> 16)
-    while at << 16 < end:
+    first_block, text_start = split_offset(start)
+    last_block, text_end = split_offset(end)
+    block = file.seek(first_block)
+    while (block, 0) < (last_block, text_end):
         header = file.read(_HEADER.size)
         size = _HEADER.unpack(header)[1] + 1
-        text = isal_zlib.decompress(header + file.read(max(0, size - len(header))), 31, 1 << 16)
-        yield text[start & 0xFFFF if at == start >> 16 else 0 : end & 0xFFFF if at == end >> 16 else None]
-        at += size
+        body = file.read(max(0, size - len(header)))
+        text = isal_zlib.decompress(header + body, 31, 1 << 16)
+        low = text_start if block == first_block else 0
+        high = text_end if block == last_block else None
+        yield text[low:high]
+        block += size
+
+
+def read_file(path: Path) -> Iterator[bytes]:
+    """Yield all of a file's text, a block at a time."""
+    with path.open("rb") as file:
+        yield from read_blocks(file, 0, path.stat().st_size << 16)
 
 
 def write(path: Path, texts: Iterable[bytes], level: int) -> None:

@@ -1,4 +1,4 @@
-"""Local copies of remote files that must be mapped or given to htslib: fetched once for each machine."""
+"""Local copies of remote files that must be mapped or given to htslib, fetched once a machine."""
 
 import contextlib
 import fcntl
@@ -20,14 +20,16 @@ _LOCK = "lock"
 
 
 def cache_directory() -> Path | None:
-    """SIREN_CACHE moves it, or, if empty, forbids it."""
-    default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "siren")  # noqa: PTH111
+    """Return Siren's cache folder. SIREN_CACHE moves it, or, if empty, forbids it."""
+    # Unlike Path.home, this does not raise for a user who has no home.
+    home = os.path.expanduser("~")  # noqa: PTH111
+    default = Path(os.environ.get("XDG_CACHE_HOME") or Path(home, ".cache"), "siren")
     chosen = os.environ.get("SIREN_CACHE", str(default))
     return Path(chosen).absolute() if chosen else None
 
 
 def verified(path: AnyPath, size: int, sha256: str) -> Path:
-    """A local file with this content."""
+    """Return a local file with this content, fetching it if the cache has none."""
     if isinstance(path, Path):
         return path
     with _entry(sha256) as folder:
@@ -38,21 +40,23 @@ def verified(path: AnyPath, size: int, sha256: str) -> Path:
 
 
 def fetched(path: AnyPath, companions: Sequence[AnyPath] = ()) -> Path:
-    """A local file as the remote one now is, beside such of its companions, as its index, as exist."""
+    """Return a local copy of a file as it is now. Companions, such as its index, lie beside it."""
     if isinstance(path, Path):
         return path
-    files = [path, *(other for other in companions if isinstance(other, Remote) and other.is_file())]
+    files = [path]
+    files += [other for other in companions if isinstance(other, Remote) and other.is_file()]
     state = repr([(str(file), file.stat()) for file in files])
     with _entry(hashlib.sha256(state.encode()).hexdigest()) as folder:
         for file in files:
-            if not (folder / f"_{file.name}").exists():
-                _download(file, folder / f"_{file.name}", None)
+            copy = folder / f"_{file.name}"
+            if not copy.exists():
+                _download(file, copy, None)
     return folder / f"_{path.name}"
 
 
 @contextlib.contextmanager
 def _entry(key: str) -> Iterator[Path]:
-    """A folder of the cache, locked, so that one of a machine's tasks fetches while the others wait."""
+    """Yield a folder of the cache, locked, so that one task fetches while the others wait."""
     folder = _root() / key
     if not folder.exists():
         _evict(folder.parent)
@@ -66,15 +70,20 @@ def _entry(key: str) -> Iterator[Path]:
 
 
 def _root() -> Path:
-    """Executors often have no home."""
-    for base in filter(None, (cache_directory(), Path(tempfile.gettempdir(), f"siren-{os.getuid()}"))):
+    """Return the folder of the copies: in the cache, or, as executors may have none, in /tmp."""
+    cache = cache_directory()
+    temporary = Path(tempfile.gettempdir(), f"siren-{os.getuid()}")
+    for base in filter(None, (cache, temporary)):
         with contextlib.suppress(OSError):
             base.mkdir(0o700, parents=True, exist_ok=True)
-            if base == cache_directory() or base.lstat().st_uid == os.getuid():
-                (base / "files").mkdir(exist_ok=True)
-                if os.access(base / "files", os.W_OK):
-                    return base / "files"
-    raise SirenError("there is no folder for copies of remote files; set SIREN_CACHE to a writable one")
+            if base == cache or base.lstat().st_uid == os.getuid():
+                root = base / "files"
+                root.mkdir(exist_ok=True)
+                if os.access(root, os.W_OK):
+                    return root
+    raise SirenError(
+        "there is no folder for copies of remote files; set SIREN_CACHE to a writable one"
+    )
 
 
 def _evict(root: Path) -> None:
@@ -86,9 +95,16 @@ def _evict(root: Path) -> None:
 
 def _download(path: Remote, copy: Path, sha256: str | None) -> None:
     digest = hashlib.sha256()
-    with storage.noting_writes(), path.open("rb") as source, storage.writing(copy) as file:  # it is no result
+    with (
+        storage.noting_writes(),  # apart from the task's own: the copy is none of its results
+        path.open("rb") as source,
+        storage.writing(copy) as file,
+    ):
         while chunk := source.read(1 << 24):
             file.write(chunk)
-            digest.update(chunk if sha256 else b"")
+            if sha256:
+                digest.update(chunk)
         if sha256 and digest.hexdigest() != sha256:
-            raise InputError(path, "is not the file that its manifest describes; upload or make it again")
+            raise InputError(
+                path, "is not the file that its manifest describes; upload or make it again"
+            )

@@ -1,4 +1,4 @@
-"""Files as streams, whatever they are compressed with and however their text is encoded. Content decides."""
+"""Files as streams, whatever their compression and text encoding. The content decides which."""
 
 import bz2
 import codecs
@@ -19,9 +19,10 @@ Chunks = Iterator[bytes]
 BYTE_ORDER_MARK = codecs.BOM_UTF8
 CHUNK = 1 << 20  # small enough to stay in cache from inflating to parsing
 InflateError = cast(type[Exception], isal_zlib.error)  # its stub has the wrong type
-BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")  # an empty block
+# An empty block, with which every BGZF file ends.
+BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _HEAD = 1 << 16  # bytes that tell what a stream is
-_DEEPEST = 3  # browsers compress gzip files again
+_MAX_LAYERS = 3  # browsers compress gzip files again
 _COMPRESSIONS = {
     "gzip": re.compile(rb"\x1f\x8b"),
     "bzip2": re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)"),
@@ -50,18 +51,21 @@ def compression_of(head: bytes) -> str | None:
 def damaged(path: AnyPath, compression: str) -> InputError:
     return InputError(
         path,
-        f"the {compression} data is truncated or damaged; try `{compression} -t`, and fetch it again",
+        f"the {compression} data is truncated or damaged; try `{compression} -t`, "
+        "and fetch it again",
     )
 
 
 def raw(path: AnyPath) -> Chunks:
+    """Yield a file's bytes as they are stored."""
     with path.open("rb") as file:
         yield from iter(partial(file.read, CHUNK), b"")
 
 
 def peek(chunks: Chunks) -> tuple[bytes, Chunks]:
-    """The first bytes, and the whole stream still."""
-    taken, count = [], 0
+    """Return a stream's first bytes, and the whole stream again."""
+    taken = []
+    count = 0
     while count < _HEAD and (chunk := next(chunks, None)) is not None:
         taken.append(chunk)
         count += len(chunk)
@@ -69,10 +73,10 @@ def peek(chunks: Chunks) -> tuple[bytes, Chunks]:
 
 
 def unpack(path: AnyPath, chunks: Chunks) -> tuple[list[str], bytes, Chunks]:
-    """The compressions that a stream has, the outermost first; and what `peek` gives of what is inside."""
+    """Return a stream's compressions, the outermost first, and what `peek` gives of the inside."""
     layers: list[str] = []
     head, chunks = peek(chunks)
-    while (compression := compression_of(head)) and len(layers) < _DEEPEST:
+    while (compression := compression_of(head)) and len(layers) < _MAX_LAYERS:
         layers.append(compression)
         head, chunks = peek(_decompress(path, compression, chunks))
     for cause, magic in _ARCHIVES.items():
@@ -82,32 +86,39 @@ def unpack(path: AnyPath, chunks: Chunks) -> tuple[list[str], bytes, Chunks]:
 
 
 def needs_decoding(head: bytes) -> bool:
+    """Return whether text that begins so has wide letters or bare carriage returns."""
     return any(mark.match(head) for mark in _WIDE.values()) or _has_bare_returns(head)
 
 
 def decode(path: AnyPath, head: bytes, chunks: Chunks) -> Chunks:
-    """Text with a byte for each ASCII letter, no byte-order mark, and a newline in each line end."""
-    if encoding := next((name for name, mark in _WIDE.items() if mark.match(head)), None):
+    """Yield text with a byte for each ASCII letter, no byte-order mark, and newlines."""
+    encoding = next((name for name, mark in _WIDE.items() if mark.match(head)), None)
+    if encoding:
         head, chunks = peek(_from_wide(path, encoding, chunks))
-    skip, bare_returns = len(BYTE_ORDER_MARK) * head.startswith(BYTE_ORDER_MARK), _has_bare_returns(head)
+    to_skip = len(BYTE_ORDER_MARK) if head.startswith(BYTE_ORDER_MARK) else 0
+    bare_returns = _has_bare_returns(head)
     for chunk in chunks:
-        text, skip = chunk[skip:], max(0, skip - len(chunk))
+        text = chunk[to_skip:]
+        to_skip = max(0, to_skip - len(chunk))
         if text:
             yield text.replace(b"\r", b"\n") if bare_returns else text
 
 
 def stream(path: AnyPath) -> Chunks:
-    """The file's text. It is opened once, so it may be a pipe."""
+    """Yield a file's text. The file is opened once, so it may be a pipe."""
     _, head, chunks = unpack(path, raw(path))
     return decode(path, head, chunks)
 
 
 def lacks_bgzf_end(tail: bytes) -> bool:
-    """Whether gzip data ends with a BGZF block that is not the end mark: it was cut between two blocks."""
-    return not tail.endswith(BGZF_END) and any(
-        block.start() + int.from_bytes(block[1], "little") + 1 == len(tail)
-        for block in _BGZF_BLOCK.finditer(tail)
-    )
+    """Return whether gzip data was cut between two BGZF blocks: its last is not the end mark."""
+    if tail.endswith(BGZF_END):
+        return False
+    for block in _BGZF_BLOCK.finditer(tail):
+        size = int.from_bytes(block[1], "little") + 1
+        if block.start() + size == len(tail):
+            return True
+    return False
 
 
 def _has_bare_returns(head: bytes) -> bool:
@@ -118,7 +129,9 @@ def _from_wide(path: AnyPath, encoding: str, chunks: Chunks) -> Chunks:
     try:
         yield from (text.encode() for text in codecs.iterdecode(chunks, encoding))
     except UnicodeError:
-        raise InputError(path, f"begins as {encoding.upper()} text, but is truncated or damaged") from None
+        raise InputError(
+            path, f"begins as {encoding.upper()} text, but is truncated or damaged"
+        ) from None
 
 
 def _decompress(path: AnyPath, compression: str, chunks: Chunks) -> Chunks:
@@ -143,7 +156,7 @@ def _decompress(path: AnyPath, compression: str, chunks: Chunks) -> Chunks:
 
 
 def _members(new_decompressor: Callable[[], Any], chunks: Chunks) -> Chunks:
-    """`bz2.open` and `lzma.open` would take a damaged second member for the file's end."""
+    """Decompress member after member. `bz2.open` and `lzma.open` would stop at a damaged one."""
     member = new_decompressor()
     for data in chunks:
         while data or not (member.eof or member.needs_input):
@@ -158,8 +171,11 @@ def _members(new_decompressor: Callable[[], Any], chunks: Chunks) -> Chunks:
 
 
 class _AsFile(io.RawIOBase):
+    """A stream as a file object, which remembers its last bytes."""
+
     def __init__(self, chunks: Chunks) -> None:
-        self._chunks, self._rest = filter(None, chunks), memoryview(b"")
+        self._chunks = filter(None, chunks)
+        self._rest = memoryview(b"")
         self.tail = b""  # as much as a BGZF block may take
 
     def readable(self) -> bool:
@@ -168,7 +184,9 @@ class _AsFile(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         if not self._rest:
             chunk = next(self._chunks, b"")
-            self._rest, self.tail = memoryview(chunk), (self.tail + chunk[-_HEAD:])[-_HEAD:]
+            self._rest = memoryview(chunk)
+            self.tail = (self.tail + chunk[-_HEAD:])[-_HEAD:]
         count = min(len(buffer), len(self._rest))
-        buffer[:count], self._rest = self._rest[:count], self._rest[count:]
+        buffer[:count] = self._rest[:count]
+        self._rest = self._rest[count:]
         return count

@@ -13,10 +13,11 @@ from siren_genomics.genomeio.store import compression
 from siren_genomics.genomeio.store.compression import Chunks
 
 # Beyond this, BAI and TBI indexes cannot address a contig, and CSI is used.
-LONGEST_FOR_CLASSIC_INDEX = 2**29 - 1
+MAX_CLASSIC_INDEX_LENGTH = 2**29 - 1
 _ONE_AT_A_TIME = threading.Lock()  # samtools has global state
 
-os.environ.setdefault("REF_PATH", os.devnull)  # or older htslib asks a server for a CRAM's reference
+# Without this, older htslib asks a server for a CRAM's reference.
+os.environ.setdefault("REF_PATH", os.devnull)
 
 
 def samtools(subject: object, command: str, *arguments: str) -> None:
@@ -27,7 +28,8 @@ def samtools(subject: object, command: str, *arguments: str) -> None:
             getattr(pysam.samtools, command)(*arguments, catch_stdout=False)
         except pysam.utils.SamtoolsError as error:
             lines = str(error.value).partition("stderr=")[2].strip().splitlines()
-            raise InputError(subject, f"samtools {command} failed: {'; '.join(lines[-3:])[:600]}") from None
+            cause = "; ".join(lines[-3:])[:600]
+            raise InputError(subject, f"samtools {command} failed: {cause}") from None
         except UnicodeError:  # in what it printed
             raise InputError(subject, f"samtools {command} met a record that is not text") from None
         finally:
@@ -35,8 +37,9 @@ def samtools(subject: object, command: str, *arguments: str) -> None:
 
 
 def save(unpacked: Chunks, path: Path) -> None:
-    """SAM, BAM or CRAM that came through `compression.unpack`, as a file that htslib reads."""
+    """Write SAM, BAM or CRAM that came through `compression.unpack` as a file that htslib reads."""
     head, chunks = compression.peek(unpacked)
-    with path.open("wb") if head.startswith(b"CRAM") else pysam.BGZFile(str(path), "wb", None) as file:
+    is_cram = head.startswith(b"CRAM")
+    with path.open("wb") if is_cram else pysam.BGZFile(str(path), "wb", None) as file:
         for chunk in chunks:
             file.write(chunk)

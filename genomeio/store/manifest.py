@@ -17,7 +17,7 @@ from siren_genomics.genomeio.store import cache, storage
 from siren_genomics.genomeio.store.storage import AnyPath
 
 Manifest = dict[str, Any]
-Files = dict[str, dict[str, Any]]  # a manifest's "files": by name, the size and digests of each mapped one
+Files = dict[str, dict[str, Any]]  # a manifest's "files": each one's size and digests, by name
 _END_BYTES = 1 << 16
 
 
@@ -29,11 +29,15 @@ def writing_listed(path: AnyPath, files: Files) -> Iterator[BinaryIO]:
             yield file
         with partial.open("rb") as written:
             whole = hashlib.file_digest(written, "sha256").hexdigest()
-        files[path.name] = {"size": partial.stat().st_size, "sha256": whole, "ends": digest_of_ends(partial)}
+        files[path.name] = {
+            "size": partial.stat().st_size,
+            "sha256": whole,
+            "ends": digest_of_ends(partial),
+        }
 
 
 def digest_of_ends(path: AnyPath) -> str:
-    """Tells one file from another without reading it all."""
+    """Return a digest that tells one file from another without reading it all."""
     with path.open("rb", buffering=_END_BYTES) as file:
         head = file.read(_END_BYTES)
         file.seek(max(len(head), file.seek(0, 2) - _END_BYTES))
@@ -46,6 +50,8 @@ def _digest(content: Manifest) -> str:
 
 @dataclass(frozen=True)
 class Format:
+    """A kind of stored data, whose directory has a manifest."""
+
     name: str
     version: int
     file_name: str
@@ -60,12 +66,16 @@ class Format:
         return (directory / self.file_name).is_file()
 
     def read(self, directory: AnyPath) -> Manifest:
+        """Return a directory's manifest, or raise an error that says what is wrong with it."""
         path = directory / self.file_name
         if not path.is_file():
-            raise InputError(directory, f"holds no finished {self.name} (no {self.file_name}); {self.remedy}")
+            raise InputError(
+                directory, f"holds no finished {self.name} (no {self.file_name}); {self.remedy}"
+            )
         try:
             manifest: Manifest = json.loads(path.read_bytes())
-            name, version = manifest["format"], manifest["format_version"]
+            name = manifest["format"]
+            version = manifest["format_version"]
         except (ValueError, KeyError, TypeError):
             raise InputError(path, f"is damaged; {self.remedy}") from None
         if name != self.name:
@@ -73,7 +83,8 @@ class Format:
         if version != self.version:
             raise InputError(
                 path,
-                f"has format version {version}, and this Siren reads version {self.version}; upgrade Siren",
+                f"has format version {version}, and this Siren reads version {self.version}; "
+                "upgrade Siren",
             )
         if manifest.pop("digest", None) != _digest(manifest):
             raise InputError(path, f"is damaged, or was edited; {self.remedy}")
@@ -86,7 +97,7 @@ class Format:
             raise InputError(path, f"has {found} bytes where {written} were written; {self.remedy}")
 
     def local_file(self, path: AnyPath, manifest: Manifest) -> Path:
-        """One of the manifest's files, checked. A remote one is fetched, and then checked in full."""
+        """Return one of the manifest's files, checked. A remote one is fetched first."""
         listed = manifest["files"][path.name]
         local = cache.verified(path, listed["size"], listed["sha256"])
         self.check_size(path, local.stat().st_size if local.is_file() else None, listed["size"])
@@ -95,16 +106,22 @@ class Format:
         return local
 
     def map(self, path: AnyPath, manifest: Manifest, dtype: npt.DTypeLike) -> np.ndarray:
+        """Map one of the manifest's files into memory."""
         return map_array(self.local_file(path, manifest), dtype)
+
+    @property
+    def parquet_metadata(self) -> dict[str, str]:
+        """What marks a Parquet file as being of this format."""
+        return {"siren.format": self.name, "siren.format_version": str(self.version)}
 
 
 def map_array(path: Path, dtype: npt.DTypeLike) -> np.ndarray:
-    """All workers on a machine share one copy."""
+    """Map a file into memory, so that all workers on a machine share one copy."""
     if not path.stat().st_size:
         return np.zeros(0, dtype)
     with path.open("rb") as file:
         memory = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    # Look-ups are random, so large pages save most misses in address translation. Not all systems have them.
+    # Look-ups are random, so large pages, where there are any, save most misses of the TLB.
     with contextlib.suppress(AttributeError, OSError):
         memory.madvise(mmap.MADV_HUGEPAGE)
     return np.frombuffer(memory, dtype)

@@ -1,7 +1,8 @@
-"""Parcels: the pieces of scratch files by which one stage's tasks hand data to those of a later stage.
+"""Parcels: the pieces of scratch files by which one stage hands data to a later one.
 
-A task writes one file, and returns only where its parcels lie. A later task is told which parcels are its
-own, and reads those byte ranges. So the work follows the data, not the numbers of writers and readers.
+A task writes one file, and returns only where its parcels lie. A later task is told which parcels
+are its own, and reads those byte ranges. So the work follows the data, not the numbers of writers
+and readers.
 """
 
 import itertools
@@ -24,12 +25,14 @@ _ENTRY = np.dtype([("key", np.int64), ("file", np.int32), ("offset", np.int64), 
 
 @dataclass(frozen=True)
 class Parcels:
+    """Where some parcels lie, by their keys."""
+
     paths: list[AnyPath]
     entries: np.ndarray  # of _ENTRY, in the order of their keys
 
     @classmethod
     def write(cls, path: AnyPath, keyed: Iterable[tuple[int, object]]) -> "Parcels":
-        """Store values, which come in the order of their keys. Pack Arrow tables with `pack_table`."""
+        """Store values, which come in the order of their keys. Tables need `pack_table`."""
         entries = []
         with storage.writing(path) as file:
             for key, value in keyed:
@@ -39,7 +42,9 @@ class Parcels:
         return cls([path], np.array(entries, _ENTRY))
 
     @classmethod
-    def write_by_locus(cls, path: AnyPath, loci: np.ndarray, rows_of: Callable[[slice], object]) -> "Parcels":
+    def write_by_locus(
+        cls, path: AnyPath, loci: np.ndarray, rows_of: Callable[[slice], object]
+    ) -> "Parcels":
         """Store rows, whose loci are in order, for `between`."""
         buckets, firsts = np.unique(loci // _BUCKET, return_index=True)
         slices = itertools.starmap(slice, itertools.pairwise([*firsts, len(loci)]))
@@ -47,7 +52,7 @@ class Parcels:
 
     @classmethod
     def joined(cls, parts: Sequence["Parcels"]) -> "Parcels":
-        """Parcels with equal keys stay in the order of the parts."""
+        """Return the parcels of all parts. Those with equal keys stay in the parts' order."""
         paths: list[AnyPath] = []
         pieces = [np.zeros(0, _ENTRY)]
         for part in parts:
@@ -66,10 +71,11 @@ class Parcels:
         return Parcels([self.paths[file] for file in files], entries)
 
     def between(self, start: int, end: int) -> "Parcels":
-        """Return the parcels of `write_by_locus` that hold the rows between two loci, among others."""
+        """Return the parcels of `write_by_locus` that may hold rows between two loci."""
         return self.with_keys(range(start // _BUCKET, (end - 1) // _BUCKET + 1))
 
     def read(self) -> list[Any]:
+        """Return the values, in the order of their keys."""
         if not self.paths:
             return []
         return storage.map_side_by_side(self.paths[0], self._read_one, self.entries.tolist())
@@ -86,7 +92,7 @@ class Parcels:
 
 
 def pack_table(table: pa.Table) -> bytes:
-    """Serialise only the table's own rows. Pickling a slice would take all that it is cut from."""
+    """Serialise only a table's own rows. Pickling a slice would take all that it is cut from."""
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, table.schema) as stream:
         stream.write_table(table)

@@ -1,4 +1,4 @@
-"""Files in an object store or HDFS, through pyarrow's file systems, with the manners of `pathlib.Path`.
+"""Files in an object store or HDFS, through pyarrow, with the manners of `pathlib.Path`.
 
 Endpoints and credentials come from each process's environment, so that no path holds a secret.
 """
@@ -18,11 +18,13 @@ from siren_genomics.genomeio.errors import InputError
 SCHEMES = ("s3", "s3a", "gs", "hdfs")
 _BUFFER = 1 << 22  # a request takes tens of milliseconds, whatever its size
 _LARGEST_COPY = 5 * 10**9  # that S3 makes by itself in one request
-_ATTEMPTS, _CONNECT_SECONDS, _SILENT_SECONDS = 5, 5, 30
+_ATTEMPTS = 5
+_CONNECT_SECONDS = 5
+_SILENT_SECONDS = 30
 
 
 class StoreError(InputError):
-    """The store did not answer, or refused. It is no OSError, so that no reader takes it for damage."""
+    """The store did not answer, or refused. It is no OSError, which would pass for damage."""
 
 
 class Status(NamedTuple):
@@ -31,8 +33,10 @@ class Status(NamedTuple):
 
 
 @functools.cache
-def _file_system(scheme: str, host: str, endpoint: str | None, region: str | None, process: int) -> Any:
-    """One for each process, as a client does not survive a fork."""
+def _file_system(
+    scheme: str, host: str, endpoint: str | None, region: str | None, process: int
+) -> Any:
+    """Return a client. Each process has its own, as a client does not survive a fork."""
     from pyarrow import fs
 
     if not scheme.startswith("s3"):
@@ -50,6 +54,8 @@ def _file_system(scheme: str, host: str, endpoint: str | None, region: str | Non
 
 @dataclass(frozen=True, order=True)
 class Remote:
+    """A file or a folder in a store."""
+
     scheme: str
     host: str  # or bucket
     key: str  # with no slash at either end
@@ -79,7 +85,7 @@ class Remote:
         return self == other
 
     def mkdir(self, parents: bool = False, exist_ok: bool = False) -> None:
-        """A folder exists by the files in it."""
+        """Do nothing: a folder exists by the files in it."""
 
     def exists(self) -> bool:
         return self._info().type.name != "NotFound"
@@ -96,7 +102,7 @@ class Remote:
         return Status(info.size, info.mtime_ns or 0)
 
     def open(self, mode: str, buffering: int = _BUFFER) -> BinaryIO:
-        """For reading only: `storage.whole_file` writes."""
+        """Open the file for reading. Files are written by `storage.whole_file`."""
         with self.reaching() as (system, path):
             raw = _Reader(self, system.open_input_file(path))
         return cast(BinaryIO, io.BufferedReader(raw, buffering) if buffering else raw)
@@ -122,31 +128,37 @@ class Remote:
             system.copy_file(path, target_path)
 
     def sizes(self, recursive: bool) -> dict[str, int | None]:
-        """What is in this folder, by relative names. A folder has no size."""
+        """Return the sizes of what is in this folder, by relative names. A folder has None."""
         from pyarrow import fs
 
         with self.reaching() as (system, path):
-            found = system.get_file_info(fs.FileSelector(path, allow_not_found=True, recursive=recursive))
+            found = system.get_file_info(
+                fs.FileSelector(path, allow_not_found=True, recursive=recursive)
+            )
         return {info.path.partition(f"{path}/")[2]: info.size for info in found}
 
     def remove(self) -> None:
         kind = self._info().type.name
         with self.reaching() as (system, path), contextlib.suppress(FileNotFoundError):
-            if kind != "NotFound":
-                (system.delete_file if kind == "File" else system.delete_dir)(path)
+            if kind == "File":
+                system.delete_file(path)
+            elif kind != "NotFound":
+                system.delete_dir(path)
 
     @contextlib.contextmanager
     def reaching(self) -> Iterator[tuple[Any, str]]:
-        """The file system and this path in it."""
+        """Yield the file system and this path in it, and turn its failures into Siren's errors."""
         endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
         region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
+        bucket = "" if self.scheme == "hdfs" else self.host
         try:
             system = _file_system(self.scheme, self.host, endpoint, region, os.getpid())
-            yield system, (f"/{self.key}" if self.scheme == "hdfs" else f"{self.host}/{self.key}").rstrip("/")
+            yield system, f"{bucket}/{self.key}".rstrip("/")
         except FileNotFoundError:
             raise InputError(self, "no such file") from None
         except (OSError, ValueError) as error:
-            cause = str(error).rpartition("AWS Error ")[2].partition("\n")[0][:300]
+            cause = str(error).rpartition("AWS Error ")[2]
+            cause = cause.partition("\n")[0][:300]
             raise StoreError(
                 self,
                 f"the store cannot be reached, or refuses ({cause}); "
@@ -160,7 +172,9 @@ class Remote:
 
 class _Reader(io.RawIOBase):
     def __init__(self, path: Remote, file: Any) -> None:
-        self._path, self._file, self._at = path, file, 0
+        self._path = path
+        self._file = file
+        self._at = 0
 
     def readable(self) -> bool:
         return True
@@ -169,7 +183,8 @@ class _Reader(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._at = offset + (0, self._at, self._file.size())[whence]
+        origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._at, io.SEEK_END: self._file.size()}
+        self._at = origins[whence] + offset
         return self._at
 
     def readinto(self, buffer: Any) -> int:

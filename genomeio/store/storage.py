@@ -1,4 +1,4 @@
-"""What jobs do with files, alike on a disk and in an object store. A file appears whole or not at all."""
+"""Files, alike on a disk and in an object store. A file appears whole or not at all."""
 
 import contextlib
 import os
@@ -29,18 +29,24 @@ _written: ContextVar[dict[AnyPath, int] | None] = ContextVar("written", default=
 
 
 def locate(given: PathLike | Remote) -> AnyPath:
-    """The absolute path or the URI, which means the same to the driver and to executors."""
+    """Return the absolute path or the URI, which means the same to the driver and to executors."""
     if isinstance(given, Remote):
         return given
-    if not (uri := _URI.fullmatch(os.fspath(given))):
+    uri = _URI.fullmatch(os.fspath(given))
+    if not uri:
         return Path("/dev/stdin" if given == "-" else given).absolute()
-    scheme, host, key = uri[1].lower(), uri[2], uri[3]
+    scheme, host, key = uri.groups()
+    scheme = scheme.lower()
     if scheme == "file":
         return Path(unquote(key))
     if scheme not in SCHEMES:
-        raise UsageError(f"{scheme}:// is not supported; give a path, or an s3://, gs:// or hdfs:// URI")
-    # The URI is not shown, as it may hold a secret. A secret key may have slashes, so it may run into `key`.
-    if "@" in host or "?" in host + key or (scheme != "hdfs" and not re.fullmatch(r"[\w.-]+", host)):
+        raise UsageError(
+            f"{scheme}:// is not supported; give a path, or an s3://, gs:// or hdfs:// URI"
+        )
+    # The URI is not shown, as it may hold a secret. One with slashes would run on into `key`.
+    has_extras = "@" in host or "?" in host + key
+    has_plain_host = scheme == "hdfs" or re.fullmatch(r"[\w.-]+", host)
+    if has_extras or not has_plain_host:
         raise UsageError(
             f"a URI must be {scheme}://BUCKET/KEY, with no credentials or options; "
             "set AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY, AWS_REGION and AWS_ENDPOINT_URL instead"
@@ -49,16 +55,17 @@ def locate(given: PathLike | Remote) -> AnyPath:
 
 
 def as_uri(source: str) -> str:
-    """A path or a URI in letters that are safe in any header."""
+    """Return a path or a URI in letters that are safe in any header."""
     return quote(source, "/:") if _URI.fullmatch(source) else Path(source).as_uri()
 
 
 def is_pipe(path: AnyPath) -> bool:
-    """Whether it can be read only once."""
+    """Return whether a file can be read only once."""
     return isinstance(path, Path) and path.exists() and stat.S_IFMT(path.stat().st_mode) in _PIPES
 
 
 def readable_file(given: PathLike | Remote, *, or_pipe: bool = False) -> AnyPath:
+    """Locate a file that the user gave, or raise an error that says why it cannot be read."""
     path = locate(given)
     if not path.exists():
         broken = isinstance(path, Path) and path.is_symlink()
@@ -73,15 +80,18 @@ def readable_file(given: PathLike | Remote, *, or_pipe: bool = False) -> AnyPath
 
 
 def names_in(directory: AnyPath) -> list[str]:
+    """Return the sorted names in a folder: none if it does not exist."""
     if isinstance(directory, Remote):
         return sorted(directory.sizes(recursive=False))
     return sorted(path.name for path in directory.iterdir()) if directory.is_dir() else []
 
 
 def files_under(directory: AnyPath) -> dict[str, int]:
-    """The size of each file, at any depth, by its relative name."""
+    """Return the size of each file, at any depth, by its relative name."""
     if isinstance(directory, Remote):
-        return {name: size for name, size in directory.sizes(recursive=True).items() if size is not None}
+        return {
+            name: size for name, size in directory.sizes(recursive=True).items() if size is not None
+        }
     sizes = {}
     for folder, _, names in os.walk(directory):
         for path in (Path(folder, name) for name in names):
@@ -91,7 +101,7 @@ def files_under(directory: AnyPath) -> dict[str, int]:
 
 
 def remove(path: AnyPath) -> None:
-    """A file or a folder, if it is there."""
+    """Remove a file or a folder, if it is there."""
     if isinstance(path, Remote):
         path.remove()
     elif path.is_dir() and not path.is_symlink():
@@ -100,8 +110,10 @@ def remove(path: AnyPath) -> None:
         path.unlink(missing_ok=True)
 
 
-def map_side_by_side(place: AnyPath, action: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """For an action on files of this place: in threads if it is remote."""
+def map_side_by_side(
+    place: AnyPath, action: Callable[[Item], Result], items: Iterable[Item]
+) -> list[Result]:
+    """Map an action on files that lie in this place: in threads, if it is remote."""
     if isinstance(place, Path):
         return list(map(action, items))
     with ThreadPoolExecutor(_REQUESTS) as pool:
@@ -109,7 +121,7 @@ def map_side_by_side(place: AnyPath, action: Callable[[Item], Result], items: It
 
 
 def scratch_folder() -> tempfile.TemporaryDirectory[str]:
-    """On this machine. In a task it lies where Spark clears up after one that was killed."""
+    """Make a local folder. In a task it lies where Spark clears up after one that was killed."""
     of_spark = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0]
     return tempfile.TemporaryDirectory(
         prefix="siren-", dir=of_spark if os.access(of_spark, os.W_OK) else None
@@ -118,9 +130,15 @@ def scratch_folder() -> tempfile.TemporaryDirectory[str]:
 
 @contextlib.contextmanager
 def whole_file(path: AnyPath) -> Iterator[Path]:
-    """A local name to write to, which becomes `path` once all is written. Spark may run a task twice."""
+    """Yield a local name to write to, which becomes `path` once all is written.
+
+    The name is new each time, since Spark may run a task twice at once.
+    """
     with contextlib.ExitStack() as stack:
-        folder = Path(stack.enter_context(scratch_folder())) if isinstance(path, Remote) else path.parent
+        if isinstance(path, Remote):
+            folder = Path(stack.enter_context(scratch_folder()))
+        else:
+            folder = path.parent
         partial = folder / f"{PARTIAL}{uuid.uuid4().hex}{path.suffix}"
         stack.callback(_discard, partial)
         try:
@@ -130,7 +148,11 @@ def whole_file(path: AnyPath) -> Iterator[Path]:
                 raise InputError(
                     path, f"cannot be written: no space is left on the disk of {folder}"
                 ) from None
-            if isinstance(error, OSError) and error.errno and error.filename in (None, str(partial)):
+            if (
+                isinstance(error, OSError)
+                and error.errno
+                and error.filename in (None, str(partial))
+            ):
                 raise InputError(path, f"cannot be written: {os.strerror(error.errno)}") from None
             raise
         put(partial, path)
@@ -143,7 +165,7 @@ def _discard(path: Path) -> None:
 
 
 def put(source: Path, target: AnyPath) -> None:
-    """Give a finished local file its name. On a disk, it must lie on the same one."""
+    """Give a finished local file its name. On a disk, both must lie on the same one."""
     size = source.stat().st_size
     if isinstance(target, Remote):
         with source.open("rb") as file:
@@ -156,6 +178,7 @@ def put(source: Path, target: AnyPath) -> None:
 
 @contextlib.contextmanager
 def writing(path: AnyPath) -> Iterator[BinaryIO]:
+    """Yield a file to write, which becomes `path` once all is written."""
     with whole_file(path) as partial, partial.open("wb") as file:
         yield file
 
@@ -167,7 +190,7 @@ def write_bytes(path: AnyPath, data: bytes | memoryview) -> None:
 
 @contextlib.contextmanager
 def noting_writes() -> Iterator[dict[AnyPath, int]]:
-    """The size of each file that this thread finishes meanwhile."""
+    """Yield a dictionary that gains the size of each file that this thread finishes."""
     written: dict[AnyPath, int] = {}
     token = _written.set(written)
     try:
@@ -178,7 +201,7 @@ def noting_writes() -> Iterator[dict[AnyPath, int]]:
 
 @contextlib.contextmanager
 def local_copy(path: AnyPath) -> Iterator[Path]:
-    """The file itself, or a passing copy. A memory map of it outlives the block."""
+    """Yield the file itself, or a passing copy. A memory map of it outlives the block."""
     if isinstance(path, Path):
         yield path
         return

@@ -8,24 +8,31 @@ from siren_genomics.genomeio.errors import InputError
 from siren_genomics.genomeio.store.compression import BYTE_ORDER_MARK, stream
 from siren_genomics.genomeio.store.storage import AnyPath
 
-LONGEST_LINE = 1 << 20
+_MAX_LINE_BYTES = 1 << 20
+_DOS_END_MARK = b"\x1a"
 _LINE_END = re.compile(rb"\r*\n|\r(?=[^\r\n])")
 
 
 def lines(path: AnyPath) -> Iterator[tuple[int, bytes]]:
-    """Each line's number and text, without its end. The text is UTF-8, unless the file has a code page."""
-    rest, number = b"", 0
+    """Yield each line's number and text, without its end: UTF-8, or the file's code page."""
+    rest = b""
+    number = 0
     for chunk in itertools.chain(stream(path), [b"\n"]):
-        *whole, rest = _LINE_END.split(rest + chunk)
-        for line in [*whole, *[rest] * (len(rest) > LONGEST_LINE)]:
+        *whole_lines, rest = _LINE_END.split(rest + chunk)
+        for line in whole_lines:
             number += 1
-            if len(line) > LONGEST_LINE:
-                raise InputError(path, f"line {number} is longer than 1 MB")
+            _check_length(path, number, line)
             if b"\0" in line:
                 raise InputError(path, f"line {number} is not text")
-            yield number, line.removeprefix(BYTE_ORDER_MARK).removesuffix(b"\x1a")  # DOS's end mark
+            yield number, line.removeprefix(BYTE_ORDER_MARK).removesuffix(_DOS_END_MARK)
+        _check_length(path, number + 1, rest)
+
+
+def _check_length(path: AnyPath, number: int, line: bytes) -> None:
+    if len(line) > _MAX_LINE_BYTES:
+        raise InputError(path, f"line {number} is longer than 1 MB")
 
 
 def is_name(name: str) -> bool:
-    """Whether it can stand in a SAM and a VCF header."""
+    """Return whether a name can stand in a SAM and a VCF header."""
     return 0 < len(name) <= 200 and name == name.strip() and name.isprintable()

@@ -4,101 +4,112 @@ import io
 import logging
 import sys
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from rich.console import Console
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
 
 from siren_genomics.evaluation.report.page import shown
+from siren_genomics.jobs.runtime.summary import Summary
 
-if TYPE_CHECKING:
-    from siren_genomics.siren.lookup import Match
+Row = list[Any]
+_STRATA = ("all", "unique", "similar")
+_UNWRAPPED = 10_000  # columns: scripts read the tables too, so no line is folded or cut
 
 
 class _StandardError(logging.Handler):
-    """Looks the stream up each time, as a progress bar replaces it while it shows."""
+    """Writes to whatever `sys.stderr` is at the time, as a progress bar replaces it."""
 
     def emit(self, record: logging.LogRecord) -> None:
+        clock = time.strftime("%H:%M:%S")
         kind = "warning: " if record.levelno >= logging.WARNING else ""
-        print(f"{time.strftime('%H:%M:%S')} {kind}{record.getMessage()}", file=sys.stderr, flush=True)
+        print(f"{clock} {kind}{record.getMessage()}", file=sys.stderr, flush=True)
 
 
 def set_up() -> None:
+    """Send Siren's log, and no other, to standard error."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names are printed in any locale
     log = logging.getLogger("siren")
-    log.handlers, log.propagate = [_StandardError()], False
+    log.handlers = [_StandardError()]
+    log.propagate = False
     log.setLevel(logging.INFO)
     logging.getLogger().addHandler(logging.NullHandler())  # or py4j's complaints would be printed
 
 
-def show_error(error: object) -> None:
-    text = "".join(c if c.isprintable() or c == "\n" else "?" for c in str(error))
-    print(f"siren: error: {text}", file=sys.stderr)
+def show_error(message: str) -> None:
+    letters = (letter if letter.isprintable() or letter == "\n" else "?" for letter in message)
+    print(f"siren: error: {''.join(letters)}", file=sys.stderr)
 
 
-def show_summary(summary: dict[str, Any], directory: str) -> None:
+def show_summary(summary: Summary, directory: str) -> None:
+    """Print a finished job's counts, any scores, and the names of its outputs."""
     print(f"siren {summary['command']} finished in {summary['seconds']['total']:.1f} s")
-    for name, count in summary["counts"].items():
-        print(f"  {name.replace('_', ' '):<28}{count:>14,}")
-    for table in (_calls(summary), _alignments(summary), _agreement(summary), _overlaps(summary)):
-        _show_table(table)
-    print(f"in {directory}: {', '.join([*summary['outputs'], 'summary.json'])}")
+    counts = [[name.replace("_", " "), count] for name, count in summary["counts"].items()]
+    _show_table(None, counts)
+    call_columns = ["against the truth", "found", "false", "missed", "precision", "recall"]
+    _show_table(call_columns, _call_rows(summary))
+    _show_table(["wrong reads", *_STRATA], _aligner_rows(summary))
+    _show_table(["reads put apart", *_STRATA], _agreement_rows(summary))
+    _show_table(["list", "bases", "in similar regions"], _overlap_rows(summary))
+    outputs = [*summary["outputs"], "summary.json"]
+    print(f"in {directory}: {', '.join(outputs)}")
 
 
-def _show_table(rows: list[list[Any]]) -> None:
-    """The first row names the columns."""
-    cells = [["-" if cell is None else shown(cell) for cell in row] for row in rows]
-    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
-    if rows[1:]:
-        lines = (
-            "  " + label.ljust(first) + "".join(c.rjust(w + 2) for c, w in zip(rest, widths, strict=True))
-            for label, *rest in cells
-        )
-        print("", *lines, "", sep="\n")
+def _show_table(columns: list[str] | None, rows: list[Row]) -> None:
+    """Print rows of a label and some numbers. A table with named columns is set apart."""
+    if not rows:
+        return
+    label, *measures = columns or [""] * len(rows[0])
+    table = Table(label, box=None, pad_edge=False, show_header=bool(columns))
+    for measure in measures:
+        table.add_column(measure, justify="right")
+    for row in rows:
+        # As Text, a user's file name is never read as markup.
+        table.add_row(*(Text("-" if cell is None else shown(cell)) for cell in row))
+    if columns:
+        print()
+    Console(width=_UNWRAPPED).print(Padding.indent(table, 2))
+    if columns:
+        print()
 
 
-def _calls(summary: dict[str, Any]) -> list[list[Any]]:
-    rows: list[list[Any]] = [["against the truth", "found", "false", "missed", "precision", "recall"]]
-    if strata := summary.get("strata"):
-        scores = {
-            f"{name} {label}": strata[name][label.lower()]
-            for name in ("unique", "similar")
-            for label in ("SNPs", "indels")
-        }
-        scores |= {"all": strata["all"]["all"], "detected, in similar": strata["similar"]["all"]["detected"]}
-        rows += [
-            [name, *(score[key] for key in ("tp", "fp", "fn", "precision", "recall"))]
-            for name, score in scores.items()
-        ]
-    return rows
+def _call_rows(summary: Summary) -> list[Row]:
+    strata = summary.get("strata")
+    if not strata:
+        return []
+    scores = {}
+    for stratum in ("unique", "similar"):
+        scores[f"{stratum} SNPs"] = strata[stratum]["snps"]
+        scores[f"{stratum} indels"] = strata[stratum]["indels"]
+    scores["all"] = strata["all"]["all"]
+    scores["detected, in similar"] = strata["similar"]["all"]["detected"]
+    keys = ("tp", "fp", "fn", "precision", "recall")
+    return [[label, *(score[key] for key in keys)] for label, score in scores.items()]
 
 
-def _alignments(summary: dict[str, Any]) -> list[list[Any]]:
-    names = "all", "unique", "similar"
-    found = summary.get("aligners", {}).items()
+def _aligner_rows(summary: Summary) -> list[Row]:
     return [
-        ["wrong reads", *names],
-        *([label, *(own["strata"][name]["wrong"] for name in names)] for label, own in found),
+        [label, *_by_stratum(errors, "wrong")]
+        for label, errors in summary.get("aligners", {}).items()
     ]
 
 
-def _agreement(summary: dict[str, Any]) -> list[list[Any]]:
-    names = "all", "unique", "similar"
-    pairs = summary.get("agreement", [])
+def _agreement_rows(summary: Summary) -> list[Row]:
     return [
-        ["reads put apart", *names],
-        *([", ".join(pair["files"]), *(pair["strata"][name]["apart"] for name in names)] for pair in pairs),
+        [", ".join(pair["files"]), *_by_stratum(pair, "apart")]
+        for pair in summary.get("agreement", [])
     ]
 
 
-def _overlaps(summary: dict[str, Any]) -> list[list[Any]]:
-    found = summary.get("overlaps", {}).items()
+def _overlap_rows(summary: Summary) -> list[Row]:
     return [
-        ["list", "bases", "in similar regions"],
-        *([label, own["bases"], own["shared_bases"]] for label, own in found),
+        [label, overlap["bases"], overlap["shared_bases"]]
+        for label, overlap in summary.get("overlaps", {}).items()
     ]
 
 
-def show_copies(contig: str, matches: "list[Match]") -> None:
-    print("#locus", "copy", "strand", "bases", "family", sep="\t")
-    for m in matches:
-        here, there = f"{contig}:{m.start + 1}-{m.end}", f"{m.contig}:{m.copy_start + 1}-{m.copy_end}"
-        print(here, there, "+-"[m.reverse], m.end - m.start, f"family_{m.family}", sep="\t")
+def _by_stratum(figures: Summary, key: str) -> Row:
+    return [figures["strata"][stratum][key] for stratum in _STRATA]

@@ -1,49 +1,107 @@
-"""The main job: reads to alignments, and on to variants. A stage is imported only if it runs."""
+"""The stages from alignments to variants, which `run`, `call` and `repair` share."""
 
-from collections.abc import Callable
+from functools import partial
 
 from siren_genomics.aligner.index import Index
-from siren_genomics.genomeio.reads.samplesheet import Sample
+from siren_genomics.caller.paralogs.gathering import Gatherer
+from siren_genomics.caller.ploidy import even_ploidy, ploidy_by_sex, read_ploidy
+from siren_genomics.caller.settings import CallerSettings, read_targets
+from siren_genomics.evaluation.report.paralogs import paralog_sections
+from siren_genomics.evaluation.report.run import sample_sections
+from siren_genomics.genomeio.alignments.realignments import Realignments
+from siren_genomics.genomeio.alignments.sources import AlignmentSource
+from siren_genomics.genomeio.reads.read_files import sample_name_of
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store import storage
 from siren_genomics.genomeio.store.storage import AnyPath
-from siren_genomics.jobs.commands import references as indexing
+from siren_genomics.genomeio.variants import known_sites
+from siren_genomics.jobs.commands.options import Options
+from siren_genomics.jobs.commands.references import count_index_partitions
 from siren_genomics.jobs.runtime.job import Job
-from siren_genomics.jobs.stages import align_reads as aligning
-from siren_genomics.jobs.stages import scan_reads as reading
+from siren_genomics.jobs.stages import (
+    call_paralogs,
+    call_shards,
+    estimate_copy_number,
+    learn_errors,
+    plan_paralogs,
+    thin_pile_ups,
+    weigh_shards,
+    write_variants,
+)
+from siren_genomics.jobs.stages.estimate_copy_number import COPY_NUMBER_TABLE
+from siren_genomics.jobs.stages.learn_errors import LearningSettings
+from siren_genomics.jobs.stages.write_variants import StoredParalogCalls
 
 
-def from_reads(job: Job, get_index: Callable[[], Index], sample: Sample, *, call: bool) -> None:
-    lanes = reading.scan_reads(job, sample)
-    index = get_index()
-    if call:
-        from siren_genomics.jobs.stages import call_shards as calling
+def read_caller_settings(options: Options, reference: Reference) -> CallerSettings:
+    """Return what the options say to the caller, and check the files that they name."""
+    if options.known_sites is not None:
+        known_sites.check_sites(storage.locate(options.known_sites), reference)
+    if options.ploidy_bed is not None:
+        ploidy = read_ploidy(storage.locate(options.ploidy_bed), reference, options.ploidy)
+    elif options.sex:
+        ploidy = ploidy_by_sex(reference, options.sex, options.ploidy)
+    else:
+        ploidy = even_ploidy(options.ploidy)
+    targets = None
+    if options.regions is not None:
+        targets = read_targets(storage.locate(options.regions), reference)
+    return options.select(
+        CallerSettings,
+        ploidy=ploidy,
+        targets=targets,
+        haplotype_sources=tuple(options.haplotypes.split(",")),
+    )
 
-        settings = calling.read_settings(job.options, index.reference)
-    table = aligning.align_reads(job, index, lanes)
-    repairs = None
-    if call:
-        repairs = calling.call_variants(
-            job, table, index if job.options.repair else None, settings, table.directory
-        )
-    if job.options.bam or job.options.cram:
-        from siren_genomics.jobs.stages import export_alignments as exporting
 
-        exporting.export_alignments(job, table, repairs)
+def choose_sample_name(options: Options, alignments: AlignmentSource, path: AnyPath) -> str:
+    """Return the name from the options, or else from the read groups, or else from the path."""
+    named = (group.sample for group in alignments.read_groups if group.sample)
+    return options.sample or next(named, None) or sample_name_of(path)
 
 
-def from_alignments(job: Job, reference: AnyPath, alignments: AnyPath, *, export: bool) -> None:
-    from siren_genomics.genomeio.alignments.external import ForeignAlignments
-    from siren_genomics.genomeio.alignments.table import AlignmentTable
-    from siren_genomics.jobs.stages import call_shards as calling
-    from siren_genomics.jobs.stages import export_alignments as exporting
+def call_variants(
+    job: Job,
+    alignments: AlignmentSource,
+    index: Index | None,
+    sample: str,
+    settings: CallerSettings,
+    options: Options,
+    *,
+    downsample: bool = True,
+) -> Realignments | None:
+    """Call variants, and write them.
 
-    packed = indexing.reference_for(job, reference)
-    settings = calling.read_settings(job.options, packed)
-    source = calling.open_alignments(job, alignments, packed)
-    if export and isinstance(source, ForeignAlignments):
-        source.check_all_contigs()
-    index = indexing.index_of(job, packed, reference) if job.options.repair else None  # after all checks
-    repairs = calling.call_variants(job, source, index, settings, alignments, thin=not export)
-    if export and isinstance(source, AlignmentTable):
-        exporting.export_alignments(job, source, repairs)
-    elif export and isinstance(source, ForeignAlignments) and repairs:
-        exporting.export_repaired(job, source, repairs)
+    Given the index, this also calls paralog groups, and returns the reads that it realigned. With
+    `downsample`, it takes only a share of a deep sample's fragments for that.
+    """
+    reference = alignments.reference
+    source = thin_pile_ups.run(job, alignments, mark_duplicates=settings.mark_duplicates)
+    workload = weigh_shards.run(job, source, shard_reads=options.shard_reads)
+    learning = options.select(LearningSettings, downsample_paralogs=downsample and bool(index))
+    learnt = learn_errors.run(job, source, workload.shards(), settings, learning)
+    model = learnt.model
+
+    gatherer = None
+    if index:
+        partitions = count_index_partitions(job, index, options)
+        gatherer = Gatherer.of(index, model, partitions)
+    shards = workload.shards(gatherer.similar if gatherer else None)
+    called = call_shards.run(job, source, shards, gatherer, settings, model)
+
+    paralog_calls = None
+    realignments = None
+    if index:
+        plan = plan_paralogs.run(job, called, settings, model)
+        solved = call_paralogs.run(job, index, alignments.read_groups, plan, settings, model)
+        changed_tiles = estimate_copy_number.run(job, index, plan, solved, settings.ploidy)
+        paralog_calls = StoredParalogCalls(index, solved.calls, solved.called_tiles, changed_tiles)
+        realignments = solved.realignments
+    tally = write_variants.run(job, reference, sample, called, paralog_calls, settings)
+
+    report = job.summary.report_parts
+    report.append(partial(sample_sections, learnt.counts.depths, learnt.counts.insert_sizes, tally))
+    if index:
+        copy_numbers = job.results / COPY_NUMBER_TABLE
+        report.append(partial(paralog_sections, reference, index.directory, copy_numbers, tally))
+    return realignments

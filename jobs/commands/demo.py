@@ -1,28 +1,54 @@
-"""`siren demo`: simulate a donor over a slice of the human genome, call it, and compare with the truth."""
+"""`siren demo`: simulate a donor over a slice of the human genome, call it, and score the calls."""
 
+from dataclasses import dataclass
 from importlib import resources
 
+from siren_genomics.genomeio.errors import PathLike
 from siren_genomics.genomeio.reads.samplesheet import LaneFiles, Sample
 from siren_genomics.genomeio.store import storage
-from siren_genomics.jobs.commands import calling as flow
-from siren_genomics.jobs.commands import references as indexing
-from siren_genomics.jobs.commands.own_options import EvaluateOptions, SimulateOptions
+from siren_genomics.jobs.commands.evaluate import EvaluateOptions, compare_calls
+from siren_genomics.jobs.commands.options import Options
+from siren_genomics.jobs.commands.references import open_index, open_reference
+from siren_genomics.jobs.commands.run import align_and_call
+from siren_genomics.jobs.commands.simulate import SimulateOptions, seed_option, simulate_sample
+from siren_genomics.jobs.runtime.declaration import OptionSet
+from siren_genomics.jobs.runtime.execution import run_job
 from siren_genomics.jobs.runtime.job import Job
-from siren_genomics.jobs.stages import call_shards as calling
-from siren_genomics.jobs.stages import make_donor as simulating
-from siren_genomics.jobs.stages import score_calls as evaluating
+from siren_genomics.jobs.runtime.request import Request
+from siren_genomics.jobs.runtime.summary import Summary
+from siren_genomics.jobs.spark.session import Session
+from siren_genomics.jobs.stages.make_donor import TRUTH_VCF
+from siren_genomics.jobs.stages.make_reads import fastq_path
+from siren_genomics.jobs.stages.write_variants import VCF
 
 _INPUTS = "inputs"
 
 
-def run_demo(job: Job, seed: int) -> None:
-    inputs = job.folder(f"results/{_INPUTS}")
-    fasta = inputs / "reference.fa.gz"
-    storage.write_bytes(fasta, (resources.files("siren_genomics.evaluation") / "data" / "demo.fa.gz").read_bytes())
-    index = indexing.index_for(job, fasta)
-    donor = SimulateOptions(seed=seed, structural_rate=0, copy_number_rate=0, oracle=False)
-    simulating.make_sample(job, index.reference, index.directory, donor, _INPUTS)
-    reads = LaneFiles(tuple(simulating.read_files(inputs, 2)))
-    flow.from_reads(job, lambda: index, Sample(None, (reads,)), call=True)
-    truth, calls = job.driver_results / _INPUTS / simulating.TRUTH, job.driver_results / calling.VCF
-    evaluating.compare(job, index.reference, index.directory, truth, calls, EvaluateOptions())
+@dataclass(frozen=True, kw_only=True)
+class DemoOptions(OptionSet):
+    seed: int = seed_option()
+
+
+def execute(
+    session: Session, output: PathLike, options: Options, own_options: DemoOptions
+) -> Summary:
+    def stages(job: Job) -> None:
+        inputs = job.result_folder(_INPUTS)
+        fasta_path = inputs / "reference.fa.gz"
+        packaged = resources.files("siren_genomics.evaluation") / "data" / "demo.fa.gz"
+        storage.write_bytes(fasta_path, packaged.read_bytes())
+        reference = open_reference(job, fasta_path)
+        index = open_index(job, fasta_path, reference, options)
+
+        donor = SimulateOptions(
+            seed=own_options.seed, structural_rate=0, copy_number_rate=0, oracle=False
+        )
+        simulate_sample(job, reference, index.directory, options, donor, _INPUTS)
+        lane = LaneFiles((fastq_path(inputs, 0), fastq_path(inputs, 1)))
+        align_and_call(job, Sample(None, (lane,)), lambda: index, options)
+
+        truth = job.driver_results / _INPUTS / TRUTH_VCF
+        calls = job.driver_results / VCF
+        compare_calls(job, index.directory, reference, truth, calls, options, EvaluateOptions())
+
+    return run_job(session, Request("demo", [], output, options, own_options), stages)

@@ -1,84 +1,249 @@
-"""The options of all jobs, checked when they are made."""
+"""The options that commands share, each declared once. docs/usage.md says more of each."""
 
-from dataclasses import dataclass, fields
-from typing import Any
+import re
+from dataclasses import dataclass
 
-from siren_genomics.caller.choices import DEFAULT_SOURCES, HIGHEST_PLOIDY, SOURCES
-from siren_genomics.genomeio.errors import PathLike, UsageError, check_range
-from siren_genomics.genomeio.store import storage
-from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.caller.choices import DEFAULT_HAPLOTYPE_SOURCES, HAPLOTYPE_SOURCES, MAX_PLOIDY
+from siren_genomics.genomeio.errors import PathLike, UsageError
 from siren_genomics.genomeio.store.text import is_name
+from siren_genomics.jobs.runtime.declaration import OptionSet, file_or_pipe, option, regular_file
+
+_ALIGNING = ("run", "align")
+_CALLING = ("run", "call", "repair")
+_ALIGNING_OR_CALLING = ("run", "align", "call", "repair")
+_FINDING_REGIONS = ("regions",)
+
+_READS = "Reads and alignments"
+_CALLS = "Calls"
+_SIMILARITY = "Similarity"
+SPARK_PANEL = "Spark"
+
+_TASK_READS = (2, 3_000_000)  # a column of 600-base reads must stay under 2 GB
+
+
+def _gigabytes(text: str) -> float:
+    """Read a size such as 2 or 500M, in GB."""
+    size = re.fullmatch(r"(.*?)\s*(?:([KMGT])i?B?)?", text, re.I | re.S)
+    assert size
+    unit = (size[2] or "G").upper()
+    return float(size[1]) * 1024.0 ** ("KMGT".index(unit) - 2)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
-    """A job ignores the options that are not its own. docs/usage.md describes each."""
+class Options(OptionSet):
+    """The options of a job, named as on the command line. A job ignores those not its own."""
 
-    sample: str | None = None
-    library: str | None = None
-    phred: int | str | None = None
-    sensitive: bool | None = None
-    bam: bool = False
-    cram: bool = False
-    mark_duplicates: bool = True
-    ploidy: int = 2
-    sex: str | None = None
-    ploidy_bed: PathLike | None = None
-    regions: PathLike | None = None
-    known_sites: PathLike | None = None
-    recalibrate: bool = True
-    repair: bool = True
-    gvcf: bool = False
-    haplotypes: str = ",".join(DEFAULT_SOURCES)
-    length: int = 100
-    distance: int = 1
-    forward_only: bool = False
-    min_shared: int = 1
-    thesis_formats: bool = False
+    sample: str | None = option(
+        None,
+        "The sample's name. Default: from the input.",
+        metavar="NAME",
+        commands=(*_ALIGNING_OR_CALLING, "search", "simulate", "evaluate"),
+        overrides={"evaluate": {"help": "Which sample to take from a file that has several."}},
+    )
+    library: str | None = option(
+        None,
+        "The library's name. Default: the sample's.",
+        metavar="NAME",
+        commands=_ALIGNING,
+        panel=_READS,
+    )
+    phred: int | str | None = option(
+        None,
+        "The encoding of qualities. Default: detected.",
+        choices=("33", "64", "solexa"),
+        commands=(*_ALIGNING, "search"),
+        panel=_READS,
+    )
+    sensitive: bool | None = option(
+        None,
+        "Search doubtful reads further, by an FM-index. Default: if reads average under 70 bases.",
+        spelling="--sensitive/--fast",
+        commands=(*_ALIGNING, "index"),
+        panel=_READS,
+        overrides={
+            "index": {
+                "help": "Also build the FM-index (9 bytes a base), for --sensitive or short reads.",
+                "spelling": "--sensitive",
+                "panel": None,
+            }
+        },
+    )
+    bam: bool = option(
+        False,
+        "Also write sorted, duplicate-marked alignments.bam.",
+        commands=(*_ALIGNING, "demo"),
+        panel=_READS,
+    )
+    cram: bool = option(
+        False,
+        "Also write sorted, duplicate-marked alignments.cram.",
+        commands=_ALIGNING,
+        panel=_READS,
+    )
+    mark_duplicates: bool = option(
+        True,
+        "Mark duplicate reads, and call without them. Turn this off for amplicons.",
+        commands=_ALIGNING_OR_CALLING,
+        panel=_READS,
+    )
+    ploidy: int = option(
+        2,
+        "Copies of the genome in the sample.",
+        metavar="N",
+        limits=(1, MAX_PLOIDY),
+        commands=_CALLING,
+        panel=_CALLS,
+    )
+    sex: str | None = option(
+        None,
+        "Sets the ploidy of X and Y, unless a BED does.",
+        choices=("XX", "XY"),
+        commands=_CALLING,
+        panel=_CALLS,
+    )
+    ploidy_bed: PathLike | None = option(
+        None,
+        "Other ploidies by region, in the fourth column; 0 for none.",
+        metavar="BED",
+        files=file_or_pipe,
+        commands=_CALLING,
+        panel=_CALLS,
+    )
+    regions: PathLike | None = option(
+        None,
+        "Call only here, as for an exome or a panel.",
+        metavar="BED",
+        files=file_or_pipe,
+        commands=_CALLING,
+        panel=_CALLS,
+    )
+    known_sites: PathLike | None = option(
+        None,
+        "Variants that base quality recalibration must not take for errors.",
+        metavar="VCF",
+        files=regular_file,
+        commands=_CALLING,
+        panel=_CALLS,
+    )
+    recalibrate: bool = option(
+        True,
+        "Recalibrate base qualities (BQSR) from the sample itself.",
+        commands=_CALLING,
+        panel=_CALLS,
+    )
+    repair: bool = option(
+        True,
+        "Call all copies of a segmental duplication at once, and realign reads among them.",
+        commands=("run", "call"),
+        panel=_CALLS,
+    )
+    gvcf: bool = option(
+        False,
+        "Also write variants.g.vcf.gz, with reference blocks.",
+        commands=_CALLING,
+        panel=_CALLS,
+    )
+    haplotypes: str = option(
+        ",".join(DEFAULT_HAPLOTYPE_SOURCES),
+        f"The sources of haplotypes, of: {', '.join(HAPLOTYPE_SOURCES)}.",
+        metavar="LIST",
+        commands=_CALLING,
+        panel=_CALLS,
+    )
+    length: int = option(
+        100,
+        "Bases in a substring.",
+        metavar="R",
+        limits=(30, 300),
+        commands=_FINDING_REGIONS,
+        panel=_SIMILARITY,
+    )
+    distance: int = option(
+        1,
+        "Most bases in which similar substrings differ.",
+        metavar="H",
+        limits=(0, 10),
+        commands=_FINDING_REGIONS,
+        panel=_SIMILARITY,
+    )
+    forward_only: bool = option(
+        False,
+        "Ignore inverted copies.",
+        commands=_FINDING_REGIONS,
+        panel=_SIMILARITY,
+    )
+    min_shared: int = option(
+        1,
+        "Clusters that regions must share to be one family.",
+        metavar="N",
+        limits=(1, None),
+        commands=_FINDING_REGIONS,
+        panel=_SIMILARITY,
+    )
+    thesis_formats: bool = option(
+        False,
+        "Also write clusters.txt and families.txt.",
+        commands=_FINDING_REGIONS,
+        panel=_SIMILARITY,
+    )
+
     # These share out the work, and never change a result.
-    memory: float = 4.0
-    max_index_memory: float | None = None
-    grid: int | None = None
-    split_reads: int = 300_000
-    shard_reads: int = 250_000
+    memory: float = option(
+        4.0,
+        "What one task may use while it builds an index or seeks regions.",
+        metavar="GB",
+        limits=(0.5, 4096),
+        commands=(*_ALIGNING, "index", "regions"),
+        panel=SPARK_PANEL,
+    )
+    max_index_memory: float | None = option(
+        None,
+        "A larger seed index is searched in partitions. Takes a unit too, as in 500M.",
+        metavar="GB",
+        parser=_gigabytes,
+        in_fingerprint=False,  # so that it can be lowered after a failure
+        commands=_ALIGNING_OR_CALLING,
+        panel=SPARK_PANEL,
+    )
+    grid: int | None = option(
+        None,
+        "Ranges on a side of the grid of substring pairs. Default: from --memory.",
+        metavar="N",
+        limits=(1, 300),
+        commands=("index", "regions"),
+        panel=SPARK_PANEL,
+    )
+    split_reads: int = option(
+        300_000,
+        "Most reads that one task aligns.",
+        metavar="N",
+        limits=_TASK_READS,
+        commands=(*_ALIGNING, "search"),
+        panel=SPARK_PANEL,
+    )
+    shard_reads: int = option(
+        250_000,
+        "About how many reads one task calls or encodes.",
+        metavar="N",
+        limits=_TASK_READS,
+        commands=_ALIGNING_OR_CALLING,
+        panel=SPARK_PANEL,
+    )
 
     def __post_init__(self) -> None:
-        for name in ("sample", "library"):
-            text = getattr(self, name)
-            if text is not None and not is_name(text):
+        for declared, value in self.items():
+            # Typer checks these for `siren regions`. The API's jobs ignore them, whatever they are.
+            if declared.flag.commands != _FINDING_REGIONS:
+                declared.check(value)
+        for flag, name in (("--sample", self.sample), ("--library", self.library)):
+            if name is not None and not is_name(name):
                 raise UsageError(
-                    f"--{name} must be 1 to 200 printable letters, with no tab or outer space: {text!r}"
+                    f"{flag} must be 1 to 200 printable letters, "
+                    f"with no tab or outer space: {name!r}"
                 )
-        if self.phred is not None and str(self.phred) not in ("33", "64", "solexa"):
-            raise UsageError(f"--phred must be 33, 64 or solexa, not {self.phred}")
-        if self.sex not in (None, "XX", "XY"):
-            raise UsageError(f"--sex must be XX or XY, not {self.sex!r}")
         if self.max_index_memory is not None and not self.max_index_memory > 0:
             raise UsageError(f"--max-index-memory must be above 0, not {self.max_index_memory}")
-        if not set(self.haplotypes.split(",")) <= set(SOURCES):
-            raise UsageError(f"--haplotypes takes some of {','.join(SOURCES)}; not {self.haplotypes!r}")
-        if not 0.5 <= self.memory <= 4096:
-            raise UsageError(f"--memory is in GB, from 0.5 to 4096; not {self.memory}")
-        reads = 2, 3_000_000  # a column of 600-base reads must stay under 2 GB
-        check_range(self, ploidy=(1, HIGHEST_PLOIDY), grid=(1, 300), split_reads=reads, shard_reads=reads)
-
-    def files(self) -> list[AnyPath]:
-        """Those that options name. It raises if one cannot be read."""
-        named = ((self.ploidy_bed, True), (self.regions, True), (self.known_sites, False))
-        return [
-            storage.readable_file(path, or_pipe=read_once) for path, read_once in named if path is not None
-        ]
-
-
-def as_arguments(options: Any) -> list[str]:
-    """The fields of a dataclass that are not its defaults, as the command takes them."""
-    arguments = []
-    for field in fields(options):
-        flag, value = field.name.replace("_", "-"), getattr(options, field.name)
-        if value is False and field.default is not False:
-            arguments.append("--fast" if flag == "sensitive" else f"--no-{flag}")
-        elif isinstance(value, list):
-            arguments += [word for each in value for word in (f"--{flag}", str(each))]
-        elif value != field.default:
-            arguments += [f"--{flag}"] if value is True else [f"--{flag}", str(value)]
-    return arguments
+        if not set(self.haplotypes.split(",")) <= set(HAPLOTYPE_SOURCES):
+            raise UsageError(
+                f"--haplotypes takes some of {','.join(HAPLOTYPE_SOURCES)}; not {self.haplotypes!r}"
+            )

@@ -1,73 +1,66 @@
-"""What lets the same command go on where it stopped: a job's fingerprint, and a record of each task."""
+"""Checkpoints: a file for each finished task, so that the same command goes on where it stopped."""
 
-import hashlib
-import json
 import pickle
-import uuid
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from siren_genomics.genomeio.store import storage
-from siren_genomics.genomeio.store.manifest import digest_of_ends
 from siren_genomics.genomeio.store.storage import AnyPath
-from siren_genomics.jobs.version import VERSION
-
-_FORMAT_VERSION = 2  # of a work folder. Like the release, it is in the fingerprint, which names the folder.
-
-
-def fingerprint(description: object, inputs: Sequence[AnyPath]) -> str:
-    """It changes with the release, with what the job is asked to do, and with any input."""
-    facts = [_FORMAT_VERSION, VERSION, description, [[str(path), _state(path)] for path in inputs]]
-    return f"v{_FORMAT_VERSION}-{hashlib.sha256(json.dumps(facts, default=str).encode()).hexdigest()[:20]}"
-
-
-def _state(path: AnyPath) -> object:
-    if storage.is_pipe(path):
-        return uuid.uuid4().hex  # nothing tells whether it will give the same again
-    if path.is_dir():
-        return [_state(path / name) for name in storage.names_in(path) if name.endswith(".json")]
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns, digest_of_ends(path)
 
 
 @dataclass(frozen=True)
-class Records:
-    """Of one stage: a file for each finished task, with its result and the sizes of what it wrote."""
+class Checkpoints:
+    """The checkpoints of one stage. Each has a task's result, and the sizes of what it wrote."""
 
     work: AnyPath
-    name: str
+    name: str  # of their folder, within the work folder
+
+    @classmethod
+    def of_stage(cls, work: AnyPath, stage: str, occurrence: int = 1) -> "Checkpoints":
+        """Find a stage's checkpoints by its name. A repeated stage has a set each time."""
+        key = re.sub(r"\W+", "-", stage.lower()).strip("-")
+        suffix = f".{occurrence}" if occurrence > 1 else ""
+        return cls(work, f"checkpoints/{key}{suffix}")
 
     @property
     def folder(self) -> AnyPath:
         return self.work / self.name
 
-    def run(self, unit: int, task: Callable[[], object]) -> bytes:
-        """The pickled result."""
+    def run(self, number: int, task: Callable[[], object]) -> bytes:
+        """Run a task, write its checkpoint, and return its pickled result."""
         with storage.noting_writes() as written:
             result = pickle.dumps(task())
         root = f"{self.work}/"
         sizes = {
-            str(path).removeprefix(root): size for path, size in written.items() if str(path).startswith(root)
+            str(path).removeprefix(root): size
+            for path, size in written.items()
+            if str(path).startswith(root)
         }
-        storage.write_bytes(self.folder / str(unit), pickle.dumps((sizes, result)))
+        storage.write_bytes(self.folder / str(number), pickle.dumps((sizes, result)))
         return result
 
     def count(self) -> int:
+        """Return how many tasks have finished."""
         return sum(name.isdigit() for name in storage.names_in(self.folder))
 
-    def finished(self, units: int, present: dict[str, int]) -> dict[int, Any]:
-        """The results of the tasks whose files are all among those that are `present` in the work folder."""
-        recorded = [unit for unit in range(units) if f"{self.name}/{unit}" in present]
-        contents = storage.map_side_by_side(
-            self.work, lambda unit: (self.folder / str(unit)).read_bytes(), recorded
-        )
+    def finished(self, tasks: int, present: dict[str, int]) -> dict[int, Any]:
+        """Return, by their numbers, the results of the tasks whose files are all still whole.
+
+        `present` has the size of each file in the work folder.
+        """
+        recorded = [number for number in range(tasks) if f"{self.name}/{number}" in present]
+        contents = storage.map_side_by_side(self.work, self._read, recorded)
         results = {}
-        for unit, content in zip(recorded, contents, strict=True):
+        for number, content in zip(recorded, contents, strict=True):
             try:
                 sizes, result = pickle.loads(content)
                 if sizes.items() <= present.items():
-                    results[unit] = pickle.loads(result)
+                    results[number] = pickle.loads(result)
             except Exception:  # a machine that lost power may leave anything in a file
                 continue
         return results
+
+    def _read(self, number: int) -> bytes:
+        return (self.folder / str(number)).read_bytes()

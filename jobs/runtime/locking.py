@@ -19,13 +19,13 @@ from siren_genomics.jobs.runtime.progress import repeating
 log = logging.getLogger("siren")
 LEASE = ".siren-lease-"
 _RENEWAL_SECONDS = 3.0
-_MISSED_RENEWALS = 7  # after which a lease's job is taken for dead. No clocks are compared.
+_MISSED_RENEWALS = 7  # after which a lease's job is taken for dead; no clocks are compared
 _TAKEN = "another Siren job is writing there"
 
 
 @contextlib.contextmanager
 def exclusive(mark: AnyPath) -> Iterator[Callable[[], None]]:
-    """Hold the directory of this file. Gives a function that raises if the hold was lost."""
+    """Hold the directory of this file, and yield a function that raises if the hold is lost."""
     if isinstance(mark, Path):
         with mark.open("a") as file:
             try:
@@ -43,8 +43,12 @@ def exclusive(mark: AnyPath) -> Iterator[Callable[[], None]]:
 
 @contextlib.contextmanager
 def _leased(directory: AnyPath) -> Iterator[Callable[[], None]]:
-    """Each job writes its lease before it looks for others, so of two, at least one sees the other."""
-    own, renewals = directory / f"{LEASE}{uuid.uuid4().hex}", itertools.count()
+    """Hold a directory by a file that is rewritten every few seconds.
+
+    Each job writes its lease before it looks for others, so of two, at least one sees the other.
+    """
+    own = directory / f"{LEASE}{uuid.uuid4().hex}"
+    renewals = itertools.count()
 
     def write() -> None:
         storage.write_bytes(own, f"{_process_space()} {os.getpid()} {next(renewals)}".encode())
@@ -55,14 +59,16 @@ def _leased(directory: AnyPath) -> Iterator[Callable[[], None]]:
 
     def check() -> None:
         if not own.exists():
-            raise InputError(directory, "was taken over by another Siren job, while this one was silent")
+            raise InputError(
+                directory, "was taken over by another Siren job, while this one was silent"
+            )
 
     write()
     try:
         with repeating(_RENEWAL_SECONDS, renew):
-            for other in (directory / name for name in storage.names_in(directory) if name.startswith(LEASE)):
-                if other != own:
-                    _outlast(other)
+            for name in storage.names_in(directory):
+                if name.startswith(LEASE) and name != own.name:
+                    _outlast(directory / name)
             yield check
     finally:
         with contextlib.suppress(InputError, OSError):
@@ -70,6 +76,7 @@ def _leased(directory: AnyPath) -> Iterator[Callable[[], None]]:
 
 
 def _outlast(lease: AnyPath) -> None:
+    """Remove another job's lease once it has fallen silent, or raise if it is renewed."""
     first = _text(lease)
     if first and not _has_ended(first):
         log.info("%s: waiting to see whether an earlier job is still running", lease.parent)
@@ -83,6 +90,7 @@ def _outlast(lease: AnyPath) -> None:
 
 
 def _text(lease: AnyPath) -> str | None:
+    """Return a lease's text, or None if it is gone."""
     try:
         return lease.read_bytes().decode(errors="replace")
     except StoreError:
@@ -92,7 +100,7 @@ def _text(lease: AnyPath) -> str | None:
 
 
 def _process_space() -> str:
-    """The same for two processes only if they see the same process ids."""
+    """Return a name that two processes share only if they see the same process ids."""
     try:
         boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
         return f"{boot}-{Path('/proc/self/ns/pid').stat().st_ino}"
@@ -100,6 +108,10 @@ def _process_space() -> str:
         return uuid.uuid4().hex
 
 
-def _has_ended(lease: str) -> bool:
-    space, process, *_ = [*lease.split(), "", ""]
-    return space == _process_space() and process.isdigit() and not Path("/proc", process).exists()
+def _has_ended(lease_text: str) -> bool:
+    """Return whether a lease's process is known to be gone from this machine."""
+    space, _, rest = lease_text.partition(" ")
+    process = rest.partition(" ")[0]
+    if space != _process_space() or not process.isdigit():
+        return False
+    return not Path("/proc", process).exists()

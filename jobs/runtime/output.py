@@ -1,31 +1,33 @@
-"""A job's output directory. Results are made in a work folder in it, and published when all is done."""
+"""A job's output directory. Results are made in a work folder within, and published at the end."""
 
 import contextlib
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from siren_genomics.genomeio.errors import InputError
 from siren_genomics.genomeio.store import storage
 from siren_genomics.genomeio.store.remote import Remote, StoreError
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.jobs.runtime import locking
+from siren_genomics.jobs.runtime.summary import Summary
 
-Summary = dict[str, Any]
 SUMMARY = "summary.json"
 _MARK = ".siren"  # says whose directory this is
 _WORK = "_work"
-_REPLACED = "replaced.json"  # in _WORK: the names that are Siren's while there is no summary to list them
+_REPLACED = "replaced.json"  # in _WORK: the names that are Siren's while no summary lists them
+_DESCRIBING_SUFFIXES = (".json", ".tbi", ".csi", ".bai", ".crai")  # manifests and indexes
 
 
 @dataclass(frozen=True)
-class Output:
+class OutputDirectory:
+    """A directory that this job holds."""
+
     directory: AnyPath
-    fingerprint: str  # of the job; each has a work folder of its own, so stray tasks of another do no harm
-    check_held: Callable[[], None]
-    _on_driver: Path | None
+    fingerprint: str  # names the work folder, so that stray tasks of another job do no harm
+    check_held: Callable[[], None]  # raises if another job has taken the directory over
+    _on_driver: Path | None  # for a remote directory, a folder on the driver's disk
 
     @property
     def work(self) -> AnyPath:
@@ -33,22 +35,24 @@ class Output:
 
     @property
     def results(self) -> AnyPath:
+        """The folder whose contents are published."""
         return self.work / "results"
 
     @property
     def driver_results(self) -> Path:
-        """For results that the driver makes and that must lie on its disk, to be indexed."""
+        """The folder for results that must lie on the driver's disk, to be indexed there."""
         return self._on_driver or Path(str(self.results))
 
     def finished(self) -> Summary | None:
-        """The summary of this same job, if it has ended and its results are still whole."""
+        """Return the summary of this same job, if it has ended and its results are still whole."""
         summary = _read_json(self.directory / SUMMARY)
         if summary.get("fingerprint") != self.fingerprint or "samples" in summary:
             return None
-        return summary if summary["outputs"] == self._sizes(summary["outputs"]) else None
+        is_whole = summary["outputs"] == self._sizes(summary["outputs"])
+        return summary if is_whole else None
 
     def begin(self) -> bool:
-        """Returns whether another job's unfinished work was thrown away."""
+        """Make the work folder, and return whether another job's unfinished one was removed."""
         others = set(storage.names_in(self.directory / _WORK)) - {self.fingerprint, _REPLACED}
         for name in others:
             storage.remove(self.directory / _WORK / name)
@@ -56,38 +60,60 @@ class Output:
         return bool(others)
 
     def publish(self, summary: Summary, inputs: Sequence[AnyPath]) -> None:
-        """Replace an earlier job's results, except those that this one read. The summary comes last."""
+        """Replace an earlier job's results, except those that this one read.
+
+        The summary gains the fingerprint and the list of outputs, and is written last.
+        """
         self.check_held()
-        made = dict.fromkeys(storage.files_under(self.results), self.results)
-        made |= dict.fromkeys(storage.files_under(self.driver_results), self.driver_results)
-        for name in [name for name in made if storage.PARTIAL in name]:  # left by tasks that were killed
-            storage.remove(made.pop(name) / name)
-        names, present = {name.partition("/")[0] for name in made}, set(storage.names_in(self.directory))
-        listed = [_read_json(path).get("outputs", {}) for path in (self.directory / SUMMARY, self._replaced)]
-        earlier = present & {name for outputs in listed for name in outputs}
-        if foreign := names & present - earlier:
-            raise InputError(self.directory / min(foreign), "is not Siren's, and is in the way; move it")
-        read = [name for name in earlier if any(_is_within(path, self.directory / name) for path in inputs)]
-        kept = {name for name in earlier - names if name.startswith(tuple(read))}
-        summary["fingerprint"], summary["outputs"] = self.fingerprint, dict.fromkeys(sorted(names | kept), 0)
-        storage.write_bytes(self._replaced, json.dumps({"outputs": sorted(earlier | names)}).encode())
+        made = self._finished_files()
+        names = {name.partition("/")[0] for name in made}
+        present = set(storage.names_in(self.directory))
+        earlier = present & self._listed_names()
+        if in_the_way := (names & present) - earlier:
+            raise InputError(
+                self.directory / min(in_the_way), "is not Siren's, and is in the way; move it"
+            )
+        read = tuple(name for name in earlier if _holds_any(self.directory / name, inputs))
+        kept = {name for name in earlier - names if name.startswith(read)}  # with their indexes
+
+        _write_json(self._replaced, {"outputs": sorted(earlier | names)})
         for name in (SUMMARY, *(earlier - kept)):
             storage.remove(self.directory / name)
         try:
             self._move_up(made)
-            summary["outputs"] = self._sizes(summary["outputs"])
-            storage.write_bytes(self.directory / SUMMARY, (json.dumps(summary, indent=2) + "\n").encode())
+            summary["fingerprint"] = self.fingerprint
+            summary["outputs"] = self._sizes(sorted(names | kept))
+            _write_json(self.directory / SUMMARY, summary)
         except BaseException:
             with contextlib.suppress(InputError, OSError):
                 self._take_back(names)
             raise
 
     def clear(self) -> None:
+        """Remove the work folder."""
         storage.remove(self.directory / _WORK)
 
     @property
     def _replaced(self) -> AnyPath:
         return self.directory / _WORK / _REPLACED
+
+    def _finished_files(self) -> dict[str, AnyPath]:
+        """Return the folder of each result, by its relative name. Half-written ones are removed."""
+        made: dict[str, AnyPath] = {}
+        for folder in (self.results, self.driver_results):
+            for name in storage.files_under(folder):
+                if storage.PARTIAL in name:  # left by a task that was killed
+                    storage.remove(folder / name)
+                else:
+                    made[name] = folder
+        return made
+
+    def _listed_names(self) -> set[str]:
+        """Return the names that earlier jobs have published here, or had begun to."""
+        names: set[str] = set()
+        for path in (self.directory / SUMMARY, self._replaced):
+            names.update(_read_json(path).get("outputs", {}))
+        return names
 
     def _move_up(self, made: dict[str, AnyPath]) -> None:
         if isinstance(self.directory, Path):
@@ -96,57 +122,68 @@ class Output:
             return
 
         def send(name: str) -> None:
-            source, target = made[name] / name, self.directory / name
+            source = made[name] / name
+            target = self.directory / name
             if isinstance(source, Remote) and isinstance(target, Remote):
                 source.copy_to(target)
             elif isinstance(source, Path):
                 storage.put(source, target)
 
-        # Manifests and indexes follow what they describe.
-        last = [name for name in made if name.endswith((".json", ".tbi", ".csi", ".bai", ".crai"))]
-        for names in (made.keys() - last, last):
-            storage.map_side_by_side(self.directory, send, names)
+        describing = {name for name in made if name.endswith(_DESCRIBING_SUFFIXES)}
+        storage.map_side_by_side(self.directory, send, made.keys() - describing)
+        storage.map_side_by_side(self.directory, send, describing)
 
     def _take_back(self, names: set[str]) -> None:
         for name in names:
-            if isinstance(self.directory, Remote):
-                storage.remove(self.directory / name)
-            elif (self.directory / name).exists():
-                (self.directory / name).rename(self.driver_results / name)
+            published = self.directory / name
+            if isinstance(published, Remote):
+                storage.remove(published)
+            elif published.exists():
+                published.rename(self.driver_results / name)
 
-    def _sizes(self, names: Sequence[str]) -> dict[str, int]:
-        """The bytes of each file or folder; -1 if it is not there."""
-        paths = {name: self.directory / name for name in names}
-        return {
-            name: path.stat().st_size if path.is_file() else sum(storage.files_under(path).values()) or -1
-            for name, path in paths.items()
-        }
+    def _sizes(self, names: Iterable[str]) -> dict[str, int]:
+        return {name: _size_of(self.directory / name) for name in names}
 
 
 @contextlib.contextmanager
-def claim(directory: AnyPath, fingerprint: str) -> Iterator[Output]:
-    """Take a directory that is new, empty or Siren's own."""
+def claim_directory(directory: AnyPath, fingerprint: str) -> Iterator[OutputDirectory]:
+    """Hold a directory that is new, empty or Siren's own."""
     if directory.is_file():
         raise InputError(directory, "is a file; -o takes a directory")
     names = [name for name in storage.names_in(directory) if not name.startswith(storage.PARTIAL)]
     if names and _MARK not in names:
-        raise InputError(directory, "holds files that Siren did not write; give -o a new or empty directory")
+        raise InputError(
+            directory, "holds files that Siren did not write; give -o a new or empty directory"
+        )
     directory.mkdir(parents=True, exist_ok=True)
     with contextlib.ExitStack() as stack:
         on_driver = None
         if isinstance(directory, Remote):
             storage.write_bytes(directory / _MARK, b"")
             on_driver = Path(stack.enter_context(storage.scratch_folder()))
-        yield Output(
-            directory, fingerprint, stack.enter_context(locking.exclusive(directory / _MARK)), on_driver
-        )
+        check_held = stack.enter_context(locking.exclusive(directory / _MARK))
+        yield OutputDirectory(directory, fingerprint, check_held, on_driver)
 
 
-def _is_within(path: AnyPath, folder: AnyPath) -> bool:
-    return f"{path.resolve()}/".startswith(f"{folder.resolve()}/")
+def _size_of(path: AnyPath) -> int:
+    """Return the bytes of a file or a folder, or -1 if it is not there."""
+    if path.is_file():
+        return path.stat().st_size
+    return sum(storage.files_under(path).values()) or -1
+
+
+def _holds_any(folder: AnyPath, paths: Sequence[AnyPath]) -> bool:
+    prefix = f"{folder.resolve()}/"
+    return any(f"{path.resolve()}/".startswith(prefix) for path in paths)
+
+
+def _write_json(path: AnyPath, content: Summary) -> None:
+    text = json.dumps(content, indent=2) + "\n"
+    storage.write_bytes(path, text.encode())
 
 
 def _read_json(path: AnyPath) -> Summary:
+    """Return a file's JSON object, or an empty one if it is missing or damaged."""
     try:
         content = json.loads(path.read_bytes())
     except StoreError:

@@ -1,7 +1,8 @@
 """Finding Java, and a cache that halves the time which Spark takes to start.
 
-Most of that time goes into loading classes from jars. The JVM can instead map an archive of them (class
-data sharing). It checks the archive against itself and the jars, and ignores one that does not fit.
+Most of that time goes into loading classes from jars. The JVM can instead map an archive of them
+(class data sharing). It checks the archive against itself and the jars, and ignores one that does
+not fit.
 """
 
 import contextlib
@@ -18,9 +19,14 @@ from pathlib import Path
 from siren_genomics.genomeio.errors import SirenError
 from siren_genomics.genomeio.store.cache import cache_directory
 
-_OLDEST = 17
+_MIN_JAVA = 17
 _ADVICE = (
-    "install it, for example with `sudo apt-get install default-jre-headless` or `brew install openjdk@17`"
+    "install it, for example with `sudo apt-get install default-jre-headless` "
+    "or `brew install openjdk@17`"
+)
+_DAY_SECONDS = 86_400
+_ARCHIVE_SCRIPT = (
+    'new=$1 archive=$2; shift 2; nice -n 19 "$@" && mv -f "$new" "$archive"; rm -f "$new"'
 )
 
 
@@ -29,20 +35,20 @@ def find_java() -> Path:
     if found := shutil.which("java", path=str(Path(home, "bin")) if home else None):
         return Path(found)
     where = f"JAVA_HOME is {home}, which has no bin/java" if home else "none is on the PATH"
-    raise SirenError(f"Spark needs Java {_OLDEST} or later, and {where}; {_ADVICE}")
+    raise SirenError(f"Spark needs Java {_MIN_JAVA} or later, and {where}; {_ADVICE}")
 
 
 def too_old() -> str | None:
-    """Asked only after a failure, as it takes a JVM's start."""
+    """Return a complaint if Java is too old. This starts a JVM, so ask only after a failure."""
     answer = subprocess.run([find_java(), "-version"], capture_output=True, text=True).stderr
     version = re.search(r'version "(?:1\.)?(\d+)', answer)
-    if version and int(version[1]) < _OLDEST:
-        return f"it needs Java {_OLDEST} or later, and this is Java {version[1]}; {_ADVICE}"
+    if version and int(version[1]) < _MIN_JAVA:
+        return f"it needs Java {_MIN_JAVA} or later, and this is Java {version[1]}; {_ADVICE}"
     return None
 
 
 def installed_spark() -> Path:
-    """The pyspark package's folder, without the cost of importing it."""
+    """Return the pyspark package's folder, without the cost of importing it."""
     spec = importlib.util.find_spec("pyspark")
     if spec is None or spec.origin is None:
         raise SirenError("pyspark is not installed")
@@ -50,43 +56,54 @@ def installed_spark() -> Path:
 
 
 def class_archive() -> Path | None:
-    """Where this Java's and Spark's archive belongs."""
-    if not (cache := cache_directory()):
+    """Return where this Java's and Spark's archive belongs, or None if there is no cache."""
+    cache = cache_directory()
+    if not cache:
         return None
-    java, jars = find_java().resolve(), Path(os.environ.get("SPARK_HOME") or installed_spark(), "jars")
+    java = find_java().resolve()
+    jars = Path(os.environ.get("SPARK_HOME") or installed_spark(), "jars")
     identity = [(str(path), path.stat().st_mtime_ns) for path in (java, jars) if path.exists()]
-    return cache / f"classes-{hashlib.sha256(repr(identity).encode()).hexdigest()[:16]}.jsa"
+    digest = hashlib.sha256(repr(identity).encode()).hexdigest()
+    return cache / f"classes-{digest[:16]}.jsa"
 
 
-def option(name: str, path: Path) -> str:
-    """A JVM option with a path, quoted for Spark's launcher."""
-    return '"-XX:{}={}"'.format(name, re.sub(r'(["\\])', r"\\\1", str(path)))
+def path_option(name: str, path: Path) -> str:
+    """Return a JVM option with a path, quoted for Spark's launcher."""
+    escaped = re.sub(r'(["\\])', r"\\\1", str(path))
+    return f'"-XX:{name}={escaped}"'
 
 
 def new_class_list(archive: Path) -> Path | None:
-    """A file for a JVM to note the classes it loads; none if archiving was tried within the last day."""
+    """Make a file for a JVM to note its classes in, unless archiving was tried within a day."""
     with contextlib.suppress(OSError):
         tried = archive.with_suffix(".classes")
-        if not tried.exists() or tried.stat().st_mtime < time.time() - 86400:
+        if not tried.exists() or tried.stat().st_mtime < time.time() - _DAY_SECONDS:
             archive.parent.mkdir(parents=True, exist_ok=True)
-            (class_list := archive.with_name(f".{uuid.uuid4().hex}")).touch()
+            class_list = archive.with_name(f".{uuid.uuid4().hex}")
+            class_list.touch()
             return class_list
     return None
 
 
 def start_archiving(class_list: Path, class_path: str) -> Path | None:
-    """Start a process of the lowest priority that writes the archive; it takes too long to wait for.
+    """Start a process of the lowest priority that writes the archive, and return its path.
 
-    The cache is only a help, so a failure leaves none and is no error.
+    It takes too long to wait for. The cache is only a help, so a failure is no error.
     """
     with contextlib.suppress(OSError):
         if archive := class_archive():
             classes = class_list.replace(archive.with_suffix(".classes"))
-            dump = [find_java(), "-Xshare:dump", "-XX:+UseSerialGC", "-cp", class_path]
-            dump += [f"-XX:SharedClassListFile={classes}", f"-XX:SharedArchiveFile={class_list}.jsa"]
-            script = 'new=$1 archive=$2; shift 2; nice -n 19 "$@" && mv -f "$new" "$archive"; rm -f "$new"'
-            command = ["sh", "-c", script, "sh", f"{class_list}.jsa", archive, *dump]
+            unfinished = f"{class_list}.jsa"
+            dump = [
+                str(find_java()),
+                "-Xshare:dump",
+                "-XX:+UseSerialGC",
+                *("-cp", class_path),
+                f"-XX:SharedClassListFile={classes}",
+                f"-XX:SharedArchiveFile={unfinished}",
+            ]
+            command = ["sh", "-c", _ARCHIVE_SCRIPT, "sh", unfinished, str(archive), *dump]
             quiet = subprocess.DEVNULL
-            subprocess.Popen(list(map(str, command)), stdin=quiet, stdout=quiet, stderr=quiet, cwd="/")
+            subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, cwd="/")
             return archive
     return None

@@ -1,17 +1,17 @@
-"""The stages that find similar regions, for `siren regions` and `siren index`."""
+"""The stage that finds similar regions, for `siren regions` and `siren index`."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
-from siren_genomics.genomeio.intervals import Steps
+from siren_genomics.genomeio.intervals import LocusRange, Steps
 from siren_genomics.genomeio.reference.packed import Reference
-from siren_genomics.genomeio.store import storage
+from siren_genomics.genomeio.store.scratch import concatenate_files, load_array, save_array
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.jobs.runtime.job import Job
-from siren_genomics.jobs.spark.tasks import call, load_array, save_array
 from siren_genomics.siren import (
     clusters,
     copies,
@@ -25,45 +25,63 @@ from siren_genomics.siren import (
 from siren_genomics.siren.clusters import Groups, Runs
 from siren_genomics.siren.definition import Definition
 from siren_genomics.siren.families import Regions
-from siren_genomics.siren.grid import Cell, Range
+from siren_genomics.siren.grid import GridCell
 
 _FAN_IN = 8  # forests merged by one task
 Arrays = TypeVar("Arrays", Runs, Groups, Regions, Steps)
 
 
-def find_similar(
-    job: Job, reference: Reference, definition: Definition, directory: AnyPath, *, for_users: bool
-) -> dict[str, Any]:
-    """Write the files into `directory`, and return the statistics. Only users need clusters and the track."""
-    definition.check_feasible(reference.bases)
-    size = job.options.grid or grid.grid_size(reference, int(job.options.memory * 2**30), job.cores)
-    search = _Search(reference, definition, job.folder("similarity"), directory, for_users)
-    ranges, cells = grid.ranges(reference, size), grid.cells(reference, definition, size)
-    forests = job.map("compare substrings", search.compare, cells)
-    while len(forests) > _FAN_IN:
-        forests = job.map(
-            "merge forests", search.merge, [forests[i : i + _FAN_IN] for i in range(0, len(forests), _FAN_IN)]
-        )
-    for table in (tables.FAMILIES, tables.COPIES, *[tables.CLUSTERS] * for_users):
-        (directory / table).mkdir(exist_ok=True)
-    work = [partial(search.describe, forests), *(partial(search.annotate, span, ranges) for span in ranges)]
-    statistics, *_ = job.map("find families", call, work)
-    job.once("write neighbourhood", partial(search.write_neighbourhood, ranges))
-    parts = range(0, reference.size, tables.PART_LOCI)
-    job.map("write tables", search.write_tables, parts)
-    if for_users:
-        with storage.writing(directory / "mappability.bedgraph") as track:
-            name = f"mappability {definition.length}/{definition.distance}"
-            track.write(f'track type=bedGraph name="{name}" viewLimits=0:1\n'.encode())
-            for start in parts:
-                track.write(search.track_piece(start).read_bytes())
-    if for_users and job.options.thesis_formats:
-        job.map("write text formats", call, [search.write_thesis_formats])
-    return {**statistics, "grid": len(ranges)}
+@dataclass(frozen=True)
+class SimilaritySettings:
+    memory: float
+    grid: int | None
+    for_users: bool  # an index needs neither the clusters nor the mappability track
+    thesis_formats: bool
 
 
 @dataclass(frozen=True)
-class _Search:
+class Similarity:
+    statistics: dict[str, object]
+    grid: int  # the ranges on a side
+
+
+def run(
+    job: Job,
+    reference: Reference,
+    definition: Definition,
+    directory: AnyPath,
+    settings: SimilaritySettings,
+) -> Similarity:
+    """Write the regions' files into `directory`."""
+    definition.check_feasible(reference.bases)
+    size = settings.grid or grid.grid_size(reference, int(settings.memory * 2**30), job.cores)
+    ranges = grid.ranges(reference, size)
+    scratch = job.scratch_folder("similarity")
+    search = _SimilaritySearch(reference, definition, scratch, directory, settings.for_users)
+
+    forests = job.map("compare substrings", search.compare, grid.cells(reference, definition, size))
+    while len(forests) > _FAN_IN:
+        batches = [forests[first : first + _FAN_IN] for first in range(0, len(forests), _FAN_IN)]
+        forests = job.map("merge forests", search.merge, batches)
+
+    search.make_folders()
+    find_families = partial(search.find_families, forests)
+    annotate_ranges = [partial(search.annotate, each, ranges) for each in ranges]
+    functions: list[Callable[[], Any]] = [find_families, *annotate_ranges]
+    statistics, *_ = job.run_all("find families", functions)
+    job.once("write neighbourhood", partial(search.write_neighbourhood, ranges))
+
+    part_starts = range(0, reference.size, tables.PART_LOCI)
+    job.map("write tables", search.write_tables, part_starts)
+    if settings.for_users:
+        search.join_mappability_track(part_starts)
+    if settings.thesis_formats:
+        job.run_all("write text formats", [search.write_thesis_formats])
+    return Similarity(statistics, len(ranges))
+
+
+@dataclass(frozen=True)
+class _SimilaritySearch:
     """The tasks. They hand arrays to later ones through the scratch folder."""
 
     reference: Reference
@@ -72,19 +90,25 @@ class _Search:
     directory: AnyPath
     for_users: bool
 
-    def track_piece(self, start: int) -> AnyPath:
-        return self.scratch / f"track-{start}"
+    def make_folders(self) -> None:
+        (self.directory / tables.FAMILIES).mkdir(exist_ok=True)
+        (self.directory / tables.COPIES).mkdir(exist_ok=True)
+        if self.for_users:
+            (self.directory / tables.CLUSTERS).mkdir(exist_ok=True)
 
-    def compare(self, cell: Cell) -> AnyPath:
+    def compare(self, cell: GridCell) -> AnyPath:
+        """Search one cell of the grid, and return the file of its spanning forest."""
         found = grid.search(self.reference, cell)
         for own, other in {(cell.rows, cell.columns), (cell.columns, cell.rows)}:
-            self._save(found.neighbourhoods[own], f"{own[0]}-{other[0]}")
-        return save_array(found.runs, self.scratch / f"forest-{cell.rows[0]}-{cell.columns[0]}")
+            self._save(found.neighbourhoods[own], _cell_label(own, other))
+        path = self.scratch / f"forest-{_cell_label(cell.rows, cell.columns)}"
+        return save_array(found.runs, path)
 
     def merge(self, forests: list[AnyPath]) -> AnyPath:
         return save_array(_merged(forests), self.scratch / f"{forests[0].name}+")
 
-    def describe(self, forests: list[AnyPath]) -> Any:
+    def find_families(self, forests: list[AnyPath]) -> dict[str, object]:
+        """Write the regions and their families, and return their statistics."""
         runs = Runs.of(_merged(forests))
         groups = Groups.of(runs)
         regions = families.find_regions(runs, groups, self.definition)
@@ -95,47 +119,71 @@ class _Search:
         tables.write_bed(table, self.directory / "regions.bed")
         return families.statistics(groups, regions)
 
-    def annotate(self, span: Range, ranges: list[Range]) -> None:
-        searched = neighbourhood.searched(self.reference, self.definition.length, *span)
-        steps = neighbourhood.combine(
-            (self.load(Steps, f"{span[0]}-{other[0]}") for other in ranges), searched
-        )
-        self._save(steps, str(span[0]))
+    def annotate(self, own: LocusRange, ranges: list[LocusRange]) -> None:
+        """Combine what all cells found of one range's neighbourhood."""
+        searched = neighbourhood.searched(self.reference, self.definition.length, *own)
+        by_cell = (self._load(Steps, _cell_label(own, other)) for other in ranges)
+        self._save(neighbourhood.combine(by_cell, searched), str(own[0]))
 
-    def write_neighbourhood(self, ranges: list[Range]) -> None:
-        steps = (self.load(Steps, str(start)) for start, _ in ranges)
-        neighbourhood.write_neighbourhood(self.directory, self.reference, self.definition, steps)
+    def write_neighbourhood(self, ranges: list[LocusRange]) -> None:
+        by_range = (self._load(Steps, str(start)) for start, _ in ranges)
+        neighbourhood.write_neighbourhood(self.directory, self.reference, self.definition, by_range)
 
     def write_tables(self, start: int) -> None:
-        runs, end, length = self.load(Runs), start + tables.PART_LOCI, self.definition.length
+        """Write the part of each table that begins at this locus."""
+        end = start + tables.PART_LOCI
         name = tables.part_name(start)
-        mapped = copies.copy_map(runs.between(start, end), length)
-        copy_map = tables.copies_table(self.reference, mapped, self.load(Regions))
-        tables.write_table(copy_map, self.directory / tables.COPIES / name)
-        if self.for_users:
-            members = clusters.members(runs, self.load(Groups), start, end)
-            table = tables.clusters_table(self.reference, members, length)
-            tables.write_table(table, self.directory / tables.CLUSTERS / name)
-            _, steps = neighbourhood.read_neighbourhood(self.directory, self.reference)
-            tables.write_mappability(self.reference, steps, start, end, self.track_piece(start))
+        length = self.definition.length
+        runs = self._load(Runs)
+        copy_map = copies.copy_map(runs.between(start, end), length)
+        copies_table = tables.copies_table(self.reference, copy_map, self._load(Regions))
+        tables.write_table(copies_table, self.directory / tables.COPIES / name)
+        if not self.for_users:
+            return
+        members = clusters.members(runs, self._load(Groups), start, end)
+        clusters_table = tables.clusters_table(self.reference, members, length)
+        tables.write_table(clusters_table, self.directory / tables.CLUSTERS / name)
+        _, steps = neighbourhood.read_neighbourhood(self.directory, self.reference)
+        tables.write_mappability(self.reference, steps, start, end, self._track_piece(start))
+
+    def join_mappability_track(self, part_starts: Iterable[int]) -> None:
+        name = f"mappability {self.definition.length}/{self.definition.distance}"
+        title = f'track type=bedGraph name="{name}" viewLimits=0:1\n'
+        pieces = map(self._track_piece, part_starts)
+        concatenate_files(pieces, self.directory / "mappability.bedgraph", title.encode())
 
     def write_thesis_formats(self) -> None:
-        reference, definition, directory = self.reference, self.definition, self.directory
         thesis.write_clusters(
-            reference, directory / tables.CLUSTERS, self.load(Groups), definition, directory / "clusters.txt"
+            self.reference,
+            self.directory / tables.CLUSTERS,
+            self._load(Groups),
+            self.definition,
+            self.directory / "clusters.txt",
         )
-        thesis.write_families(reference, self.load(Regions), definition, directory / "families.txt")
+        thesis.write_families(
+            self.reference,
+            self._load(Regions),
+            self.definition,
+            self.directory / "families.txt",
+        )
+
+    def _track_piece(self, start: int) -> AnyPath:
+        return self.scratch / f"track-{start}"
+
+    def _array_path(self, kind: type, label: str, name: str) -> AnyPath:
+        return self.scratch / f"{kind.__name__}{label}.{name}"
 
     def _save(self, arrays: Runs | Groups | Regions | Steps, label: str = "") -> None:
-        for field in fields(arrays):
-            save_array(
-                getattr(arrays, field.name), self.scratch / f"{type(arrays).__name__}{label}.{field.name}"
-            )
+        for each in fields(arrays):
+            save_array(getattr(arrays, each.name), self._array_path(type(arrays), label, each.name))
 
-    def load(self, kind: type[Arrays], label: str = "") -> Arrays:
-        return kind(
-            *(load_array(self.scratch / f"{kind.__name__}{label}.{field.name}") for field in fields(kind))
-        )
+    def _load(self, kind: type[Arrays], label: str = "") -> Arrays:
+        paths = [self._array_path(kind, label, each.name) for each in fields(kind)]
+        return kind(*map(load_array, paths))
+
+
+def _cell_label(rows: LocusRange, columns: LocusRange) -> str:
+    return f"{rows[0]}-{columns[0]}"
 
 
 def _merged(forests: list[AnyPath]) -> np.ndarray:

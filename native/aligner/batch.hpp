@@ -50,7 +50,8 @@ void search_batch(const Indexes& indexes, const Model& model, const Batch& batch
 }
 
 // Appends a placement's steps as SAM has them: with its clips, adapter included.
-inline void append_clipped(const Mate& mate, const Placement& p, Span<uint32_t> steps, Cigar& cigar) {
+inline void append_clipped(const Mate& mate, const Placement& p, Span<uint32_t> steps,
+                           Cigar& cigar) {
   const int adapter = mate.sequenced_length - mate.read.length;
   const int before = p.begin + (p.reverse ? adapter : 0);
   const int after = mate.read.length - p.end + (p.reverse ? 0 : adapter);

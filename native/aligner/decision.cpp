@@ -6,12 +6,14 @@
 namespace siren {
 namespace {
 
-constexpr double kUntriedOdds = 0.1;  // that gaps would have made a placement as good as the chosen one
+constexpr double kUntriedOdds =
+    0.1;  // that gaps would have made a placement as good as the chosen one
 
 // How many copies the seeds that were too frequent to follow suggest.
 double unfollowed_hits(const Mate& mate) {
   size_t most = mate.hits_left;
-  for (const Seed& seed : mate.seeds) most = seed.followed ? most : std::max(most, seed.hits.size());
+  for (const Seed& seed : mate.seeds)
+    most = seed.followed ? most : std::max(most, seed.hits.size());
   return static_cast<double>(most);
 }
 
@@ -32,13 +34,15 @@ int64_t Search::insert_size(const Placement& first, const Placement& second) con
 
 int Search::pair_cost(const Placement& first, const Placement& second) const {
   const int64_t size = insert_size(first, second);
-  const int apart = size > 0 && size <= pairing_.longest() ? pairing_.insert[size] : pairing_.improper;
+  const int apart =
+      size > 0 && size <= pairing_.longest() ? pairing_.insert[size] : pairing_.improper;
   return first.cost + second.cost + std::min(apart, pairing_.improper);
 }
 
 void Search::choose() {
   const auto rank = [&](int cost, int64_t place) {
-    return static_cast<uint64_t>(cost) << 40 | mix(fragment_->hash ^ static_cast<uint64_t>(place)) >> 24;
+    return static_cast<uint64_t>(cost) << 40 |
+           mix(fragment_->hash ^ static_cast<uint64_t>(place)) >> 24;
   };
   int apart = paired_ ? pairing_.improper : 0;
   for (int m = 0; m < fragment_->count; ++m) {
@@ -73,8 +77,8 @@ void Search::choose() {
   }
 }
 
-// The weight, relative to the chosen explanation, of those in which this mate lies somewhere unseen:
-// alone, or together with the other mate.
+// The weight, relative to the chosen explanation, of those in which this mate lies somewhere
+// unseen: alone, or together with the other mate.
 double Search::unseen_weight(int m) const {
   if (decisions_[m].placement < 0) return mates_[m].read.length >= model_.chance_length;
   const Mate &mate = mates_[m], &other = mates_[1 - m];
@@ -86,16 +90,16 @@ double Search::unseen_weight(int m) const {
   const double together = partner ? weight_of(pairing_.cheapest - insert) : 0;
   const double hits = unfollowed_hits(mate);
 
-  const double bound = weight_of(mate.unseen_floor - placement.cost) * (1 + hits) *
-                       (alone + (partner ? together * weight_of(other.unseen_floor - partner->cost) : 0));
+  const double bound =
+      weight_of(mate.unseen_floor - placement.cost) * (1 + hits) *
+      (alone + (partner ? together * weight_of(other.unseen_floor - partner->cost) : 0));
   // What the bounds on work left out: gaps, and this mate's places beside those of the other.
   double skipped = kUntriedOdds * count_untried(m);
   if (paired_ && other.spent.rescues >= bounds(1 - m).rescues) {
     for (const Placement& p : other.placements) {
-      skipped +=
-          p.mate_sought
-              ? 0
-              : weight_of(p.cost + pairing_.cheapest + std::max(mate.unseen_floor, placement.cost) - best_);
+      skipped += p.mate_sought ? 0
+                               : weight_of(p.cost + pairing_.cheapest +
+                                           std::max(mate.unseen_floor, placement.cost) - best_);
     }
   }
   if (bound < model_.efforts[0].doubt / 2) return bound + skipped;
@@ -113,14 +117,14 @@ double Search::unseen_weight(int m) const {
                  expected = kind.expected + kind.per_annotated * own.annotated();
     modelled += ratio * alone * (expected + kind.per_seed_hit * hits);
     if (partner)
-      modelled +=
-          ratio * together * partners->ratio(kind.divergence) * (expected + kind.per_seed_hit * shared_hits);
+      modelled += ratio * together * partners->ratio(kind.divergence) *
+                  (expected + kind.per_seed_hit * shared_hits);
   }
   return std::min(bound, modelled) + skipped;
 }
 
-// MAPQ is the posterior over every explanation: each placement, with each of the other mate's or alone.
-// Returns the weight of the rivals that have been seen.
+// MAPQ is the posterior over every explanation: each placement, with each of the other mate's or
+// alone. Returns the weight of the competing placements that have been seen.
 double Search::weigh(int m) {
   Decision& decision = decisions_[m];
   decision.alternatives.clear();
@@ -129,7 +133,7 @@ double Search::weigh(int m) {
   const Mate &mate = mates_[m], &other = mates_[1 - m];
   const Placement& chosen = mate.placements[decision.placement];
   const int apart = paired_ ? pairing_.improper + other.least_cost : 0;
-  double right = 0, rivals = 0;
+  double right = 0, competing = 0;
   for (size_t i = 0; i < mate.placements.size(); ++i) {
     const Placement& p = mate.placements[i];
     int least = p.cost + apart;
@@ -144,23 +148,26 @@ double Search::weigh(int m) {
       right += weight;
       continue;
     }
-    const bool by_bases = !proper_ || least < p.cost + apart;  // it is not worse for parting the mates
-    rivals += weight * weight_of(-std::clamp((least - best_) / 5, 0, model_.copy_allowance * by_bases));
+    const bool by_bases =
+        !proper_ || least < p.cost + apart;  // it is not worse for parting the mates
+    competing +=
+        weight * weight_of(-std::clamp((least - best_) / 5, 0, model_.copy_allowance * by_bases));
     if (least - best_ <= model_.margin())
       decision.alternatives.push_back({static_cast<int>(i), std::max(0, least - best_)});
   }
-  const double wrong = rivals + unseen_[m] + weight_of(mate.unmapped_cost + apart - best_);
+  const double wrong = competing + unseen_[m] + weight_of(mate.unmapped_cost + apart - best_);
   const double error = wrong / (right + wrong);
   // As is the custom, MAPQ 0 stands for a read that fits another place as well.
-  decision.mapq = error > 0.45                              ? 0
-                  : error <= weight_of(model_.highest_mapq) ? model_.highest_mapq
-                                                            : static_cast<int>(-10 * std::log10(error));
+  decision.mapq = error > 0.45                          ? 0
+                  : error <= weight_of(model_.max_mapq) ? model_.max_mapq
+                                                        : static_cast<int>(-10 * std::log10(error));
   auto& found = decision.alternatives;
   std::sort(found.begin(), found.end(), [&](const Alternative& a, const Alternative& b) {
     return a.penalty != b.penalty ? a.penalty < b.penalty : a.placement < b.placement;
   });
-  if (found.size() > static_cast<size_t>(model_.most_alternatives)) found.resize(model_.most_alternatives);
-  return rivals;
+  if (found.size() > static_cast<size_t>(model_.max_alternatives))
+    found.resize(model_.max_alternatives);
+  return competing;
 }
 
 }  // namespace siren

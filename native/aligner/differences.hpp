@@ -12,9 +12,11 @@ struct Differences {
   int edits = 0, score = 0;
 };
 
-// `bases` are along the reference, and eight more bytes after them must be readable. `md` may be null.
+// `bases` are along the reference, and eight more bytes after them must be readable. `md` may be
+// null.
 inline Differences find_differences(const Reference& reference, int64_t locus, Span<uint32_t> cigar,
-                                    const char* bases, StringBuilder* md, std::vector<char>& scratch) {
+                                    const char* bases, StringBuilder* md,
+                                    std::vector<char>& scratch) {
   constexpr int kMismatchScore = -4, kGapOpenScore = -6;
   const int64_t span = reference_length(cigar);
   scratch.resize(std::max<size_t>(scratch.size(), span + 64));
@@ -33,7 +35,8 @@ inline Differences find_differences(const Reference& reference, int64_t locus, S
       int done = 0;
       for (int i = 0; i < length; i += 8) {
         const uint64_t expected = load_word(target + i);
-        uint64_t differs = (load_word(bases + i) ^ expected) | (expected & 8 * kByteOnes);  // N never matches
+        uint64_t differs =
+            (load_word(bases + i) ^ expected) | (expected & 8 * kByteOnes);  // N never matches
         if (!(differs &= low_bits(8 * (length - i)))) continue;
         for (int j = i; differs; ++j, differs >>= 8) {
           if (!(differs & 255)) continue;

@@ -10,8 +10,9 @@
 namespace siren {
 namespace {
 
-constexpr int kMostHitErrors = 31;  // a band of twice as many diagonals fills a word
-constexpr int kTailBits = 11;       // a q-gram's value is its strand, and its distance from that strand's end
+constexpr int kMaxHitErrors = 31;  // a band of twice as many diagonals fills a word
+constexpr int kTailBits =
+    11;  // a q-gram's value is its strand, and its distance from that strand's end
 
 // Consecutive loci at which alignments of one strand end, and the first with the fewest errors.
 struct EndRun {
@@ -64,7 +65,9 @@ class HitSearch {
       const EndRun& head = runs_[i++];
       std::pair<int, int64_t> best{head.errors, head.first + head.best};
       int64_t after = head.first + head.length;
-      for (; overlap_ && i < runs_.size() && runs_[i].strand == head.strand && runs_[i].first <= after; ++i) {
+      for (; overlap_ && i < runs_.size() && runs_[i].strand == head.strand &&
+             runs_[i].first <= after;
+           ++i) {
         best = std::min(best, {runs_[i].errors, runs_[i].first + runs_[i].best});
         after = std::max(after, runs_[i].first + runs_[i].length);
       }
@@ -83,7 +86,8 @@ class HitSearch {
   // The reverse strand has the same q-grams as the read, mirrored, so both lose alike.
   QgramIndex index_reads() const {
     size_t grams = 0;
-    for (uint32_t s = 0; s < reads_.strands(); ++s) grams += reads_.length(s) / filter_.steps[s / 2];
+    for (uint32_t s = 0; s < reads_.strands(); ++s)
+      grams += reads_.length(s) / filter_.steps[s / 2];
     return QgramIndex(filter_.q, grams, [&](auto&& add) {
       for (uint32_t s = 0; s < reads_.strands(); ++s) {
         for (int at = 0; at + filter_.q <= reads_.length(s); at += filter_.steps[s / 2]) {
@@ -98,10 +102,12 @@ class HitSearch {
     return {hit.position + (hit.value & ((1 << kTailBits) - 1)), hit.value >> kTailBits};
   }
 
-  DiagonalBin& bin(uint32_t strand, int64_t number) { return bins_[strand * ring_ + (number & (ring_ - 1))]; }
+  DiagonalBin& bin(uint32_t strand, int64_t number) {
+    return bins_[strand * ring_ + (number & (ring_ - 1))];
+  }
 
-  // An alignment's hits lie in one bin. The last of them finds it full, and is within `errors` of all its
-  // path.
+  // An alignment's hits lie in one bin. The last of them finds it full, and is within `errors` of
+  // all its path.
   void count(const BandCandidate& hit) {
     int most = 0;
     for (int64_t number = (hit.end - overlap_) >> 4; number <= hit.end >> 4; ++number) {
@@ -137,9 +143,11 @@ class HitSearch {
   template <class Word>
   void verify_in_lanes() {
     for (size_t i = 0; i < waiting_.size(); i += kLanes<Word>) {
-      const Span<BandCandidate> some(&waiting_[i], std::min<size_t>(kLanes<Word>, waiting_.size() - i));
-      verify_bands<Word>(reference_, reads_, filter_.errors, some,
-                         [&](const BandCandidate& c, const int* distances) { keep_runs(c, distances); });
+      const Span<BandCandidate> some(&waiting_[i],
+                                     std::min<size_t>(kLanes<Word>, waiting_.size() - i));
+      verify_bands<Word>(
+          reference_, reads_, filter_.errors, some,
+          [&](const BandCandidate& c, const int* distances) { keep_runs(c, distances); });
     }
   }
 
@@ -147,12 +155,14 @@ class HitSearch {
     const int64_t first = c.end - filter_.errors;
     for (int i = 0; i <= 2 * filter_.errors; ++i) {
       if (distances[i] > filter_.errors) continue;
-      // The unknown bases after a contig cost as insertions would, but no alignment ends among them.
+      // The unknown bases after a contig cost as insertions would, but no alignment ends among
+      // them.
       const int64_t limit = reference_.end(reference_.contig_at(first + i - 1));
       EndRun run{first + i, c.strand, 0, 0, UINT8_MAX};
       for (; i <= 2 * filter_.errors && distances[i] <= filter_.errors && first + i <= limit;
            ++i, ++run.length) {
-        if (distances[i] < run.errors) run.errors = static_cast<uint8_t>(distances[i]), run.best = run.length;
+        if (distances[i] < run.errors)
+          run.errors = static_cast<uint8_t>(distances[i]), run.best = run.length;
       }
       if (run.length) runs_.push_back(run);
     }
@@ -186,7 +196,8 @@ class HitSearch {
     } else {
       wavefront_.start(reads_.end(strand), end, length,
                        end - reference_.start(reference_.contig_at(end - 1)));
-      while (wavefront_.furthest.row < length) require(wavefront_.advance(), "a hit has no alignment");
+      while (wavefront_.furthest.row < length)
+        require(wavefront_.advance(), "a hit has no alignment");
       wavefront_.trace(wavefront_.furthest, steps_);
       errors = wavefront_.furthest.errors;
       if (operation_of(steps_.back()) == kInsertion && end + length_of(steps_.back()) < after) {
@@ -195,7 +206,8 @@ class HitSearch {
       }
     }
     out.read.push_back(static_cast<int32_t>(strand / 2)), out.reverse.push_back(strand & 1);
-    out.start.push_back(end - reference_length(steps_)), out.end.push_back(end), out.errors.push_back(errors);
+    out.start.push_back(end - reference_length(steps_)), out.end.push_back(end),
+        out.errors.push_back(errors);
     add_plain_cigar(out.cigar, steps_);
   }
 
@@ -213,10 +225,11 @@ class HitSearch {
 
 }  // namespace
 
-std::optional<HitColumns> find_hits(const Reference& reference, const Strings& reads, const HitFilter& filter,
-                                    size_t most) {
-  require(filter.errors >= 0 && filter.errors <= kMostHitErrors && reads.size() >> (31 - kTailBits) == 0 &&
-              filter.steps.size() == reads.size() && filter.thresholds.size() == reads.size(),
+std::optional<HitColumns> find_hits(const Reference& reference, const Strings& reads,
+                                    const HitFilter& filter, size_t most) {
+  require(filter.errors >= 0 && filter.errors <= kMaxHitErrors &&
+              reads.size() >> (31 - kTailBits) == 0 && filter.steps.size() == reads.size() &&
+              filter.thresholds.size() == reads.size(),
           "not a filter for these reads");
   for (size_t r = 0; r < reads.size(); ++r) {
     require(filter.steps[r] > 0 && filter.steps[r] <= filter.q &&

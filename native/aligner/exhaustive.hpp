@@ -1,5 +1,6 @@
-// Every hit of some reads within a number of errors, as in RazerS (Weese and others 2009): the reads' q-grams
-// are put in a table, and the reference is scanned once. Inputs are borrowed; nothing is shared.
+// Every hit of some reads within a number of errors, as in RazerS (Weese and others 2009): the
+// reads' q-grams are put in a table, and the reference is scanned once. Inputs are borrowed;
+// nothing is shared.
 #pragma once
 
 #include <optional>
@@ -12,7 +13,8 @@ struct HitFilter {
   int errors;
   bool hamming;
   int q;
-  Span<int32_t> steps, thresholds;  // for each read: from one q-gram to the next, and how many must match
+  Span<int32_t> steps,
+      thresholds;  // for each read: from one q-gram to the next, and how many must match
 };
 
 // In the order of read, strand and end.
@@ -30,7 +32,7 @@ struct HitColumns {
 };
 
 // Nothing, if more than about `most` hits would have to be held.
-std::optional<HitColumns> find_hits(const Reference& reference, const Strings& reads, const HitFilter& filter,
-                                    size_t most);
+std::optional<HitColumns> find_hits(const Reference& reference, const Strings& reads,
+                                    const HitFilter& filter, size_t most);
 
 }  // namespace siren

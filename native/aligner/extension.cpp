@@ -24,7 +24,8 @@ bool align_ungapped(const Read& read, const Reference& reference, const Costs& c
     differs[word] = read.mismatches(reference, reverse, diagonal, word);
   const int contig = reference.contig_at(diagonal + read.length / 2);
   const int first = static_cast<int>(std::max<int64_t>(0, reference.start(contig) - diagonal));
-  const int last = static_cast<int>(std::min<int64_t>(read.length, reference.end(contig) - diagonal));
+  const int last =
+      static_cast<int>(std::min<int64_t>(read.length, reference.end(contig) - diagonal));
   if (first >= last) return false;
 
   // The cheapest segment: `running` is the cost of the read so far, clipped before `begin`.
@@ -46,7 +47,9 @@ bool align_ungapped(const Read& read, const Reference& reference, const Costs& c
   if (out.cost == std::numeric_limits<int>::max()) return false;
 
   // A clipped end may be what follows a gap.
-  const auto saving = [&](int clipped) { return std::max(0, costs.clip(clipped) - costs.gap_open); };
+  const auto saving = [&](int clipped) {
+    return std::max(0, costs.clip(clipped) - costs.gap_open);
+  };
   out.floor = out.cost - saving(out.begin) - saving(read.length - out.end);
   out.diagonal = out.end_diagonal = diagonal;
   out.reverse = reverse;
@@ -59,8 +62,8 @@ int uncovered_bases(const Read& read, const Reference& reference, bool reverse, 
   const Planes a = reference.planes(diagonal - 3), b = reference.planes(diagonal + 61);
   uint64_t runs = 0;
   for (int shift = 0; shift < 7; ++shift) {
-    const uint64_t equal =
-        ~((funnel(a.low, b.low, shift) ^ strand.low[0]) | (funnel(a.high, b.high, shift) ^ strand.high[0]));
+    const uint64_t equal = ~((funnel(a.low, b.low, shift) ^ strand.low[0]) |
+                             (funnel(a.high, b.high, shift) ^ strand.high[0]));
     const uint64_t pairs = equal & equal >> 1;
     runs |= pairs & pairs >> 2 & equal >> 4;
   }
@@ -69,8 +72,8 @@ int uncovered_bases(const Read& read, const Reference& reference, bool reverse, 
 }
 
 // Myers's bit-vector algorithm (1999) in Hyyrö's diagonal band (2003); a bit is a diagonal.
-bool within_edit_distance(const Read& read, const Reference& reference, bool reverse, int64_t diagonal,
-                          int edits) {
+bool within_edit_distance(const Read& read, const Reference& reference, bool reverse,
+                          int64_t diagonal, int edits) {
   const Strand& strand = read.strands[reverse];
   uint64_t up = 0, down = 0;
   int distance = 0;  // on the band's first diagonal
@@ -79,8 +82,9 @@ bool within_edit_distance(const Read& read, const Reference& reference, bool rev
                  b = reference.planes(diagonal + 32 + 64 * word);
     for (int bit = 0, bits = std::min(64, read.length - 64 * word); bit < bits; ++bit) {
       const uint64_t low = -(strand.low[word] >> bit & 1), high = -(strand.high[word] >> bit & 1);
-      const uint64_t equal = ~((funnel(a.low, b.low, bit) ^ low) | (funnel(a.high, b.high, bit) ^ high)) |
-                             -(strand.unknown[word] >> bit & 1);
+      const uint64_t equal =
+          ~((funnel(a.low, b.low, bit) ^ low) | (funnel(a.high, b.high, bit) ^ high)) |
+          -(strand.unknown[word] >> bit & 1);
       const uint64_t x = equal | down;
       const uint64_t level = ((up + (x & up)) ^ up) | x;
       const uint64_t falls = up & level, rises = down | ~(up | level);
@@ -96,14 +100,16 @@ bool within_edit_distance(const Read& read, const Reference& reference, bool rev
   return true;
 }
 
-void BandedAligner::align(const Read& read, const Reference& reference, const Costs& costs, int band,
-                          Placement& placement, Cigar& pool) {
+void BandedAligner::align(const Read& read, const Reference& reference, const Costs& costs,
+                          int band, Placement& placement, Cigar& pool) {
   const int64_t origin = placement.diagonal - band / 2;
   const int span = read.length + band;
   char letters[kLongestRead + kWide + 64];
   reference.decode(origin, span, letters);
-  const int first = static_cast<int>(std::max<int64_t>(0, reference.start(placement.contig) - origin));
-  const int last = static_cast<int>(std::min<int64_t>(span, reference.end(placement.contig) - origin));
+  const int first =
+      static_cast<int>(std::max<int64_t>(0, reference.start(placement.contig) - origin));
+  const int last =
+      static_cast<int>(std::min<int64_t>(span, reference.end(placement.contig) - origin));
   for (int i = 0; i < span; ++i) {
     target_[i] = letters[i] == 'N' ? -1 : letters[i] >> 1 & 3;
     barrier_[i] = i < first || i >= last ? kNever : 0;
@@ -113,14 +119,16 @@ void BandedAligner::align(const Read& read, const Reference& reference, const Co
   trace(read, costs, band, origin, placement, pool);
 }
 
-// Gotoh's recurrences, a read base at a time, with a lane for each diagonal. A deletion moves along the
-// row, so it is a running minimum over lanes of the cost less the extensions that lead up to each.
+// Gotoh's recurrences, a read base at a time, with a lane for each diagonal. A deletion moves along
+// the row, so it is a running minimum over lanes of the cost less the extensions that lead up to
+// each.
 template <int Band>
 void BandedAligner::fill(const Read& read, const Costs& costs, bool reverse) {
   using V = Vector<int16_t>;
   constexpr int kWidth = kLanes<int16_t>, kVectors = Band / kWidth;
   const auto all = [](int value) { return splat(static_cast<int16_t>(value)); };
-  const V never = all(kNever), gap_open = all(costs.gap_open), insertion_base = all(costs.insertion_base);
+  const V never = all(kNever), gap_open = all(costs.gap_open),
+          insertion_base = all(costs.insertion_base);
   const V deletion_open = all(costs.gap_open - costs.deletion_base);
   V any[kVectors], inserting[kVectors + 1], ramp[kVectors], best[kVectors], best_row[kVectors];
   for (int v = 0; v < kVectors; ++v) {
@@ -141,8 +149,8 @@ void BandedAligner::fill(const Read& read, const Costs& costs, bool reverse) {
     V carried = never;
     for (int v = 0; v < kVectors; ++v) {
       const int column = row + v * kWidth;
-      const V matched = lane_min(any[v], clip_before) + ((load(target_ + column) != base) & mismatch) +
-                        load(barrier_ + column);
+      const V matched = lane_min(any[v], clip_before) +
+                        ((load(target_ + column) != base) & mismatch) + load(barrier_ + column);
       const V ended = matched + clip_after;
       best_row[v] = ended <= best[v] ? all(row) : best_row[v];
       best[v] = lane_min(best[v], ended);
@@ -160,7 +168,8 @@ void BandedAligner::fill(const Read& read, const Costs& costs, bool reverse) {
   }
 }
 
-int BandedAligner::substitution(const Read& read, const Costs& costs, bool reverse, int row, int lane) const {
+int BandedAligner::substitution(const Read& read, const Costs& costs, bool reverse, int row,
+                                int lane) const {
   const bool equal = target_[row + lane] == read.strands[reverse].code(row);
   return (equal ? 0 : read.mismatch_cost(costs, reverse, row)) + barrier_[row + lane];
 }

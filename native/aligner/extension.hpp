@@ -1,5 +1,6 @@
-// From a diagonal to an alignment, in three steps of rising cost: without gaps, an edit-distance filter,
-// and banded affine-gap alignment. All are local: either end of the read may be clipped, at a cost.
+// From a diagonal to an alignment, in three steps of rising cost: without gaps, an edit-distance
+// filter, and banded affine-gap alignment. All are local: either end of the read may be clipped, at
+// a cost.
 #pragma once
 
 #include "aligner/read.hpp"
@@ -16,7 +17,8 @@ struct Placement {
   int cost;
   int floor;  // the least that gaps might bring the cost down to
   int contig;
-  uint32_t cigar_at = 0, cigar_steps = 0;  // in a pool that the search owns; no steps if there are no gaps
+  uint32_t cigar_at = 0,
+           cigar_steps = 0;  // in a pool that the search owns; no steps if there are no gaps
   bool reverse;
   bool mate_sought = false;
 
@@ -26,31 +28,32 @@ struct Placement {
 
 inline bool same_place(const Placement& a, const Placement& b) {
   constexpr int kShift = 10;  // bases by which two alignments may be shifted and still say the same
-  return a.reverse == b.reverse &&
-         (std::abs(a.diagonal - b.diagonal) <= kShift || std::abs(a.end_diagonal - b.end_diagonal) <= kShift);
+  return a.reverse == b.reverse && (std::abs(a.diagonal - b.diagonal) <= kShift ||
+                                    std::abs(a.end_diagonal - b.end_diagonal) <= kShift);
 }
 
 // The cheapest alignment along one diagonal. Returns false if there is none.
 bool align_ungapped(const Read& read, const Reference& reference, const Costs& costs, bool reverse,
                     int64_t diagonal, Placement& out);
 
-// Of a read's first 64 bases, those in no run of five matches on this diagonal or the three on either side
-// (after the shifted Hamming distance of Xin and others, 2015).
+// Of a read's first 64 bases, those in no run of five matches on this diagonal or the three on
+// either side (after the shifted Hamming distance of Xin and others, 2015).
 int uncovered_bases(const Read& read, const Reference& reference, bool reverse, int64_t diagonal);
 
 // Whether the whole read fits within `edits` edits, in a band of 64 diagonals around this one.
-bool within_edit_distance(const Read& read, const Reference& reference, bool reverse, int64_t diagonal,
-                          int edits);
+bool within_edit_distance(const Read& read, const Reference& reference, bool reverse,
+                          int64_t diagonal, int edits);
 
 // Holds scratch memory: one for each thread.
 class BandedAligner {
  public:
-  static constexpr int kNarrow = 32, kWide = 160;  // diagonals; multiples of the lanes at every level
+  static constexpr int kNarrow = 32,
+                       kWide = 160;  // diagonals; multiples of the lanes at every level
 
-  // Replaces `placement` by the cheapest alignment in a band around it, and appends its steps, without
-  // clips, to `pool`. Gaps lie as far left as they can.
-  void align(const Read& read, const Reference& reference, const Costs& costs, int band, Placement& placement,
-             Cigar& pool);
+  // Replaces `placement` by the cheapest alignment in a band around it, and appends its steps,
+  // without clips, to `pool`. Gaps lie as far left as they can.
+  void align(const Read& read, const Reference& reference, const Costs& costs, int band,
+             Placement& placement, Cigar& pool);
 
  private:
   template <int Band>
@@ -59,7 +62,8 @@ class BandedAligner {
              Cigar& pool);
   int substitution(const Read& read, const Costs& costs, bool reverse, int row, int lane) const;
 
-  std::vector<int16_t> cells_ = std::vector<int16_t>((kLongestRead + 1) * kWide);  // row 0 is before the read
+  std::vector<int16_t> cells_ =
+      std::vector<int16_t>((kLongestRead + 1) * kWide);  // row 0 is before the read
   int16_t target_[kLongestRead + kWide], barrier_[kLongestRead + kWide];
   int16_t best_cost_[kWide], best_row_[kWide];
   Cigar steps_;

@@ -7,21 +7,25 @@ FmIndex::FmIndex(Span<uint64_t> blocks, Span<int32_t> suffixes, int64_t start, u
   require(blocks.size() == ((suffixes.size() + 1) / 64 + 1) * 4,
           "the FM-index's parts do not fit each other");
   const auto totals = counts(everything().count);
-  for (uint32_t symbol = 0, first = 1; symbol < 4; first += totals[symbol++]) firsts_[symbol] = first;
+  for (uint32_t symbol = 0, first = 1; symbol < 4; first += totals[symbol++])
+    firsts_[symbol] = first;
 }
 
-int FmIndex::maximal_matches(Query query, int at, uint32_t least_count, std::vector<Match>& out) const {
+int FmIndex::maximal_matches(Query query, int at, uint32_t least_count,
+                             std::vector<Match>& out) const {
   // Rightward, keeping the match wherever going on would lose occurrences.
   std::vector<Match> open;
   Match match{everything(), at, at};
   while (true) {
-    const Rows longer =
-        match.end < static_cast<int>(query.size()) ? extend(match.rows, true, query[match.end]) : Rows{};
+    const Rows longer = match.end < static_cast<int>(query.size())
+                            ? extend(match.rows, true, query[match.end])
+                            : Rows{};
     if (longer.count != match.rows.count && match.end > at) open.push_back(match);
     if (longer.count < least_count) break;
     match.rows = longer, ++match.end;
   }
-  // Then all of those leftward, the longest first: one that stops is maximal unless a longer one goes as far.
+  // Then all of those leftward, the longest first: one that stops is maximal unless a longer one
+  // goes as far.
   std::reverse(open.begin(), open.end());
   for (int begin = at; !open.empty(); --begin) {
     size_t kept = 0;
@@ -39,9 +43,11 @@ int FmIndex::maximal_matches(Query query, int at, uint32_t least_count, std::vec
   return std::max(match.end, at + 1);
 }
 
-// One half of the string has at most half of the errors. It is searched first, in the same way, and each
-// match is then extended across the other half. All go a base at a time together, so cache misses overlap.
-void FmIndex::block_search(Query query, int begin, int end, int errors, std::vector<Match>& out) const {
+// One half of the string has at most half of the errors. It is searched first, in the same way, and
+// each match is then extended across the other half. All go a base at a time together, so cache
+// misses overlap.
+void FmIndex::block_search(Query query, int begin, int end, int errors,
+                           std::vector<Match>& out) const {
   std::vector<Match> open, next;
   const auto extend_all = [&](int from, int to, bool forward, int fewest) {
     for (int done = 0; done < to - from && !open.empty(); ++done) {

@@ -1,8 +1,9 @@
-// A bidirectional FM-index of some of the reference followed by its reverse complement (Li 2012), and the
-// seeds that it gives. A read-only view of what aligner/fm_index.py builds; threads may share it.
+// A bidirectional FM-index of some of the reference followed by its reverse complement (Li 2012),
+// and the seeds that it gives. A read-only view of what aligner/fm_index.py builds; threads may
+// share it.
 //
-// Symbols are A, C, G, T = 0 to 3. Row 0 is the empty suffix. Each 64 rows of the BWT take four words: the
-// symbols' counts before them, in 32 bits each, then their low bits and their high bits.
+// Symbols are A, C, G, T = 0 to 3. Row 0 is the empty suffix. Each 64 rows of the BWT take four
+// words: the symbols' counts before them, in 32 bits each, then their low bits and their high bits.
 #pragma once
 
 #include <array>
@@ -40,7 +41,8 @@ class FmIndex {
     std::array<Rows, 4> longer;
     uint32_t mirror = rows.mirror + (primary_ - rows.first < rows.count);
     for (int symbol = 3; symbol >= 0; --symbol) {
-      const uint32_t first = firsts_[symbol] + before[symbol], count = through[symbol] - before[symbol];
+      const uint32_t first = firsts_[symbol] + before[symbol],
+                     count = through[symbol] - before[symbol];
       longer[forward ? 3 - symbol : symbol] =
           forward ? Rows{mirror, first, count} : Rows{first, mirror, count};
       mirror += count;
@@ -68,11 +70,12 @@ class FmIndex {
     return start_ + (reverse ? size - offset - length : offset);
   }
 
-  // Appends the exact matches over query[at] that have at least `least_count` occurrences and that no other
-  // such match contains (Li 2012), and returns the end of the longest to the right.
+  // Appends the exact matches over query[at] that have at least `least_count` occurrences and that
+  // no other such match contains (Li 2012), and returns the end of the longest to the right.
   int maximal_matches(Query query, int at, uint32_t least_count, std::vector<Match>& out) const;
 
-  // Appends every string within `errors` substitutions of query[begin, end), by block search (Zorita 2016).
+  // Appends every string within `errors` substitutions of query[begin, end), by block search
+  // (Zorita 2016).
   void block_search(Query query, int begin, int end, int errors, std::vector<Match>& out) const;
 
  private:

@@ -33,12 +33,14 @@ void Mate::find_hits(const SeedIndex& index, const Reference& reference) {
     if (seed.hits.data) continue;
     seed.hits = index.hits(seed.key.hash);
     if (seed.hits.size() == 1) {
-      reference.prefetch(std::clamp(SeedIndex::locus(seed.hits[0]) - 64, int64_t{0}, reference.size() - 256));
+      reference.prefetch(
+          std::clamp(SeedIndex::locus(seed.hits[0]) - 64, int64_t{0}, reference.size() - 256));
     }
   }
 }
 
-void Mate::look_up_all_seeds(const SeedIndex& index, const Reference& reference, const Costs& costs) {
+void Mate::look_up_all_seeds(const SeedIndex& index, const Reference& reference,
+                             const Costs& costs) {
   if (std::exchange(has_all_seeds, true)) return;
   const size_t known = seeds.size();
   size_t next_known = 0;
@@ -50,11 +52,13 @@ void Mate::look_up_all_seeds(const SeedIndex& index, const Reference& reference,
     }
   }
   prefetch_hits(index);
-  std::sort(seeds.begin(), seeds.end(), [](const Seed& a, const Seed& b) { return a.offset < b.offset; });
+  std::sort(seeds.begin(), seeds.end(),
+            [](const Seed& a, const Seed& b) { return a.offset < b.offset; });
   find_hits(index, reference);
 }
 
-// Weighted interval scheduling. Among sets of one weight, that with the fewest hits to examine wins.
+// Weighted interval scheduling. Among sets of one weight, that with the fewest hits to examine
+// wins.
 int Mate::best_disjoint_seeds(size_t most_hits, std::vector<int>* members) const {
   constexpr int kHitBits = 24;
   const int count = static_cast<int>(seeds.size());
@@ -83,9 +87,9 @@ int Mate::best_disjoint_seeds(size_t most_hits, std::vector<int>* members) const
 void Mate::add_cover(Cover cover, const Costs& costs) {
   int floor = 0;
   for (const Piece& piece : cover) {
-    floor +=
-        std::min(costs.gap_open,
-                 (piece.tolerance + 1) * read.cheapest_mismatch(costs, piece.begin, piece.end - piece.begin));
+    floor += std::min(costs.gap_open,
+                      (piece.tolerance + 1) *
+                          read.cheapest_mismatch(costs, piece.begin, piece.end - piece.begin));
   }
   unseen_floor = std::max(unseen_floor, floor);
   covers.push_back(std::move(cover));

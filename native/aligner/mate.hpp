@@ -14,14 +14,16 @@ struct Seed {
   bool followed;  // every hit has been examined
 };
 
-// Disjoint pieces of a read, in order, of which every match with up to `tolerance` errors has been examined.
+// Disjoint pieces of a read, in order, of which every match with up to `tolerance` errors has been
+// examined.
 struct Piece {
   int begin, end, tolerance;
 };
 using Cover = std::vector<Piece>;
-constexpr int kMostTolerance = 10;
+constexpr int kMaxTolerance = 10;
 
-// A set of diagonals that is emptied in constant time. When crowded it forgets, which only costs work.
+// A set of diagonals that is emptied in constant time. When crowded it forgets, which only costs
+// work.
 class SeenDiagonals {
  public:
   void clear() { generation_ += uint64_t{1} << 44; }
@@ -59,7 +61,8 @@ struct Mate {
   Bounds spent;
   int gap_bases;  // of a gap that the read is known to have, and so would have in any copy
 
-  // Looking seeds up takes three steps, so that a caller can overlap the cache misses of many reads.
+  // Looking seeds up takes three steps, so that a caller can overlap the cache misses of many
+  // reads.
   void choose_first_seeds(const SeedIndex& index, const Costs& costs);
   void prefetch_hits(const SeedIndex& index) const;
   void find_hits(const SeedIndex& index, const Reference& reference);

@@ -38,7 +38,7 @@ struct Neighbours {
 };
 
 struct Effort {
-  double doubt, doubt_beside_rivals;
+  double doubt, doubt_beside_others;
   int margin;
 };
 
@@ -50,12 +50,12 @@ struct Model {
   Costs costs;
   Pairing pairing;
   std::vector<Neighbours> neighbours[2];  // for other reads, and for those of satellite arrays
-  int least_gain;                         // over a read of random bases, for a read to count as mapped
-  int alt_cost;                           // added to a placement on an ALT contig
-  int chance_length;                      // shorter exact matches are expected by chance
-  Span<bool> is_alt;                      // by contig
-  int highest_mapq;
-  int most_alternatives;
+  int min_gain;       // over a read of random bases, for a read to count as mapped
+  int alt_cost;       // added to a placement on an ALT contig
+  int chance_length;  // shorter exact matches are expected by chance
+  Span<bool> is_alt;  // by contig
+  int max_mapq;
+  int max_alternatives;
   int copy_allowance;
   int short_read;
   Effort efforts[2];  // for other reads, and for short ones

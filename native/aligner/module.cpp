@@ -48,8 +48,10 @@ nb::tuple take_hits(nb::handle index, nb::handle wanted, size_t most_hits) {
 }
 
 Intervals intervals_of(nb::handle spans) {
-  const Intervals intervals{array_field<int64_t>(spans, "starts"), array_field<int64_t>(spans, "ends")};
-  require(intervals.starts.size() == intervals.ends.size(), "each interval needs a start and an end");
+  const Intervals intervals{array_field<int64_t>(spans, "starts"),
+                            array_field<int64_t>(spans, "ends")};
+  require(intervals.starts.size() == intervals.ends.size(),
+          "each interval needs a start and an end");
   return intervals;
 }
 
@@ -64,14 +66,15 @@ Indexes indexes_of(nb::handle index, nb::list fm_parts) {
                   intervals_of(repeats.attr("satellites")),
                   {}};
   const Neighbourhood& near = indexes.neighbourhood;
-  require(near.starts.size() == near.values.size() && near.length > 0 && near.distance <= kMostTolerance,
-          "not a neighbourhood annotation");
+  require(
+      near.starts.size() == near.values.size() && near.length > 0 && near.distance <= kMaxTolerance,
+      "not a neighbourhood annotation");
   for (nb::handle part : fm_parts) indexes.fm.push_back(fm_index_of(part));
   return indexes;
 }
 
 Effort effort_of(nb::handle object) {
-  return {field<double>(object, "doubt"), field<double>(object, "doubt_beside_rivals"),
+  return {field<double>(object, "doubt"), field<double>(object, "doubt_beside_others"),
           field<int>(object, "margin")};
 }
 
@@ -79,7 +82,8 @@ std::vector<Neighbours> neighbours_of(nb::object kinds) {
   std::vector<Neighbours> neighbours;
   for (nb::handle kind : kinds) {
     neighbours.push_back({field<double>(kind, "divergence"), field<double>(kind, "expected"),
-                          field<double>(kind, "per_seed_hit"), field<double>(kind, "per_annotated")});
+                          field<double>(kind, "per_seed_hit"),
+                          field<double>(kind, "per_annotated")});
   }
   return neighbours;
 }
@@ -94,14 +98,16 @@ Model model_of(nb::handle object, nb::handle reference) {
   const auto insert = array_field<int32_t>(object, "insert_costs");
   require(!insert.empty() && insert.size() <= 1 << 16, "there must be 1 to 65,536 insert sizes");
   return {costs_of(object.attr("costs")),
-          {insert, *std::min_element(insert.begin(), insert.end()), field<int>(object, "improper_cost")},
-          {neighbours_of(object.attr("neighbours")), neighbours_of(object.attr("satellite_neighbours"))},
-          field<int>(object, "least_gain"),
+          {insert, *std::min_element(insert.begin(), insert.end()),
+           field<int>(object, "improper_cost")},
+          {neighbours_of(object.attr("neighbours")),
+           neighbours_of(object.attr("satellite_neighbours"))},
+          field<int>(object, "min_gain"),
           field<int>(object, "alt_cost"),
           field<int>(object, "chance_length"),
           array_field<bool>(reference, "is_alt"),
-          field<int>(object, "highest_mapq"),
-          field<int>(object, "most_alternatives"),
+          field<int>(object, "max_mapq"),
+          field<int>(object, "max_alternatives"),
           field<int>(object, "copy_allowance"),
           field<int>(object, "short_read"),
           {effort_of(object.attr("effort")), effort_of(object.attr("short_read_effort"))},
@@ -116,20 +122,20 @@ Batch batch_of(nb::handle names, nb::list mates, int64_t first_fragment) {
   for (int m = 0; m < batch.mates; ++m) {
     batch.sequences[m] = strings_of(mates[m][0]);
     batch.qualities[m] = strings_of(mates[m][1]);
-    require(
-        batch.sequences[m].size() == batch.names.size() && batch.qualities[m].size() == batch.names.size(),
-        "the columns of a batch differ in length");
+    require(batch.sequences[m].size() == batch.names.size() &&
+                batch.qualities[m].size() == batch.names.size(),
+            "the columns of a batch differ in length");
   }
   return batch;
 }
 
-nb::object extend(nb::handle packed, nb::handle scoring, std::string_view bases, std::string_view qualities,
-                  int64_t diagonal, bool wide) {
+nb::object extend(nb::handle packed, nb::handle scoring, std::string_view bases,
+                  std::string_view qualities, int64_t diagonal, bool wide) {
   const Reference reference = reference_of(packed);
   const Costs costs = costs_of(scoring);
-  require(
-      bases.size() == qualities.size() && bases.size() <= kLongestRead && reference.holds(diagonal, diagonal),
-      "not a read on the reference");
+  require(bases.size() == qualities.size() && bases.size() <= kLongestRead &&
+              reference.holds(diagonal, diagonal),
+          "not a read on the reference");
   Read read;
   read.assign(bases, qualities.data());
   Placement placement;
@@ -138,8 +144,8 @@ nb::object extend(nb::handle packed, nb::handle scoring, std::string_view bases,
   }
   const int ungapped_cost = placement.cost;
   Cigar steps;
-  BandedAligner().align(read, reference, costs, wide ? BandedAligner::kWide : BandedAligner::kNarrow,
-                        placement, steps);
+  BandedAligner().align(read, reference, costs,
+                        wide ? BandedAligner::kWide : BandedAligner::kNarrow, placement, steps);
   if (steps.empty()) push_step(steps, kMatch, placement.end - placement.begin);
   int edits = 0;
   while (!within_edit_distance(read, reference, false, diagonal, edits)) ++edits;
@@ -152,7 +158,8 @@ nb::tuple describe_alignments(nb::handle packed, nb::handle starts, nb::handle c
   const Reference reference = reference_of(packed);
   const auto loci = span_of<int64_t>(starts);
   const Strings cigars = strings_of(cigar_column), sequences = strings_of(bases);
-  require(cigars.size() == loci.size() && sequences.size() == loci.size(), "the columns differ in length");
+  require(cigars.size() == loci.size() && sequences.size() == loci.size(),
+          "the columns differ in length");
   std::vector<int32_t> edits, scores;
   StringBuilder md;
   without_gil([&] {
@@ -161,14 +168,16 @@ nb::tuple describe_alignments(nb::handle packed, nb::handle starts, nb::handle c
     std::vector<char> scratch;
     for (size_t row = 0; row < loci.size(); ++row) {
       cigar.clear();
-      require(
-          parse_cigar(cigars[row], cigar) && reference.holds(loci[row], loci[row] + reference_length(cigar)),
-          "not an alignment on the reference");
+      require(parse_cigar(cigars[row], cigar) &&
+                  reference.holds(loci[row], loci[row] + reference_length(cigar)),
+              "not an alignment on the reference");
       size_t length = 0;
-      for (const uint32_t step : cigar) length += consumes_read(operation_of(step)) ? length_of(step) : 0;
+      for (const uint32_t step : cigar)
+        length += consumes_read(operation_of(step)) ? length_of(step) : 0;
       require(length == sequences[row].size(), "a CIGAR does not fit its read's length");
       padded.assign(sequences[row]).append(8, 'N');
-      const Differences found = find_differences(reference, loci[row], cigar, padded.data(), &md, scratch);
+      const Differences found =
+          find_differences(reference, loci[row], cigar, padded.data(), &md, scratch);
       edits.push_back(found.edits), scores.push_back(found.score);
     }
   });
@@ -194,8 +203,8 @@ nb::list find_matches(nb::handle part, nb::handle symbols, int errors) {
   return hits;
 }
 
-nb::dict smith_waterman(nb::handle query_column, nb::handle target_column, nb::handle matrix, int gap_open,
-                        int gap_extend) {
+nb::dict smith_waterman(nb::handle query_column, nb::handle target_column, nb::handle matrix,
+                        int gap_open, int gap_extend) {
   const auto scores = span_of<int32_t>(matrix);
   const Scoring scoring{scores, static_cast<int>(std::lround(std::sqrt(scores.size()))), gap_open,
                         gap_extend};
@@ -218,7 +227,8 @@ nb::dict smith_waterman(nb::handle query_column, nb::handle target_column, nb::h
   std::vector<Symbols> targets = split(target_column);
   if (targets.size() == 1) targets.resize(queries.size(), Symbols(targets[0]));
   require(queries.size() == targets.size(), "there must be one target, or one for each query");
-  LocalAlignments alignments = without_gil([&] { return align_locally(queries, targets, scoring); });
+  LocalAlignments alignments =
+      without_gil([&] { return align_locally(queries, targets, scoring); });
   return to_dict(alignments);
 }
 
@@ -226,11 +236,12 @@ nb::dict smith_waterman(nb::handle query_column, nb::handle target_column, nb::h
 
 SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
   m.def("find_hits",
-        [](nb::handle packed, nb::handle sequences, int errors, bool hamming, int q, nb::handle steps,
-           nb::handle thresholds, size_t most) -> nb::object {
+        [](nb::handle packed, nb::handle sequences, int errors, bool hamming, int q,
+           nb::handle steps, nb::handle thresholds, size_t most) -> nb::object {
           const Reference reference = reference_of(packed);
           const Strings reads = strings_of(sequences);
-          const HitFilter filter{errors, hamming, q, span_of<int32_t>(steps), span_of<int32_t>(thresholds)};
+          const HitFilter filter{errors, hamming, q, span_of<int32_t>(steps),
+                                 span_of<int32_t>(thresholds)};
           auto found = without_gil([&] { return find_hits(reference, reads, filter, most); });
           return found ? nb::object(to_dict(*found)) : nb::none();
         });
@@ -245,22 +256,23 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
     return to_numpy(hashes);
   });
   m.def("take_hits", take_hits);
-  m.def("align_batch", [](nb::handle index, nb::list fm_parts, nb::handle parameters, nb::handle names,
-                          nb::list mates, int64_t first) {
+  m.def("align_batch", [](nb::handle index, nb::list fm_parts, nb::handle parameters,
+                          nb::handle names, nb::list mates, int64_t first) {
     const Indexes indexes = indexes_of(index, fm_parts);
     const Model model = model_of(parameters, index.attr("reference"));
     const Batch batch = batch_of(names, mates, first);
     AlignmentColumns columns = without_gil([&] { return align_batch(indexes, model, batch); });
-    return nb::make_tuple(to_dict(columns), to_dict(columns.alternatives), to_dict(columns.other_parts));
+    return nb::make_tuple(to_dict(columns), to_dict(columns.alternatives),
+                          to_dict(columns.other_parts));
   });
-  m.def("place_batch",
-        [](nb::handle index, nb::list fm_parts, nb::handle parameters, nb::handle names, nb::list mates) {
-          const Indexes indexes = indexes_of(index, fm_parts);
-          const Model model = model_of(parameters, index.attr("reference"));
-          const Batch batch = batch_of(names, mates, 0);
-          PlacementColumns columns = without_gil([&] { return place_batch(indexes, model, batch); });
-          return to_dict(columns);
-        });
+  m.def("place_batch", [](nb::handle index, nb::list fm_parts, nb::handle parameters,
+                          nb::handle names, nb::list mates) {
+    const Indexes indexes = indexes_of(index, fm_parts);
+    const Model model = model_of(parameters, index.attr("reference"));
+    const Batch batch = batch_of(names, mates, 0);
+    PlacementColumns columns = without_gil([&] { return place_batch(indexes, model, batch); });
+    return to_dict(columns);
+  });
   m.def("describe_alignments", describe_alignments);
   m.def("smith_waterman", smith_waterman);
   m.def("find_matches", find_matches);

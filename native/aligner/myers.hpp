@@ -1,5 +1,5 @@
-// Edit distances of whole reads in bands of the reference, a candidate in each vector lane: the bit-vector
-// algorithm of Myers (1999), along diagonals as in Hyyrö (2003). A bit is a diagonal.
+// Edit distances of whole reads in bands of the reference, a candidate in each vector lane: the
+// bit-vector algorithm of Myers (1999), along diagonals as in Hyyrö (2003). A bit is a diagonal.
 #pragma once
 
 #include "common/simd.hpp"
@@ -7,14 +7,16 @@
 
 namespace siren {
 
-// Both strands of some reads, in the reference's layout. Strand 2r is read r, and 2r + 1 its reverse
-// complement. Each ends where its slot does; before it stand wildcards, which are unknown with a low bit.
+// Both strands of some reads, in the reference's layout. Strand 2r is read r, and 2r + 1 its
+// reverse complement. Each ends where its slot does; before it stand wildcards, which are unknown
+// with a low bit.
 class PackedReads {
  public:
   static constexpr int kLongest = 1024;
 
   explicit PackedReads(const Strings& reads) : reads_(reads) {
-    for (size_t r = 0; r < reads.size(); ++r) longest = std::max(longest, static_cast<int>(reads[r].size()));
+    for (size_t r = 0; r < reads.size(); ++r)
+      longest = std::max(longest, static_cast<int>(reads[r].size()));
     require(longest <= kLongest && reads.size() >> 21 == 0, "too long a read, or too many");
     slot_ = (longest + 63) / 64 * 64;
     words_.assign((2 * reads.size() * slot_ / 64 + 4) * 3, ~uint64_t{0});
@@ -62,13 +64,15 @@ struct BandCandidate {
   uint32_t strand;
 };
 
-// For at most kLanes<Word> candidates. Calls `found(candidate, distances)` for each that has an alignment
-// within `errors`; distances[i] is for the end `candidate.end - errors + i`, and i goes to 2 * errors.
+// For at most kLanes<Word> candidates. Calls `found(candidate, distances)` for each that has an
+// alignment within `errors`; distances[i] is for the end `candidate.end - errors + i`, and i goes
+// to 2 * errors.
 template <class Word, class Found>
 void verify_bands(const Reference& reference, const PackedReads& reads, int errors,
                   Span<BandCandidate> candidates, Found&& found) {
   using V = Vector<Word>;
-  constexpr int kBits = 8 * sizeof(Word), kPer = 64 / kBits, kWords = (PackedReads::kLongest / 64 + 2) * kPer;
+  constexpr int kBits = 8 * sizeof(Word), kPer = 64 / kBits,
+                kWords = (PackedReads::kLongest / 64 + 2) * kPer;
   const int words = (reads.longest + kBits - 1) / kBits, rows = words * kBits;
   Word text[kWords][3][kLanes<Word>], read[kWords][3][kLanes<Word>];
   const auto spread = [](Word(*to)[3][kLanes<Word>], int lane, const Planes& p) {
@@ -93,7 +97,8 @@ void verify_bands(const Reference& reference, const PackedReads& reads, int erro
       };
       const auto base = [&](int plane) -> V { return -(load(read[w][plane]) >> bit & 1); };
       const V low = base(0), unknown = base(2);
-      const V equal = ~((band(0) ^ low) | (band(1) ^ base(1)) | band(2) | unknown) | (unknown & low);
+      const V equal =
+          ~((band(0) ^ low) | (band(1) ^ base(1)) | band(2) | unknown) | (unknown & low);
       const V same = (((equal & rises) + rises) ^ rises) | equal | falls;
       const V up = falls | ~(same | rises), down = same & rises;
       falls = same >> 1 & up, rises = down | ~(same >> 1 | up);

@@ -3,7 +3,8 @@
 namespace siren {
 
 UnseenCopies::UnseenCopies(const Mate& mate, const Placement& placement, Span<uint32_t> cigar,
-                           const Reference& reference, const Costs& costs, const Neighbourhood& neighbourhood)
+                           const Reference& reference, const Costs& costs,
+                           const Neighbourhood& neighbourhood)
     : mate_(mate) {
   const Read& read = mate.read;
   for (int i = 0; i < read.length; ++i) errors_[i] = weight_of(read.mismatch_cost(costs, false, i));
@@ -26,7 +27,8 @@ UnseenCopies::UnseenCopies(const Mate& mate, const Placement& placement, Span<ui
       if (at + 1 - free_from < neighbourhood.length) continue;
       const int near = neighbourhood.neighbours(diagonal + free_from);
       const int begin = placement.reverse ? read.length - 1 - at : free_from;
-      if (near == 0) lonely_.push_back({begin, begin + neighbourhood.length, neighbourhood.distance});
+      if (near == 0)
+        lonely_.push_back({begin, begin + neighbourhood.length, neighbourhood.distance});
       annotated_ = std::max(annotated_, near);
       free_from = at + 1;
     }
@@ -34,7 +36,8 @@ UnseenCopies::UnseenCopies(const Mate& mate, const Placement& placement, Span<ui
   if (placement.reverse) std::reverse(lonely_.begin(), lonely_.end());
 }
 
-// Each set of seeds is a condition that an unseen copy must meet; the strictest gives the best bound.
+// Each set of seeds is a condition that an unseen copy must meet; the strictest gives the best
+// bound.
 double UnseenCopies::ratio(double divergence) const {
   double least = escaping_seeds(divergence);
   if (!lonely_.empty()) least = std::min(least, escaping(lonely_, divergence));
@@ -48,8 +51,9 @@ UnseenCopies::Factors UnseenCopies::factors(int i, double divergence) const {
   return {kinds_[i] == kDiffers ? divergence / 3 / errors_[i] : kExplainsClip, 1 - divergence / 3};
 }
 
-// Seeds may overlap. ending[i] is the sum over copies whose last difference so far is at base i - 1, divided
-// by `agreeing`, the factor for agreeing throughout. A seed's end strikes out those that it would hit.
+// Seeds may overlap. ending[i] is the sum over copies whose last difference so far is at base i -
+// 1, divided by `agreeing`, the factor for agreeing throughout. A seed's end strikes out those that
+// it would hit.
 double UnseenCopies::escaping_seeds(double divergence) const {
   double ending[kLongestRead + 1], alive = 1, agreeing = 1;
   ending[0] = 1;
@@ -71,12 +75,13 @@ double UnseenCopies::escaping_seeds(double divergence) const {
   return alive * agreeing;
 }
 
-// with[d] is the sum over copies with d differences in the piece so far; the last holds all with more.
+// with[d] is the sum over copies with d differences in the piece so far; the last holds all with
+// more.
 double UnseenCopies::escaping(const Cover& cover, double divergence) const {
   double total = 1;
   int i = 0;
   const auto pass_to = [&](int end, int least) {
-    double with[kMostTolerance + 2] = {1};
+    double with[kMaxTolerance + 2] = {1};
     for (; i < end; ++i) {
       const auto [agree, differ] = factors(i, divergence);
       with[least] *= agree + differ;

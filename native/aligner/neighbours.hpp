@@ -1,6 +1,7 @@
-// The neighbours model (after Zorita 2016): how likely it is that a read came from a copy of its locus that
-// the search did not see. A copy differs from the locus at each base with some probability, its divergence.
-// The read's likelihood is summed over all such copies that would have escaped every seed followed.
+// The neighbours model (after Zorita 2016): how likely it is that a read came from a copy of its
+// locus that the search did not see. A copy differs from the locus at each base with some
+// probability, its divergence. The read's likelihood is summed over all such copies that would have
+// escaped every seed followed.
 #pragma once
 
 #include "aligner/mate.hpp"
@@ -24,8 +25,8 @@ struct Neighbourhood {
 // Borrows the mate.
 class UnseenCopies {
  public:
-  UnseenCopies(const Mate& mate, const Placement& placement, Span<uint32_t> cigar, const Reference& reference,
-               const Costs& costs, const Neighbourhood& neighbourhood);
+  UnseenCopies(const Mate& mate, const Placement& placement, Span<uint32_t> cigar,
+               const Reference& reference, const Costs& costs, const Neighbourhood& neighbourhood);
 
   // The likelihood for one unseen copy, relative to that for the placement.
   double ratio(double divergence) const;

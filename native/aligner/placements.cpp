@@ -57,7 +57,8 @@ class PlacementWriter {
     return !fits(0) && !fits(1);
   }
 
-  // Mates that fit different copies best still count as a pair: gene conversion makes such fragments.
+  // Mates that fit different copies best still count as a pair: gene conversion makes such
+  // fragments.
   bool find_pairs(const Search& search, const Fragment& fragment) {
     const auto& [one, other] = fragment.mates;
     int least = std::numeric_limits<int>::max();
@@ -65,7 +66,8 @@ class PlacementWriter {
     for (const Placement& a : one.placements) {
       for (const Placement& b : other.placements) {
         const int cost = search.pair_cost(a, b), insert = cost - a.cost - b.cost;
-        if (insert >= model_.pairing.improper || !is_eligible(one, a) || !is_eligible(other, b)) continue;
+        if (insert >= model_.pairing.improper || !is_eligible(one, a) || !is_eligible(other, b))
+          continue;
         lies_.push_back({{&a, &b}, cost, insert});
         least = std::min(least, cost);
       }
@@ -74,7 +76,8 @@ class PlacementWriter {
   }
 
   void write(const Search& search, const Fragment& fragment, int first_read, double unlisted) {
-    std::stable_sort(lies_.begin(), lies_.end(), [](const Lie& a, const Lie& b) { return a.cost < b.cost; });
+    std::stable_sort(lies_.begin(), lies_.end(),
+                     [](const Lie& a, const Lie& b) { return a.cost < b.cost; });
     const int least = lies_[0].cost;
     size_t kept = 0;
     for (size_t i = 0; i < lies_.size() && lies_[i].cost - least <= model_.margin(); ++i) {
@@ -84,7 +87,7 @@ class PlacementWriter {
                (!lie.mates[1] || same_locus(*lie.mates[1], *known.mates[1]));
       };
       if (std::any_of(lies_.begin(), lies_.begin() + kept, alike)) continue;
-      if (kept > static_cast<size_t>(model_.most_alternatives)) {
+      if (kept > static_cast<size_t>(model_.max_alternatives)) {
         unlisted += weight_of(lie.cost - least);
       } else {
         lies_[kept++] = lie;
@@ -97,9 +100,10 @@ class PlacementWriter {
         if (!lie.mates[m]) continue;
         write_read(search, fragment.mates[m], *lie.mates[m]);
         const Placement* mate = lie.mates[1 - m];
-        out.flag.push_back(
-            (lie.mates[m]->reverse ? kReverse : 0) | (m ? kSecondMate : 0) |
-            (mate ? kPaired | kProperPair | (m ? 0 : kFirstMate) | (mate->reverse ? kMateReverse : 0) : 0));
+        out.flag.push_back((lie.mates[m]->reverse ? kReverse : 0) | (m ? kSecondMate : 0) |
+                           (mate ? kPaired | kProperPair | (m ? 0 : kFirstMate) |
+                                       (mate->reverse ? kMateReverse : 0)
+                                 : 0));
         out.read.push_back(first_read + m);
         out.molecule.push_back(first_read + !lie.mates[0]);
         out.placement.push_back(placements_);

@@ -65,7 +65,8 @@ class Read {
 
   int cheapest_mismatch(const Costs& costs, int begin, int count) const {
     uint8_t lowest = 255;
-    for (int i = 0; i < count; ++i) lowest = std::min(lowest, static_cast<uint8_t>(qualities_[begin + i]));
+    for (int i = 0; i < count; ++i)
+      lowest = std::min(lowest, static_cast<uint8_t>(qualities_[begin + i]));
     return costs.mismatch[lowest];
   }
 
@@ -73,7 +74,8 @@ class Read {
   uint64_t mismatches(const Reference& reference, bool reverse, int64_t diagonal, int word) const {
     const Strand& strand = strands[reverse];
     const Planes p = reference.planes(diagonal + 64 * word);
-    return ((p.low ^ strand.low[word]) | (p.high ^ strand.high[word]) | p.unknown | strand.unknown[word]) &
+    return ((p.low ^ strand.low[word]) | (p.high ^ strand.high[word]) | p.unknown |
+            strand.unknown[word]) &
            low_bits(length - 64 * word);
   }
 

@@ -19,8 +19,9 @@ struct Alignment {
 
 // A read. A fragment's mates are consecutive rows.
 struct Row {
-  Alignment alignment{0, -1, 0, 0, 0, false};  // an unmapped read has its mate's place, or none, and no steps
-  uint32_t others_at = 0;                      // its supplementary alignments, then its alternatives
+  Alignment alignment{0, -1,   0, 0,
+                      0, false};  // an unmapped read has its mate's place, or none, and no steps
+  uint32_t others_at = 0;         // its supplementary alignments, then its alternatives
   uint16_t flag = kUnmapped;
   uint8_t supplementary = 0, alternatives = 0, mapq = 0;
   int32_t quality_sum = 0;
@@ -32,7 +33,9 @@ constexpr int kRowBits = 22, kPartBits = 2;
 class RecordWriter {
  public:
   RecordWriter(const Indexes& indexes, const Model& model, const Batch& batch)
-      : reference_(indexes.reference), batch_(batch), splits_(std::make_unique<SplitFinder>(indexes, model)) {
+      : reference_(indexes.reference),
+        batch_(batch),
+        splits_(std::make_unique<SplitFinder>(indexes, model)) {
     rows_.reserve(batch.names.size() * batch.mates);
   }
 
@@ -60,7 +63,8 @@ class RecordWriter {
           row.alignment = alignment_of(mate, parts[0].placement, parts[0].steps, 0);
           row.supplementary = static_cast<uint8_t>(parts.size() - 1);
           for (size_t i = 1; i < parts.size(); ++i)
-            others_.push_back(alignment_of(mate, parts[i].placement, parts[i].steps, parts[i].mapq));
+            others_.push_back(
+                alignment_of(mate, parts[i].placement, parts[i].steps, parts[i].mapq));
         } else {
           row.alignment = alignment_of(mate, chosen, steps, 0);
         }
@@ -68,7 +72,8 @@ class RecordWriter {
       row.alternatives = static_cast<uint8_t>(decision.alternatives.size());
       for (const Alternative& other : decision.alternatives) {
         const Placement& placement = mate.placements[other.placement];
-        others_.push_back(alignment_of(mate, placement, search.cigar(placement, storage), other.penalty));
+        others_.push_back(
+            alignment_of(mate, placement, search.cigar(placement, storage), other.penalty));
       }
       rows_.push_back(row);
     }
@@ -81,7 +86,8 @@ class RecordWriter {
     for (uint32_t i = 0; i < rows_.size(); ++i) {
       for (int part = 0; part <= rows_[i].supplementary; ++part) {
         const Alignment& a = part_of(rows_[i], part);
-        order.push_back(((a.contig < 0 ? ~uint64_t{0} : a.locus) << kRowBits | i) << kPartBits | part);
+        order.push_back(((a.contig < 0 ? ~uint64_t{0} : a.locus) << kRowBits | i) << kPartBits |
+                        part);
       }
     }
     std::sort(order.begin(), order.end());
@@ -115,8 +121,9 @@ class RecordWriter {
 
   static void link(Row& first, Row& second, bool proper) {
     for (auto [row, mate] : {std::pair{&first, &second}, std::pair{&second, &first}}) {
-      row->flag |= kPaired | (row == &first ? kFirstMate : kSecondMate) | (proper ? kProperPair : 0) |
-                   (mate->flag & kUnmapped ? kMateUnmapped : 0) | (mate->flag & kReverse ? kMateReverse : 0);
+      row->flag |= kPaired | (row == &first ? kFirstMate : kSecondMate) |
+                   (proper ? kProperPair : 0) | (mate->flag & kUnmapped ? kMateUnmapped : 0) |
+                   (mate->flag & kReverse ? kMateReverse : 0);
       if (row->flag & kUnmapped) {
         row->alignment.locus = mate->alignment.locus;
         row->alignment.contig = mate->alignment.contig;
@@ -161,7 +168,9 @@ class RecordWriter {
     }
   }
 
-  Span<uint32_t> cigar(const Alignment& a) const { return {cigars_.data() + a.cigar_at, a.cigar_steps}; }
+  Span<uint32_t> cigar(const Alignment& a) const {
+    return {cigars_.data() + a.cigar_at, a.cigar_steps};
+  }
 
   int32_t start(const Alignment& a) const {
     return a.contig < 0 ? -1 : static_cast<int32_t>(a.locus - reference_.start(a.contig));

@@ -5,15 +5,17 @@
 namespace siren {
 namespace {
 
-constexpr int kBlock = 10;   // one chance match in a million places; 150 bases keep one with 14 errors
+constexpr int kBlock =
+    10;  // one chance match in a million places; 150 bases keep one with 14 errors
 constexpr int kStretch = 8;  // words of 64 diagonals handled at a time
 constexpr int kTextWords = kStretch + kReadWords + 1;
 
 }  // namespace
 
-// A bit is a diagonal. A block matches where all its bases do: an AND of shifted masks, one per base.
-void vote_diagonals(const Read& read, bool reverse, const Reference& reference, int64_t first, int64_t last,
-                    std::vector<Vote>& votes) {
+// A bit is a diagonal. A block matches where all its bases do: an AND of shifted masks, one per
+// base.
+void vote_diagonals(const Read& read, bool reverse, const Reference& reference, int64_t first,
+                    int64_t last, std::vector<Vote>& votes) {
   using V = Vector<uint64_t>;
   constexpr int kWidth = kLanes<uint64_t>;
   const Strand& strand = read.strands[reverse];
@@ -34,7 +36,8 @@ void vote_diagonals(const Read& read, bool reverse, const Reference& reference, 
       for (int i = block * kBlock; i < (block + 1) * kBlock; ++i) {
         const uint64_t* text = where[strand.code(i)] + (i >> 6);
         for (int v = 0; v < kStretch / kWidth; ++v) {
-          all[v] &= load(text + v * kWidth) >> (i & 63) | load(text + v * kWidth + 1) << 1 << (63 - (i & 63));
+          all[v] &= load(text + v * kWidth) >> (i & 63) | load(text + v * kWidth + 1)
+                                                              << 1 << (63 - (i & 63));
         }
       }
       std::memcpy(matches[block], all, sizeof all);

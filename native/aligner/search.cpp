@@ -3,18 +3,20 @@
 namespace siren {
 namespace {
 
-constexpr int kRescueMargin = 70;  // a wider margin keeps what seeds find, but is not worth a search
-constexpr int kMostUntried = 4;
+constexpr int kRescueMargin =
+    70;  // a wider margin keeps what seeds find, but is not worth a search
+constexpr int kMaxUntried = 4;
 constexpr size_t kFewHits = 400;  // a short read that has a place follows no seed with more
 
-// The edit filter allows for a short gap, and for as many mismatches of lowish quality as would fit.
+// The edit filter allows for a short gap, and for as many mismatches of lowish quality as would
+// fit.
 constexpr int kShortGap = 3, kCostPerEdit = 22;
 constexpr int kChanceSlide = 2;
-constexpr int kRepeatSlack = 10;        // bases by which a tandem repeat may differ between copies
-constexpr int kLeastCostUncovered = 4;  // a clipped base, or a mismatch with the short run beside it
-constexpr int kTellingClip = 12;        // a clip this long may hide a gap too long for the narrow band
-constexpr int kShortestInsert = 20;     // shorter overlaps of mates happen by chance
-constexpr int kChanceOverhang = 4;      // so many bases of adapter may match the reference
+constexpr int kRepeatSlack = 10;      // bases by which a tandem repeat may differ between copies
+constexpr int kMinCostUncovered = 4;  // a clipped base, or a mismatch with the short run beside it
+constexpr int kTellingClip = 12;     // a clip this long may hide a gap too long for the narrow band
+constexpr int kShortestInsert = 20;  // shorter overlaps of mates happen by chance
+constexpr int kChanceOverhang = 4;   // so many bases of adapter may match the reference
 
 }  // namespace
 
@@ -33,7 +35,8 @@ void Search::run(Fragment& fragment) {
   begin();
   for (size_t next = 0; next < std::size(kRounds) && !(settled[0] && settled[1]); ++next) {
     bool progress = next == 0;
-    for (int m = 0; m < fragment.count; ++m) progress |= !settled[m] && follow_seeds(m, kRounds[next]);
+    for (int m = 0; m < fragment.count; ++m)
+      progress |= !settled[m] && follow_seeds(m, kRounds[next]);
     if (!progress) continue;
     resolve();
     choose();
@@ -45,7 +48,8 @@ void Search::run(Fragment& fragment) {
     }
     for (int m = 0; m < fragment.count; ++m) {
       unseen_[m] = unseen_weight(m);
-      settled[m] = unseen_[m] <= std::max(effort(m).doubt, effort(m).doubt_beside_rivals * weigh(m));
+      settled[m] =
+          unseen_[m] <= std::max(effort(m).doubt, effort(m).doubt_beside_others * weigh(m));
     }
   }
 }
@@ -60,7 +64,7 @@ void Search::begin() {
     mate.placements.clear();
     mate.covers.clear();
     mate.hits_left = 0;
-    mate.unmapped_cost = random_cost - std::min(model_.least_gain, random_cost * 2 / 3);
+    mate.unmapped_cost = random_cost - std::min(model_.min_gain, random_cost * 2 / 3);
     mate.least_cost = mate.least_floor = mate.unmapped_cost;
     mate.unseen_floor = 0;
     mate.spent = {};
@@ -70,18 +74,20 @@ void Search::begin() {
   }
 }
 
-// Each seed that has been looked up votes with one of its hits; on a tie the read goes with its mate. Most
-// reads are settled by first seeds that are all unique, so those do not vote yet.
+// Each seed that has been looked up votes with one of its hits; on a tie the read goes with its
+// mate. Most reads are settled by first seeds that are all unique, so those do not vote yet.
 void Search::find_satellites() {
   if (satellites_.starts.empty()) return;
   const auto is_repeated = [](const Seed& seed) { return seed.hits.size() > 1; };
   int leads[2] = {};
   for (int m = 0; m < fragment_->count; ++m) {
     const Mate& mate = mates_[m];
-    if (!mate.has_all_seeds && std::none_of(mate.seeds.begin(), mate.seeds.end(), is_repeated)) continue;
+    if (!mate.has_all_seeds && std::none_of(mate.seeds.begin(), mate.seeds.end(), is_repeated))
+      continue;
     for (const Seed& seed : mate.seeds) {
       if (seed.hits.empty()) continue;
-      const uint64_t hit = index_.hit(seed.hits, mix(fragment_->hash + seed.offset) % seed.hits.size());
+      const uint64_t hit =
+          index_.hit(seed.hits, mix(fragment_->hash + seed.offset) % seed.hits.size());
       leads[m] += satellites_.holds(SeedIndex::locus(hit)) ? 1 : -1;
     }
   }
@@ -89,9 +95,12 @@ void Search::find_satellites() {
     mates_[m].in_satellite = (leads[m] ? leads[m] : leads[1 - m]) > 0;
 }
 
-// A fragment of sequence that the reference lacks fits many places equally badly, so no filter drops them.
+// A fragment of sequence that the reference lacks fits many places equally badly, so no filter
+// drops them.
 bool Search::fits_poorly() const {
-  const auto is_poor = [&](const Mate& mate) { return mate.least_cost > costs_.clip(mate.read.length / 3); };
+  const auto is_poor = [&](const Mate& mate) {
+    return mate.least_cost > costs_.clip(mate.read.length / 3);
+  };
   return std::all_of(mates_, mates_ + fragment_->count, is_poor);
 }
 
@@ -143,7 +152,8 @@ bool Search::follow_indexed_seeds(int m, const Round& round) {
   bool progress = false;
   for (const int i : members_) {
     Seed& seed = mate.seeds[i];
-    if (seed.followed || seed.hits.size() > round.most || !can_examine(m, seed.hits.size())) continue;
+    if (seed.followed || seed.hits.size() > round.most || !can_examine(m, seed.hits.size()))
+      continue;
     follow(m, seed, round.most);
     progress = true;
   }
@@ -165,7 +175,7 @@ void Search::examine(int m, bool reverse, int64_t diagonal) {
   Placement placement;
   if (!seen_[m].insert(diagonal, reverse)) return;
   if (is_short(m) && !mate.gap_bases &&
-      kLeastCostUncovered * uncovered_bases(mate.read, reference_, reverse, diagonal) > limit(m))
+      kMinCostUncovered * uncovered_bases(mate.read, reference_, reverse, diagonal) > limit(m))
     return;
   if (!align_ungapped(mate.read, reference_, costs_, reverse, diagonal, placement)) return;
   if (mate.gap_bases) placement.floor = std::min(placement.floor, costs_.gap_open);
@@ -173,13 +183,15 @@ void Search::examine(int m, bool reverse, int64_t diagonal) {
   const int most = limit(m);
   if (placement.floor > most || !may_fit_with_gaps(m, placement, most)) return;
   for (const Placement& known : mate.placements) {
-    if (known.reverse == reverse && (known.diagonal == diagonal || known.end_diagonal == diagonal)) return;
+    if (known.reverse == reverse && (known.diagonal == diagonal || known.end_diagonal == diagonal))
+      return;
   }
   mate.placements.push_back(placement);
   note(m, placement);
 }
 
-// A read goes to an ALT contig only if it fits far better there, so the primary contig keeps its reads.
+// A read goes to an ALT contig only if it fits far better there, so the primary contig keeps its
+// reads.
 int Search::alt_cost(int m, int contig) const {
   return model_.is_alt[contig] ? std::min(model_.alt_cost, mates_[m].unmapped_cost / 2) : 0;
 }
@@ -234,7 +246,8 @@ void Search::refine_all(int m) {
   prune(m);
 }
 
-// Tries gaps where they may lower the cost enough to matter. Whatever comes of it, the cost is then final.
+// Tries gaps where they may lower the cost enough to matter. Whatever comes of it, the cost is then
+// final.
 void Search::refine(int m, size_t index) {
   Mate& mate = mates_[m];
   Placement& placement = mate.placements[index];
@@ -249,7 +262,8 @@ void Search::refine(int m, size_t index) {
   // Seeds on both sides of a gap lead to one alignment: keep it once.
   for (Placement& twin : mate.placements) {
     if (&twin == &placement || twin.reverse != placement.reverse) continue;
-    if (twin.diagonal != placement.diagonal && twin.end_diagonal != placement.end_diagonal) continue;
+    if (twin.diagonal != placement.diagonal && twin.end_diagonal != placement.end_diagonal)
+      continue;
     Placement& worse = twin.cost < placement.cost ? placement : twin;
     worse.cost = worse.floor = std::numeric_limits<int16_t>::max();
   }
@@ -261,7 +275,7 @@ int Search::count_untried(int m) const {
   const int most = limit(m);
   for (const Placement& p : mates_[m].placements) {
     untried += p.floor < p.cost && p.floor <= most && may_fit_with_gaps(m, p, most);
-    if (untried == kMostUntried) break;
+    if (untried == kMaxUntried) break;
   }
   return untried;
 }
@@ -271,21 +285,23 @@ void Search::align_with_gaps(int m, Placement& placement) {
   for (const int band : {BandedAligner::kNarrow, BandedAligner::kWide}) {
     Placement gapped = placement;
     banded_.align(read, reference_, costs_, band, gapped, cigars_);
-    gapped.floor = gapped.cost += alt_cost(m, gapped.contig) - slippage_discount(read, gapped);
-    // In a tandem repeat the band may hold a better alignment that is another placement, already known.
-    const bool known =
-        std::any_of(mates_[m].placements.begin(), mates_[m].placements.end(), [&](const Placement& p) {
-          return p.reverse == gapped.reverse && p.diagonal == gapped.diagonal && p.cost <= gapped.cost;
-        });
+    gapped.floor = gapped.cost += alt_cost(m, gapped.contig) - stutter_discount(read, gapped);
+    // In a tandem repeat the band may hold a better alignment that is another placement, already
+    // known.
+    const bool known = std::any_of(mates_[m].placements.begin(), mates_[m].placements.end(),
+                                   [&](const Placement& p) {
+                                     return p.reverse == gapped.reverse &&
+                                            p.diagonal == gapped.diagonal && p.cost <= gapped.cost;
+                                   });
     if (gapped.cost < placement.cost && !known) placement = gapped;
     if (std::max(gapped.begin, read.length - gapped.end) < kTellingClip) break;
     if (band == BandedAligner::kNarrow && mates_[m].spent.wide++ >= bounds(m).wide) break;
   }
 }
 
-// Tandem repeats often vary in length. A gap lies as far left as it can; the further right it could slide,
-// the longer its repeat.
-int Search::slippage_discount(const Read& read, const Placement& placement) const {
+// Tandem repeats often vary in length. A gap lies as far left as it can; the further right it could
+// slide, the longer its repeat.
+int Search::stutter_discount(const Read& read, const Placement& placement) const {
   int discount = 0, at = placement.begin;
   int64_t diagonal = placement.diagonal;
   for (uint32_t i = 0; i < placement.cigar_steps; ++i) {
@@ -297,10 +313,10 @@ int Search::slippage_discount(const Read& read, const Placement& placement) cons
       for (int j = at; j < placement.end && slide < 64; ++j, ++slide) {
         if (read.mismatches(reference_, placement.reverse, diagonal, j >> 6) >> (j & 63) & 1) break;
       }
-      const int most =
-          costs_.gap_open - costs_.repeat_gap_open +
-          (op == kInsertion && slide >= length ? (length - 1) * (costs_.insertion_base - costs_.deletion_base)
-                                               : 0);
+      const int most = costs_.gap_open - costs_.repeat_gap_open +
+                       (op == kInsertion && slide >= length
+                            ? (length - 1) * (costs_.insertion_base - costs_.deletion_base)
+                            : 0);
       discount += std::clamp(costs_.repeat_base * (slide - kChanceSlide), 0, most);
       diagonal += op == kDeletion ? length : -length;
     }
@@ -339,8 +355,8 @@ void Search::rescue_all(int m) {
 void Search::rescue(int m, const Placement& anchor) {
   const Read& read = mates_[m].read;
   // The diagonal at which the mate would make an insert of no length.
-  const int64_t edge =
-      anchor.reverse ? anchor.end_diagonal + mates_[1 - m].read.length : anchor.diagonal - read.length;
+  const int64_t edge = anchor.reverse ? anchor.end_diagonal + mates_[1 - m].read.length
+                                      : anchor.diagonal - read.length;
   const int64_t first = anchor.reverse ? edge - pairing_.longest() : edge + 1;
   votes_.clear();
   vote_diagonals(read, !anchor.reverse, reference_,
@@ -352,14 +368,15 @@ void Search::rescue(int m, const Placement& anchor) {
     if (vote.blocks * 4 >= votes_[0].blocks) examine(m, !anchor.reverse, vote.diagonal);
   }
   if (mates_[m].placements.size() == known) return;
-  for (size_t i = known; i < mates_[m].placements.size(); ++i) mates_[m].placements[i].mate_sought = true;
+  for (size_t i = known; i < mates_[m].placements.size(); ++i)
+    mates_[m].placements[i].mate_sought = true;
   mates_[m].spent.gapped = std::min(mates_[m].spent.gapped, bounds(m).gapped - 1);
   refine_all(m);
 }
 
-// A gap is cheap for its length, and in a tandem repeat it may pass for a few mismatches. So the filters
-// would drop the other copies of a read with a gap: when one turns up in a read with other hits, the search
-// starts anew.
+// A gap is cheap for its length, and in a tandem repeat it may pass for a few mismatches. So the
+// filters would drop the other copies of a read with a gap: when one turns up in a read with other
+// hits, the search starts anew.
 bool Search::expect_gaps() {
   bool again = false;
   for (int m = 0; m < fragment_->count; ++m) {
@@ -370,7 +387,7 @@ bool Search::expect_gaps() {
       const uint32_t step = cigars_[chosen.cigar_at + i];
       mate.gap_bases += operation_of(step) == kMatch ? 0 : length_of(step);
     }
-    if (slippage_discount(mate.read, chosen) > 0) mate.gap_bases += kRepeatSlack;
+    if (stutter_discount(mate.read, chosen) > 0) mate.gap_bases += kRepeatSlack;
     again |= mate.gap_bases && std::any_of(mate.seeds.begin(), mate.seeds.end(),
                                            [](const Seed& s) { return s.hits.size() > 1; });
   }
@@ -392,8 +409,9 @@ bool Search::cut_adapters() {
   for (int m = 0; m < 2; ++m) {
     const Placement& p = *chosen[m];
     const int length = mates_[m].read.length;
-    kept[m] = static_cast<int>(std::clamp<int64_t>(insert - (p.end_diagonal - p.diagonal), kShortestInsert,
-                                                   std::max(length, kShortestInsert)));
+    kept[m] =
+        static_cast<int>(std::clamp<int64_t>(insert - (p.end_diagonal - p.diagonal),
+                                             kShortestInsert, std::max(length, kShortestInsert)));
     // A long overhang that fits the reference is no adapter: the mates lie in a tandem repeat.
     const int aligned_to = p.reverse ? length - p.begin : p.end;
     if (aligned_to == length && length - kept[m] > 2 * kChanceOverhang) return false;

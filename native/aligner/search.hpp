@@ -1,8 +1,9 @@
 // The search for a fragment's placements, with as little effort as settles it.
 //
-// A locus that none of a read's followed seeds hits must differ from the read in each of them. So the
-// seeds give a floor for all that is unseen, and the search stops once that floor, or the neighbours
-// model, leaves the best placement in no doubt. Otherwise it follows more, and more frequent, seeds.
+// A locus that none of a read's followed seeds hits must differ from the read in each of them. So
+// the seeds give a floor for all that is unseen, and the search stops once that floor, or the
+// neighbours model, leaves the best placement in no doubt. Otherwise it follows more, and more
+// frequent, seeds.
 #pragma once
 
 #include "aligner/fm_index.hpp"
@@ -54,7 +55,9 @@ class Search {
   // The mates' first seeds must have their hits. The results hold until the next call.
   void run(Fragment& fragment);
   const Decision& decision(int mate) const { return decisions_[mate]; }
-  double unseen(int mate) const { return unseen_[mate]; }  // the odds of a placement that was not found
+  double unseen(int mate) const {
+    return unseen_[mate];
+  }  // the odds of a placement that was not found
   bool proper_pair() const { return proper_; }
   Span<uint32_t> cigar(const Placement& placement, uint32_t& storage) const;
 
@@ -85,7 +88,7 @@ class Search {
   void refine(int m, size_t index);
   int count_untried(int m) const;
   void align_with_gaps(int m, Placement& placement);
-  int slippage_discount(const Read& read, const Placement& placement) const;
+  int stutter_discount(const Read& read, const Placement& placement) const;
   void prune(int m);
   void rescue_all(int m);
   void rescue(int m, const Placement& anchor);
@@ -144,7 +147,8 @@ bool Search::examine_hits(int m, size_t count, size_t most_hits, Diagonal&& diag
   constexpr size_t kAhead = 8;
   const auto checked = [&](size_t hit, bool& reverse) {
     const int64_t diagonal = diagonal_of(hit, reverse);
-    require(diagonal >= Reference::kMargin / 2 && diagonal <= reference_.size() - Reference::kMargin / 2,
+    require(diagonal >= Reference::kMargin / 2 &&
+                diagonal <= reference_.size() - Reference::kMargin / 2,
             "the index is damaged");
     return diagonal;
   };

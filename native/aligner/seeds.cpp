@@ -16,12 +16,14 @@ std::vector<uint64_t> collect_seeds(const Reference& reference, int64_t begin, i
   uint16_t offsets[kLongestRead];
   for (int64_t at = begin; at < end; at += kStep) {
     reference.decode(at, kLongestRead, letters);
-    piece.assign({letters, static_cast<size_t>(std::min<int64_t>(kStep, end - at) + kSeedLength - 1)},
-                 nullptr);
+    piece.assign(
+        {letters, static_cast<size_t>(std::min<int64_t>(kStep, end - at) + kSeedLength - 1)},
+        nullptr);
     for (int i = 0, count = find_seeds(piece, offsets); i < count; ++i) {
       const SeedKey key = seed_key(piece, offsets[i]);
       if (key.palindrome) continue;
-      seeds.push_back((key.hash << kOffsetBits | static_cast<uint64_t>(at - begin + offsets[i])) << 1 |
+      seeds.push_back((key.hash << kOffsetBits | static_cast<uint64_t>(at - begin + offsets[i]))
+                          << 1 |
                       key.flipped);
     }
   }
@@ -49,7 +51,8 @@ size_t SeedIndex::take(uint64_t hash, size_t most_hits, std::vector<uint64_t>& e
     excerpt.insert(excerpt.end(), found.begin(), found.end());
     return found.size();
   }
-  for (const uint64_t place : {size_t{0}, found.size(), static_cast<size_t>(found.data - entries_.data)})
+  for (const uint64_t place :
+       {size_t{0}, found.size(), static_cast<size_t>(found.data - entries_.data)})
     excerpt.push_back(hash << kPlaceBits | place);
   return 3;
 }

@@ -1,8 +1,9 @@
 // Seeds and their index. The constants here are part of the stored format (aligner/index.py).
 //
-// A seed is a 20-mer that is a closed syncmer (Edgar 2021): of the eight 7-mers in its middle, the first
-// or the last has the least hash. That picks a quarter of all 20-mers, and by their own bases alone, on
-// either strand. So a seed's hits are *all* its occurrences, and any other locus differs from it.
+// A seed is a 20-mer that is a closed syncmer (Edgar 2021): of the eight 7-mers in its middle, the
+// first or the last has the least hash. That picks a quarter of all 20-mers, and by their own bases
+// alone, on either strand. So a seed's hits are *all* its occurrences, and any other locus differs
+// from it.
 #pragma once
 
 #include "aligner/read.hpp"
@@ -66,17 +67,19 @@ inline SeedKey seed_key(const Read& read, int offset) {
   return {hash, backward < forward, backward == forward};
 }
 
-// The seeds that start in [begin, end), unsorted, each as hash, offset from `begin` (23 bits) and strand.
+// The seeds that start in [begin, end), unsorted, each as hash, offset from `begin` (23 bits) and
+// strand.
 std::vector<uint64_t> collect_seeds(const Reference& reference, int64_t begin, int64_t end);
 
 // The hashes of all seeds of some reads.
 std::vector<uint64_t> hash_seeds(const Strings& reads);
 
-// A read-only view that threads may share. The top bits of a hash choose a bucket. An entry is the hash's
-// low 24 bits, the locus and the strand; a bucket's entries are sorted.
+// A read-only view that threads may share. The top bits of a hash choose a bucket. An entry is the
+// hash's low 24 bits, the locus and the strand; a bucket's entries are sorted.
 //
-// An excerpt of an index (aligner/partitions.py) has a *stub* for a seed of many hits: three entries whose
-// places are 0, the number of hits, and where they begin in the file of the whole index.
+// An excerpt of an index (aligner/partitions.py) has a *stub* for a seed of many hits: three
+// entries whose places are 0, the number of hits, and where they begin in the file of the whole
+// index.
 class SeedIndex {
  public:
   SeedIndex(Span<uint64_t> buckets, Span<uint64_t> entries, int descriptor)
@@ -88,13 +91,16 @@ class SeedIndex {
     shift_ = kKeyBits - __builtin_ctzll(buckets.size() - 1);
   }
 
-  static int64_t locus(uint64_t entry) { return static_cast<int64_t>((entry & low_bits(kPlaceBits)) >> 1); }
+  static int64_t locus(uint64_t entry) {
+    return static_cast<int64_t>((entry & low_bits(kPlaceBits)) >> 1);
+  }
   static bool flipped(uint64_t entry) { return entry & 1; }
 
   void prefetch_bucket(uint64_t hash) const { __builtin_prefetch(&buckets_[hash >> shift_]); }
 
   void prefetch_entries(uint64_t hash) const {
-    const uint64_t* first = entries_.data + std::min<uint64_t>(buckets_[hash >> shift_], entries_.size());
+    const uint64_t* first =
+        entries_.data + std::min<uint64_t>(buckets_[hash >> shift_], entries_.size());
     __builtin_prefetch(first);
     __builtin_prefetch(first + 7);
   }

@@ -5,10 +5,10 @@
 namespace siren {
 namespace {
 
-constexpr uint32_t kThresholdHits = 32;     // a threshold seed grows until it has no more
-constexpr uint32_t kMostMaximalHits = 64;   // of a maximal match with more, a sample is examined
-constexpr uint32_t kMostInexactHits = 600;  // five times as many place under 1% more of short reads
-constexpr int kReseedFrom = 28;             // bases; shorter matches leave no room for a second seed
+constexpr uint32_t kThresholdHits = 32;    // a threshold seed grows until it has no more
+constexpr uint32_t kMaxMaximalHits = 64;   // of a maximal match with more, a sample is examined
+constexpr uint32_t kMaxInexactHits = 600;  // five times as many place under 1% more of short reads
+constexpr int kReseedFrom = 28;            // bases; shorter matches leave no room for a second seed
 
 }  // namespace
 
@@ -26,7 +26,8 @@ Query Search::query_of(int m) {
 bool Search::follow(int m, const FmIndex& part, const Match& match, uint32_t most_hits) {
   const int length = match.end - match.begin, after = mates_[m].read.length - match.end;
   return examine_hits(m, match.rows.count, most_hits, [&](size_t hit, bool& reverse) {
-    const int64_t locus = part.locus(match.rows.first + static_cast<uint32_t>(hit), length, reverse);
+    const int64_t locus =
+        part.locus(match.rows.first + static_cast<uint32_t>(hit), length, reverse);
     return locus - (reverse ? after : match.begin);
   });
 }
@@ -44,7 +45,8 @@ void Search::follow_threshold_seeds(int m) {
         hits += (rows[p] = fm_[p].extend(rows[p], true, query[end])).count;
     }
     bool whole = hits <= 4 * kThresholdHits;  // the read's last seed may not get there
-    for (size_t p = 0; whole && p < fm_.size(); ++p) whole = follow(m, fm_[p], {rows[p], begin, end}, ~0u);
+    for (size_t p = 0; whole && p < fm_.size(); ++p)
+      whole = follow(m, fm_[p], {rows[p], begin, end}, ~0u);
     if (whole && query[end - 1] < 4) cover.push_back({begin, end, 0});
   }
   mates_[m].add_cover(std::move(cover), costs_);
@@ -52,23 +54,28 @@ void Search::follow_threshold_seeds(int m) {
 
 void Search::follow_maximal_matches(int m) {
   const Query query = query_of(m);
-  const auto too_short = [&](const Match& match) { return match.end - match.begin < model_.chance_length; };
+  const auto too_short = [&](const Match& match) {
+    return match.end - match.begin < model_.chance_length;
+  };
   std::vector<Match> inner;
   for (const FmIndex& part : fm_) {
     matches_.clear();
-    for (int at = 0; at < static_cast<int>(query.size());) at = part.maximal_matches(query, at, 1, matches_);
+    for (int at = 0; at < static_cast<int>(query.size());)
+      at = part.maximal_matches(query, at, 1, matches_);
     matches_.erase(std::remove_if(matches_.begin(), matches_.end(), too_short), matches_.end());
-    std::stable_sort(matches_.begin(), matches_.end(),
-                     [](const Match& a, const Match& b) { return a.end - a.begin > b.end - b.begin; });
+    std::stable_sort(matches_.begin(), matches_.end(), [](const Match& a, const Match& b) {
+      return a.end - a.begin > b.end - b.begin;
+    });
     for (const Match& match : matches_) {
-      follow(m, part, match, kMostMaximalHits);
+      follow(m, part, match, kMaxMaximalHits);
       if (match.end - match.begin < kReseedFrom) continue;
       // Reseeding: a long match hides the copies that share only some of it.
       inner.clear();
       part.maximal_matches(query, (match.begin + match.end) / 2, match.rows.count + 1, inner);
       inner.erase(std::remove_if(inner.begin(), inner.end(), too_short), inner.end());
-      for (const Match& shared : inner) follow(m, part, shared, kMostMaximalHits);
-      // Significance: most of the read, found once, with no neighbour. Shorter matches can add nothing.
+      for (const Match& shared : inner) follow(m, part, shared, kMaxMaximalHits);
+      // Significance: most of the read, found once, with no neighbour. Shorter matches can add
+      // nothing.
       if (match.rows.count == 1 && inner.empty() &&
           2 * (match.end - match.begin) > static_cast<int>(query.size()))
         break;
@@ -76,7 +83,8 @@ void Search::follow_maximal_matches(int m) {
   }
 }
 
-// Cuts the read into as many pieces as leave each one too long to match by chance with so many errors.
+// Cuts the read into as many pieces as leave each one too long to match by chance with so many
+// errors.
 void Search::follow_inexact_seeds(int m, int errors) {
   const Query query = query_of(m);
   const int length = static_cast<int>(query.size());
@@ -89,7 +97,8 @@ void Search::follow_inexact_seeds(int m, int errors) {
     for (size_t p = 0; p < fm_.size(); ++p) {
       const size_t known = matches_.size();
       fm_[p].block_search(query, begin, end, errors, matches_);
-      for (size_t i = known; i < matches_.size(); ++i) fm_[p].prefetch_locus(matches_[i].rows.first);
+      for (size_t i = known; i < matches_.size(); ++i)
+        fm_[p].prefetch_locus(matches_[i].rows.first);
       ends[p] = matches_.size();
     }
     // If there are too many hits, those with the most errors go first.
@@ -97,7 +106,7 @@ void Search::follow_inexact_seeds(int m, int errors) {
     for (; tolerance >= 0; --tolerance) {
       size_t hits = 0;
       for (const Match& match : matches_) hits += match.errors <= tolerance ? match.rows.count : 0;
-      if (hits <= kMostInexactHits) break;
+      if (hits <= kMaxInexactHits) break;
       mates_[m].hits_left = std::max(mates_[m].hits_left, hits);
     }
     bool whole = tolerance >= 0;

@@ -22,7 +22,8 @@ struct LocalEnd {
   std::vector<int32_t> column_scores;  // the best that ends at each base of the target
 };
 
-// Farrar's striped layout (2007), in 8-bit lanes that widen as scores grow. Stops once `enough` is scored.
+// Farrar's striped layout (2007), in 8-bit lanes that widen as scores grow. Stops once `enough` is
+// scored.
 LocalEnd striped_scores(Symbols query, Symbols target, const Scoring& scoring, int enough);
 
 // A lane for each pair, where that is faster and gives the same; otherwise it returns nothing.
@@ -38,13 +39,14 @@ struct LocalAlignments {
   void each(Visit&& visit) {
     visit("score", score), visit("query_start", query_start), visit("query_end", query_end);
     visit("target_start", target_start), visit("target_end", target_end), visit("cigar", cigar);
-    visit("suboptimal_score", suboptimal_score), visit("suboptimal_target_end", suboptimal_target_end);
+    visit("suboptimal_score", suboptimal_score),
+        visit("suboptimal_target_end", suboptimal_target_end);
   }
 };
 
-// As in the SSW library (Zhao and others 2013): the end by one pass, the start by a pass backwards, and
-// the path by banded alignment between them. Pure.
-LocalAlignments align_locally(const std::vector<Symbols>& queries, const std::vector<Symbols>& targets,
-                              const Scoring& scoring);
+// As in the SSW library (Zhao and others 2013): the end by one pass, the start by a pass backwards,
+// and the path by banded alignment between them. Pure.
+LocalAlignments align_locally(const std::vector<Symbols>& queries,
+                              const std::vector<Symbols>& targets, const Scoring& scoring);
 
 }  // namespace siren

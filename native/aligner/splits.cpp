@@ -4,8 +4,12 @@ namespace siren {
 namespace {
 
 // Offsets here are in the order sequenced.
-int begin_of(const Read& read, const Placement& p) { return p.reverse ? read.length - p.end : p.begin; }
-int end_of(const Read& read, const Placement& p) { return p.reverse ? read.length - p.begin : p.end; }
+int begin_of(const Read& read, const Placement& p) {
+  return p.reverse ? read.length - p.end : p.begin;
+}
+int end_of(const Read& read, const Placement& p) {
+  return p.reverse ? read.length - p.begin : p.end;
+}
 
 // The run of matches at the part's last bases sequenced (`tail`), or its first.
 uint32_t& outer_step(ReadPart& part, bool tail) {
@@ -23,7 +27,8 @@ void trim(ReadPart& part, bool tail, int bases) {
 
 }  // namespace
 
-void SplitFinder::find(const Read& read, const char* qualities, uint64_t hash, std::vector<ReadPart>& parts) {
+void SplitFinder::find(const Read& read, const char* qualities, uint64_t hash,
+                       std::vector<ReadPart>& parts) {
   piece_.count = 1;
   piece_.hash = hash;
   const int begin = begin_of(read, parts[0].placement), end = end_of(read, parts[0].placement);
@@ -39,7 +44,8 @@ void SplitFinder::find(const Read& read, const char* qualities, uint64_t hash, s
   }
 }
 
-bool SplitFinder::seek(const Read& read, const char* qualities, int begin, int end, ReadPart& part) {
+bool SplitFinder::seek(const Read& read, const char* qualities, int begin, int end,
+                       ReadPart& part) {
   Mate& mate = piece_.mates[0];
   mate.read.assign({read.letters + begin, static_cast<size_t>(end - begin)}, qualities + begin);
   mate.choose_first_seeds(indexes_.seeds, costs_);
@@ -58,14 +64,16 @@ bool SplitFinder::seek(const Read& read, const char* qualities, int begin, int e
 
 // Each base that both parts align goes to one of them. Of equal choices, the first keeps the most.
 void SplitFinder::settle_breakpoint(const Read& read, ReadPart& before, ReadPart& after) const {
-  const int first = begin_of(read, after.placement), shared = end_of(read, before.placement) - first;
+  const int first = begin_of(read, after.placement),
+            shared = end_of(read, before.placement) - first;
   if (shared <= 0 ||
       shared >= std::min(length_of(outer_step(before, true)), length_of(outer_step(after, false))))
     return;
   const auto cost = [&](const Placement& p, bool tail, int i) {
     const int at = p.reverse ? read.length - 1 - i : i;
     const int64_t diagonal = tail != p.reverse ? p.end_diagonal : p.diagonal;
-    const bool differs = read.mismatches(indexes_.reference, p.reverse, diagonal, at >> 6) >> (at & 63) & 1;
+    const bool differs =
+        read.mismatches(indexes_.reference, p.reverse, diagonal, at >> 6) >> (at & 63) & 1;
     return differs ? read.mismatch_cost(costs_, false, i) : 0;
   };
   int kept = 0;

@@ -1,5 +1,5 @@
-// Split reads: a long clipped end is sought as a read of its own, and the breakpoint is then put where the
-// two alignments together are likeliest (Zorita 2016, section 3.3.2).
+// Split reads: a long clipped end is sought as a read of its own, and the breakpoint is then put
+// where the two alignments together are likeliest (Zorita 2016, section 3.3.2).
 #pragma once
 
 #include "aligner/search.hpp"
@@ -23,7 +23,8 @@ class SplitFinder {
     return std::max(p.begin, read.length - p.end) >= kShortestPart;
   }
 
-  // `parts` holds the primary alignment. Appends the others, and moves the primary's ends to the breakpoints.
+  // `parts` holds the primary alignment. Appends the others, and moves the primary's ends to the
+  // breakpoints.
   void find(const Read& read, const char* qualities, uint64_t hash, std::vector<ReadPart>& parts);
 
  private:

@@ -27,7 +27,8 @@ T highest_lane(Vector<T> v) {
 template <class T, int Step = 1>
 Vector<T> carried_up(Vector<T> v, const Vector<T>* decay) {
   if constexpr (Step < kLanes<T>) {
-    return carried_up<T, 2 * Step>(lane_max(v, lane_max(shifted<Step>(v), *decay) - *decay), decay + 1);
+    return carried_up<T, 2 * Step>(lane_max(v, lane_max(shifted<Step>(v), *decay) - *decay),
+                                   decay + 1);
   }
   return v;
 }
@@ -38,10 +39,11 @@ struct Progress {
   std::vector<int32_t> ending, deleting;
 };
 
-// Lanes are unsigned, and a score of zero is stored as `floor`, so nothing needs saturating arithmetic.
-// Returns false, with `progress` up to date, when the next column could overflow.
+// Lanes are unsigned, and a score of zero is stored as `floor`, so nothing needs saturating
+// arithmetic. Returns false, with `progress` up to date, when the next column could overflow.
 template <class T>
-bool fill_columns(Symbols query, Symbols target, const Scoring& scoring, int enough, Progress& progress) {
+bool fill_columns(Symbols query, Symbols target, const Scoring& scoring, int enough,
+                  Progress& progress) {
   using V = Vector<T>;
   constexpr int kWidth = kLanes<T>;
   constexpr int64_t kTop = std::numeric_limits<T>::max();
@@ -55,7 +57,8 @@ bool fill_columns(Symbols query, Symbols target, const Scoring& scoring, int eno
   const V zero = all(floor), open = all(scoring.gap_open), extend = all(scoring.gap_extend);
   // Rows beyond the query score no better than a gap would, so they never raise a column's best.
   std::vector<V> memory((scoring.symbols + 3) * segments, all(-scoring.gap_open));
-  V *const ending = memory.data(), *const deleting = ending + segments, *const at_best = deleting + segments;
+  V *const ending = memory.data(), *const deleting = ending + segments,
+           *const at_best = deleting + segments;
   V* const profile = at_best + segments;
   std::fill(ending, at_best, zero);
   const auto each_row = [&](auto&& visit) {
@@ -71,7 +74,8 @@ bool fill_columns(Symbols query, Symbols target, const Scoring& scoring, int eno
     deleting[segment][lane] = static_cast<T>(floor + progress.deleting[row]);
   });
   V decay[8];
-  for (int k = 0; k < 8; ++k) decay[k] = all(std::min(kTop, int64_t{scoring.gap_extend} * segments << k));
+  for (int k = 0; k < 8; ++k)
+    decay[k] = all(std::min(kTop, int64_t{scoring.gap_extend} * segments << k));
 
   LocalEnd& best = progress.best;
   const int score_before = best.score;
@@ -80,14 +84,15 @@ bool fill_columns(Symbols query, Symbols target, const Scoring& scoring, int eno
     const V* scores = profile + target[column] * segments;
     V diagonal = lane_max(shifted<1>(ending[segments - 1]), zero), inserting = zero, highest = zero;
     for (int s = 0; s < segments; ++s) {
-      const V cell = lane_max(lane_max(diagonal + scores[s], zero), lane_max(deleting[s], inserting));
+      const V cell =
+          lane_max(lane_max(diagonal + scores[s], zero), lane_max(deleting[s], inserting));
       diagonal = std::exchange(ending[s], cell);
       highest = lane_max(highest, cell);
       deleting[s] = lane_max(deleting[s] - extend, cell - open);
       inserting = lane_max(inserting - extend, cell - open);
     }
-    // Insertions that run from one lane into the next, by a prefix scan in place of the lazy loop (Daily
-    // 2016).
+    // Insertions that run from one lane into the next, by a prefix scan in place of the lazy loop
+    // (Daily 2016).
     if (any_lane(inserting > zero)) {  // away from an alignment there are none
       inserting = lane_max(carried_up<T>(shifted<1>(inserting), decay), zero);
       for (int s = 0; s < segments; ++s) {
@@ -118,7 +123,8 @@ LocalEnd striped_scores(Symbols query, Symbols target, const Scoring& scoring, i
   Progress progress;
   progress.ending = progress.deleting = std::vector<int32_t>(query.size());
   progress.best.column_scores.reserve(target.size());
-  const bool done = query.empty() || fill_columns<uint8_t>(query, target, scoring, enough, progress) ||
+  const bool done = query.empty() ||
+                    fill_columns<uint8_t>(query, target, scoring, enough, progress) ||
                     fill_columns<uint16_t>(query, target, scoring, enough, progress) ||
                     fill_columns<uint32_t>(query, target, scoring, enough, progress);
   require(done, "the score does not fit in 32 bits");
@@ -134,15 +140,17 @@ std::vector<LocalEnd> scores_across_pairs(Span<Symbols> queries, Span<Symbols> t
     rows = std::max(rows, queries[pair].size()), columns = std::max(columns, targets[pair].size());
     cells += queries[pair].size() * targets[pair].size();
   }
-  // Lanes cannot look scores up, so there must be one for a match and one for all else. The last symbol,
-  // which stands for unknown letters, must match nothing.
+  // Lanes cannot look scores up, so there must be one for a match and one for all else. The last
+  // symbol, which stands for unknown letters, must match nothing.
   const int match = scoring.score(0, 0), mismatch = scoring.score(0, scoring.symbols - 1);
-  bool simple = match > 0 && mismatch <= 0 && match * rows < 30000 && scoring.gap_open - mismatch < 10000;
+  bool simple =
+      match > 0 && mismatch <= 0 && match * rows < 30000 && scoring.gap_open - mismatch < 10000;
   for (int a = 0; simple && a < scoring.symbols; ++a) {
     for (int b = 0; b < scoring.symbols; ++b)
       simple &= scoring.score(a, b) == (a == b && a + 1 < scoring.symbols ? match : mismatch);
   }
-  if (!simple || rows > kLongestQuery || columns > 30000 || 3 * cells < 2 * rows * columns * kLanes<int16_t>)
+  if (!simple || rows > kLongestQuery || columns > 30000 ||
+      3 * cells < 2 * rows * columns * kLanes<int16_t>)
     return {};
 
   const auto all = [](size_t value) { return splat(static_cast<int16_t>(value)); };
@@ -154,7 +162,8 @@ std::vector<LocalEnd> scores_across_pairs(Span<Symbols> queries, Span<Symbols> t
     }
     return symbols;
   };
-  const std::vector<V> query = transposed(queries, rows, -1), target = transposed(targets, columns, -2);
+  const std::vector<V> query = transposed(queries, rows, -1),
+                       target = transposed(targets, columns, -2);
   V lengths{};
   for (size_t lane = 0; lane < queries.size(); ++lane)
     lengths[lane] = static_cast<int16_t>(queries[lane].size());
@@ -165,8 +174,9 @@ std::vector<LocalEnd> scores_across_pairs(Span<Symbols> queries, Span<Symbols> t
   for (size_t column = 0; column < columns; ++column) {
     V diagonal{}, inserting{}, highest{};
     for (size_t row = 0; row < rows; ++row) {
-      const V unopened = lane_max(
-          lane_max(diagonal + (query[row] == target[column] ? equal : unequal[row]), V{}), deleting[row]);
+      const V unopened =
+          lane_max(lane_max(diagonal + (query[row] == target[column] ? equal : unequal[row]), V{}),
+                   deleting[row]);
       const V cell = lane_max(unopened, inserting);
       diagonal = std::exchange(ending[row], cell);
       highest = lane_max(highest, cell);
@@ -183,7 +193,8 @@ std::vector<LocalEnd> scores_across_pairs(Span<Symbols> queries, Span<Symbols> t
   }
   std::vector<LocalEnd> ends(queries.size());
   for (size_t lane = 0; lane < ends.size(); ++lane) {
-    ends[lane] = {best[lane], query_end[lane], target_end[lane], std::vector<int32_t>(targets[lane].size())};
+    ends[lane] = {best[lane], query_end[lane], target_end[lane],
+                  std::vector<int32_t>(targets[lane].size())};
     for (size_t column = 0; column < targets[lane].size(); ++column)
       ends[lane].column_scores[column] = column_scores[column][lane];
   }

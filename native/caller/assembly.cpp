@@ -8,8 +8,8 @@
 namespace siren {
 namespace {
 
-constexpr int kLeastQuality = 7;  // a k-mer with a worse base says nothing
-constexpr int kLeastReads = 2;    // for an edge to be more than an error
+constexpr int kMinQuality = 7;  // a k-mer with a worse base says nothing
+constexpr int kMinReads = 2;    // for an edge to be more than an error
 constexpr size_t kBeam = 48;
 constexpr size_t kLongestGain = 150;  // bases by which a path may outgrow the reference
 
@@ -24,10 +24,12 @@ uint64_t kmer_of(std::string_view bases) {
   return kmer;
 }
 
-void thread_through(Graph& graph, std::string_view bases, std::string_view qualities, int k, int weight) {
+void thread_through(Graph& graph, std::string_view bases, std::string_view qualities, int k,
+                    int weight) {
   uint64_t kmer = 0;
   for (size_t i = 0, run = 0; i < bases.size(); ++i) {
-    const bool good = bases[i] != 'N' && (i >= qualities.size() || qualities[i] - '!' >= kLeastQuality);
+    const bool good =
+        bases[i] != 'N' && (i >= qualities.size() || qualities[i] - '!' >= kMinQuality);
     run = good ? run + 1 : 0;
     if (run > static_cast<size_t>(k)) graph[kmer][bases[i] >> 1 & 3] += weight;
     kmer = with_base(kmer, bases[i] >> 1 & 3, k);
@@ -51,28 +53,30 @@ void keep_cheapest(std::vector<Path>& paths, size_t most) {
 
 }  // namespace
 
-// A beam search a base at a time, so cycles need no special care: each turn around one costs a branch.
+// A beam search a base at a time, so cycles need no special care: each turn around one costs a
+// branch.
 std::vector<std::string> assemble(std::string_view reference, const Strings& sequences,
                                   const Strings& qualities, int k, size_t most) {
   require(k > 0 && k <= 32 && sequences.size() == qualities.size(),
           "k must be 1 to 32, with qualities for each read");
   if (reference.size() <= static_cast<size_t>(k)) return {};
   Graph graph(1024);
-  thread_through(graph, reference, {}, k, kLeastReads);
-  for (size_t i = 0; i < sequences.size(); ++i) thread_through(graph, sequences[i], qualities[i], k, 1);
+  thread_through(graph, reference, {}, k, kMinReads);
+  for (size_t i = 0; i < sequences.size(); ++i)
+    thread_through(graph, sequences[i], qualities[i], k, 1);
   const uint64_t sink = kmer_of(reference.substr(reference.size() - k));
-  std::vector<Path> beam{{0, kmer_of(reference.substr(0, k)), std::string(reference.substr(0, k))}}, next,
-      done;
+  std::vector<Path> beam{{0, kmer_of(reference.substr(0, k)), std::string(reference.substr(0, k))}},
+      next, done;
   while (!beam.empty() && beam[0].bases.size() < reference.size() + kLongestGain) {
     next.clear();
     for (Path& path : beam) {
       const auto node = graph.find(path.kmer);
       if (node == graph.end()) continue;
       int total = 0;
-      for (const int reads : node->second) total += reads >= kLeastReads ? reads : 0;
+      for (const int reads : node->second) total += reads >= kMinReads ? reads : 0;
       for (int code = 0; code < 4; ++code) {
         const int reads = node->second[code];
-        if (reads < kLeastReads) continue;
+        if (reads < kMinReads) continue;
         Path longer = reads == total ? std::move(path) : path;
         longer.cost += reads == total ? 0 : std::log(static_cast<double>(total) / reads);
         longer.kmer = with_base(longer.kmer, code, k);

@@ -10,9 +10,11 @@ std::vector<Edit> find_edits(std::string_view reference, std::string_view haplot
     reference.remove_suffix(1), haplotype.remove_suffix(1);
   }
   const int n = static_cast<int>(reference.size()), m = static_cast<int>(haplotype.size());
-  require(int64_t{n} * m < 1 << 26, "a window is too long to align");
+  require(int64_t{n} * m < 1 << 26, "an active region is too long to align");
   std::vector<int> cells(static_cast<size_t>(n + 1) * (m + 1)), deleting(m + 1, kNever);
-  const auto cell = [&](int i, int j) -> int& { return cells[static_cast<size_t>(i) * (m + 1) + j]; };
+  const auto cell = [&](int i, int j) -> int& {
+    return cells[static_cast<size_t>(i) * (m + 1) + j];
+  };
   const auto gap = [](int length) { return kGapOpen + kGapBase * length; };
   const auto diagonal = [&](int i, int j) {
     return cell(i - 1, j - 1) + (reference[i - 1] == haplotype[j - 1] ? 0 : kSubstitution);

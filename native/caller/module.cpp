@@ -1,8 +1,8 @@
 // caller._kernels_<level>. caller/kernels.pyi has the Python signatures.
 #include <nanobind/stl/vector.h>
 
-#include "caller/paralog_group.hpp"
 #include "caller/haplotypes.hpp"
+#include "caller/paralog_group.hpp"
 #include "caller/profile_hmm.hpp"
 #include "caller/qualities.hpp"
 #include "caller/reads.hpp"
@@ -13,7 +13,8 @@ namespace siren {
 namespace {
 
 Reads reads_of(nb::handle object) {
-  const Reads reads{array_field<int64_t>(object, "locus"), array_field<int32_t>(object, "step_offsets"),
+  const Reads reads{array_field<int64_t>(object, "locus"),
+                    array_field<int32_t>(object, "step_offsets"),
                     array_field<uint32_t>(object, "steps"), strings_of(object.attr("sequence")),
                     strings_of(object.attr("qualities"))};
   require(reads.step_offsets.size() == reads.size() + 1 && reads.sequence.size() == reads.size() &&
@@ -25,8 +26,8 @@ Reads reads_of(nb::handle object) {
 
 Runs runs_of(nb::handle reads, int groups) {
   const Runs runs{array_field<int32_t>(reads, "group"), array_field<int32_t>(reads, "flag"),
-                  array_field<int32_t>(reads, "cut_before"), array_field<int32_t>(reads, "cut_after"),
-                  groups};
+                  array_field<int32_t>(reads, "cut_before"),
+                  array_field<int32_t>(reads, "cut_after"), groups};
   for (const auto column : {runs.group, runs.flag, runs.cut_before, runs.cut_after})
     require(column.size() == nb::len(reads), "the columns of the reads differ in length");
   return runs;
@@ -35,17 +36,18 @@ Runs runs_of(nb::handle reads, int groups) {
 // The trained parameters, and what each read spells.
 nb::tuple train_profile(std::string_view reference, nb::handle bases, nb::handle letters,
                         nb::handle origin_column, int band, int rounds) {
-  constexpr int kLeastQuality = 10;
+  constexpr int kMinQuality = 10;
   const Strings sequences = strings_of(bases), qualities = strings_of(letters);
   const auto origins = span_of<int32_t>(origin_column);
   require(sequences.size() == qualities.size() && origins.size() == sequences.size(),
           "the columns of the reads differ in length");
   std::vector<ProfileRead> reads;
   for (size_t r = 0; r < origins.size(); ++r) {
-    require(sequences[r].size() == qualities[r].size() && std::abs(origins[r]) < 1 << 20, "not a read here");
+    require(sequences[r].size() == qualities[r].size() && std::abs(origins[r]) < 1 << 20,
+            "not a read here");
     ProfileRead& read = reads.emplace_back(ProfileRead{{}, origins[r]});
     for (size_t i = 0; i < sequences[r].size(); ++i) {
-      const bool known = sequences[r][i] != 'N' && qualities[r][i] - '!' >= kLeastQuality;
+      const bool known = sequences[r][i] != 'N' && qualities[r][i] - '!' >= kMinQuality;
       read.symbols.push_back(known ? sequences[r][i] >> 1 & 3 : 4);
     }
   }
@@ -61,26 +63,26 @@ nb::tuple train_profile(std::string_view reference, nb::handle bases, nb::handle
   return nb::make_tuple(to_numpy(trained), spelled);
 }
 
-Family family_of(nb::handle object) {
+ParalogGroup paralogs_of(nb::handle object) {
   const auto integers = [&](const char* name) { return array_field<int32_t>(object, name); };
   const auto loci = [&](const char* name) { return array_field<int64_t>(object, name); };
-  const Family family{loci("start"),
-                      loci("end"),
-                      integers("lanes"),
-                      integers("allele_bounds"),
-                      integers("observer_bounds"),
-                      loci("fit_bounds"),
-                      integers("observers"),
-                      array_field<float>(object, "fits"),
-                      integers("molecule"),
-                      integers("placement_lanes"),
-                      array_field<double>(object, "weight"),
-                      loci("anchor"),
-                      array_field<bool>(object, "reverse"),
-                      array_field<double>(object, "unlisted"),
-                      array_field<bool>(object, "counted")};
-  family.check();
-  return family;
+  const ParalogGroup paralogs{loci("start"),
+                              loci("end"),
+                              integers("slots"),
+                              integers("allele_bounds"),
+                              integers("fragment_bounds"),
+                              loci("likelihood_bounds"),
+                              integers("fragments"),
+                              array_field<float>(object, "likelihoods"),
+                              integers("molecule"),
+                              integers("placement_slots"),
+                              array_field<double>(object, "weight"),
+                              loci("anchor"),
+                              array_field<bool>(object, "reverse"),
+                              array_field<double>(object, "unlisted"),
+                              array_field<bool>(object, "counted")};
+  paralogs.check();
+  return paralogs;
 }
 
 // Some rows of a column of bases or of qualities, each turned round if asked.
@@ -169,56 +171,65 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
     return to_numpy(text);
   });
   m.def("take_oriented", take_oriented);
-  m.def("relate_variants", [](nb::handle object, nb::handle stray_placements, nb::handle stray_loci) {
-    const Family family = family_of(object);
-    const auto placements = span_of<int32_t>(stray_placements);
-    const auto loci = span_of<int64_t>(stray_loci);
-    require(placements.size() == loci.size(), "each mismatch needs a placement and a locus");
-    return columns_from([&] { return relate_variants(family, placements, loci); });
-  });
-  m.def("sample_genotypes", [](nb::handle object, nb::handle beliefs, int chains, int warming, int sweeps) {
-    const Family family = family_of(object);
+  m.def("relate_variants",
+        [](nb::handle object, nb::handle stray_placements, nb::handle stray_loci) {
+          const ParalogGroup paralogs = paralogs_of(object);
+          const auto placements = span_of<int32_t>(stray_placements);
+          const auto loci = span_of<int64_t>(stray_loci);
+          require(placements.size() == loci.size(), "each mismatch needs a placement and a locus");
+          return columns_from([&] { return relate_variants(paralogs, placements, loci); });
+        });
+  m.def("sample_genotypes", [](nb::handle object, nb::handle beliefs, int chains, int annealing,
+                               int sweeps) {
+    const ParalogGroup paralogs = paralogs_of(object);
     const auto integers = [&](const char* name) { return array_field<int32_t>(beliefs, name); };
     const Prior prior{integers("variant"),
-                      integers("rival"),
+                      integers("competitor"),
                       integers("direction"),
                       integers("next"),
                       integers("group"),
                       array_field<double>(beliefs, "log_odds"),
                       array_field<double>(beliefs, "with_next"),
                       field<double>(beliefs, "shared")};
-    return columns_from([&] { return sample_genotypes(family, prior, {chains, warming, sweeps}); });
+    return columns_from(
+        [&] { return sample_genotypes(paralogs, prior, {chains, annealing, sweeps}); });
   });
   m.def("train_profile", train_profile);
-  m.def("cut_segments", [](nb::handle prepared, nb::handle window_starts, nb::handle window_ends, int flank) {
-    const Reads reads = reads_of(prepared);
-    const auto starts = span_of<int64_t>(window_starts), ends = span_of<int64_t>(window_ends);
-    require(starts.size() == ends.size() && flank >= 0, "each window needs a start and an end");
-    return columns_from([&] { return cut_segments(reads, starts, ends, flank); });
-  });
+  m.def("cut_segments",
+        [](nb::handle prepared, nb::handle region_starts, nb::handle region_ends, int flank) {
+          const Reads reads = reads_of(prepared);
+          const auto starts = span_of<int64_t>(region_starts), ends = span_of<int64_t>(region_ends);
+          require(starts.size() == ends.size() && flank >= 0,
+                  "each active region needs a start and an end");
+          return columns_from([&] { return cut_segments(reads, starts, ends, flank); });
+        });
   m.def("find_repeats",
         [](std::string_view text) { return columns_from([&] { return find_repeats(text); }); });
-  m.def("assemble", [](std::string_view reference, nb::handle bases, nb::handle letters, int k, size_t most) {
-    const Strings sequences = strings_of(bases), qualities = strings_of(letters);
-    return without_gil([&] { return assemble(reference, sequences, qualities, k, most); });
-  });
+  m.def("assemble",
+        [](std::string_view reference, nb::handle bases, nb::handle letters, int k, size_t most) {
+          const Strings sequences = strings_of(bases), qualities = strings_of(letters);
+          return without_gil([&] { return assemble(reference, sequences, qualities, k, most); });
+        });
   m.def("find_edits", [](std::string_view reference, std::string_view haplotype) {
     nb::list edits;
     for (const Edit& edit : find_edits(reference, haplotype)) {
-      edits.append(nb::make_tuple(edit.start, edit.end, haplotype.substr(edit.from, edit.to - edit.from)));
+      edits.append(
+          nb::make_tuple(edit.start, edit.end, haplotype.substr(edit.from, edit.to - edit.from)));
     }
     return edits;
   });
-  m.def("read_likelihoods", [](nb::handle bases, nb::handle letters, const std::vector<std::string>& texts,
-                               nb::handle gap_model, nb::handle origins, int reference_length, int slack) {
-    const Bands bands{span_of<int32_t>(origins), reference_length, slack};
-    const Strings sequences = strings_of(bases), qualities = strings_of(letters);
-    const GapModel gaps{array_field<float>(gap_model, "open"), array_field<float>(gap_model, "extend")};
-    const std::vector<std::string_view> haplotypes(texts.begin(), texts.end());
-    auto likelihoods =
-        without_gil([&] { return read_likelihoods(sequences, qualities, bands, haplotypes, gaps); });
-    return to_numpy(likelihoods);
-  });
+  m.def("read_likelihoods",
+        [](nb::handle bases, nb::handle letters, const std::vector<std::string>& texts,
+           nb::handle gap_model, nb::handle origins, int reference_length, int slack) {
+          const Bands bands{span_of<int32_t>(origins), reference_length, slack};
+          const Strings sequences = strings_of(bases), qualities = strings_of(letters);
+          const GapModel gaps{array_field<float>(gap_model, "open"),
+                              array_field<float>(gap_model, "extend")};
+          const std::vector<std::string_view> haplotypes(texts.begin(), texts.end());
+          auto likelihoods = without_gil(
+              [&] { return read_likelihoods(sequences, qualities, bands, haplotypes, gaps); });
+          return to_numpy(likelihoods);
+        });
 }
 
 }  // namespace siren

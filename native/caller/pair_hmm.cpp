@@ -1,4 +1,5 @@
-// The forward algorithm of a three-state pair-HMM (Durbin and others 1998), with a lane for each read.
+// The forward algorithm of a three-state pair-HMM (Durbin and others 1998), with a lane for each
+// read.
 #include <array>
 #include <cmath>
 #include <numeric>
@@ -12,7 +13,8 @@ namespace {
 
 using Floats = Vector<float>;
 constexpr int kReadsAtOnce = kLanes<float>;
-constexpr float kTiny = 1e-30f;  // added to every match cell, so that no product becomes a slow denormal
+constexpr float kTiny =
+    1e-30f;  // added to every match cell, so that no product becomes a slow denormal
 
 struct Column {
   int base;  // 0 to 3, or 4 for N
@@ -28,7 +30,8 @@ std::vector<Column> columns_of(std::string_view haplotype, const GapModel& gaps)
   for (size_t j = 0; j < haplotype.size(); ++j) {
     const int unit = repeats.unit[j] - 1;
     const float open = gaps.open[unit * lengths + std::min(repeats.length[j], lengths - 1)];
-    columns[j] = {code_of(haplotype[j]), open, gaps.extend[unit], 1 - 2 * open, 1 - gaps.extend[unit]};
+    columns[j] = {code_of(haplotype[j]), open, gaps.extend[unit], 1 - 2 * open,
+                  1 - gaps.extend[unit]};
   }
   return columns;
 }
@@ -75,13 +78,14 @@ struct Cell {
   Floats inserting;  // of going on to insert the next read base
 };
 
-// Read base i is tried against haplotype bases [first + i, last + i). Cells beyond that keep their first
-// value.
-Floats forward(const std::vector<Row>& rows, const std::vector<Column>& columns, int first, int last,
-               std::vector<Cell>& cells) {
+// Read base i is tried against haplotype bases [first + i, last + i). Cells beyond that keep their
+// first value.
+Floats forward(const std::vector<Row>& rows, const std::vector<Column>& columns, int first,
+               int last, std::vector<Cell>& cells) {
   const int length = static_cast<int>(columns.size());
   cells.assign(length + 1, {Floats{}, Floats{}});  // cell j + 1 is that of haplotype base j
-  for (int j = std::clamp(first, 0, length); j < std::min(last, length); ++j) cells[j].onward = splat(1.0f);
+  for (int j = std::clamp(first, 0, length); j < std::min(last, length); ++j)
+    cells[j].onward = splat(1.0f);
   Floats result{};
   for (const Row& row : rows) {
     const int low = std::clamp(first++, 0, length), high = std::clamp(last++, low, length);
@@ -89,7 +93,8 @@ Floats forward(const std::vector<Row>& rows, const std::vector<Column>& columns,
     for (int j = low; j < high; ++j) {
       const Column& column = columns[j];
       Cell& cell = cells[j + 1];
-      const Floats matched = diagonal * row.emission[column.base] + kTiny, inserted = cell.inserting;
+      const Floats matched = diagonal * row.emission[column.base] + kTiny,
+                   inserted = cell.inserting;
       const Floats opened = matched * column.open;
       diagonal = cell.onward;
       cell.onward = matched * column.stay + (inserted + deleting) * column.close;
@@ -104,15 +109,20 @@ Floats forward(const std::vector<Row>& rows, const std::vector<Column>& columns,
 
 }  // namespace
 
-std::vector<float> read_likelihoods(const Strings& sequences, const Strings& qualities, const Bands& bands,
-                                    const std::vector<std::string_view>& haplotypes, const GapModel& gaps) {
-  constexpr size_t kSharingBand = 16;  // reads; the most lanes of any level, so that all levels agree
+std::vector<float> read_likelihoods(const Strings& sequences, const Strings& qualities,
+                                    const Bands& bands,
+                                    const std::vector<std::string_view>& haplotypes,
+                                    const GapModel& gaps) {
+  constexpr size_t kSharingBand =
+      16;  // reads; the most lanes of any level, so that all levels agree
   const size_t reads = sequences.size();
   require(qualities.size() == reads && bands.origins.size() == reads,
           "each read needs qualities and an origin");
-  require(gaps.extend.size() == kLongestUnit && gaps.open.size() >= kLongestUnit, "not a gap model");
+  require(gaps.extend.size() == kLongestUnit && gaps.open.size() >= kLongestUnit,
+          "not a gap model");
   std::vector<std::vector<Column>> columns;
-  for (const std::string_view haplotype : haplotypes) columns.push_back(columns_of(haplotype, gaps));
+  for (const std::string_view haplotype : haplotypes)
+    columns.push_back(columns_of(haplotype, gaps));
   std::vector<size_t> order(reads);
   std::iota(order.begin(), order.end(), 0);
   std::stable_sort(order.begin(), order.end(),
@@ -124,7 +134,8 @@ std::vector<float> read_likelihoods(const Strings& sequences, const Strings& qua
     const std::vector<Row> rows = rows_of(sequences, qualities, these);
     const size_t sharing = first / kSharingBand * kSharingBand;
     const int low = bands.origins[order[sharing]] - bands.slack;
-    const int high = bands.origins[order[std::min(reads, sharing + kSharingBand) - 1]] + bands.slack + 1;
+    const int high =
+        bands.origins[order[std::min(reads, sharing + kSharingBand) - 1]] + bands.slack + 1;
     for (size_t h = 0; h < haplotypes.size(); ++h) {
       const int longer = static_cast<int>(haplotypes[h].size()) - bands.reference_length;
       const Floats found =

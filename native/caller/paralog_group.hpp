@@ -1,25 +1,26 @@
-// The joint model of a set of copies, as caller/joint/model.py builds it. All views are borrowed.
+// The model of a paralog group, as caller/paralogs/inference.py builds it. All views are borrowed.
 //
-// A *site* is a stretch of one copy where the sample may differ from the reference. It has a *lane* for each
-// of the sample's haplotypes, and each lane holds an allele, 0 being the reference's. Alleles are numbered
-// through all sites; those beyond a site's first are *variants*. A molecule's likelihood is the sum, over its
-// placements and their lanes, of the placement's weight times its fits to that lane's alleles.
+// A *site* is a stretch of one copy where the sample may differ from the reference. It has a
+// *haplotype slot* for each of the sample's haplotypes, and each slot holds an allele, 0 being the
+// reference's. Alleles are numbered through all sites; those beyond a site's first are *variants*.
+// A molecule's likelihood is the sum, over its placements and their slots, of the placement's
+// weight times its likelihoods for that slot's alleles.
 #pragma once
 
 #include "common/columns.hpp"
 
 namespace siren {
 
-struct Family {
+struct ParalogGroup {
   // By site, in order. Bounds have one more entry than there are sites.
   Span<int64_t> start, end;
-  Span<int32_t> lanes, allele_bounds, observer_bounds;
-  Span<int64_t> fit_bounds;
-  Span<int32_t> observers;  // the placements over each site
-  Span<float> fits;         // by site, allele and observer; at most 1
+  Span<int32_t> slots, allele_bounds, fragment_bounds;
+  Span<int64_t> likelihood_bounds;
+  Span<int32_t> fragments;  // the placements over each site
+  Span<float> likelihoods;  // by site, allele and fragment; at most 1
 
   // By placement. Those of a molecule are consecutive.
-  Span<int32_t> molecule, placement_lanes;
+  Span<int32_t> molecule, placement_slots;
   Span<double> weight;
   Span<int64_t> anchor;  // the locus of the molecule's first base
   Span<bool> reverse;
@@ -30,12 +31,12 @@ struct Family {
 
   int sites() const { return static_cast<int>(start.size()); }
   int alleles(int site) const { return allele_bounds[site + 1] - allele_bounds[site]; }
-  Span<int32_t> observers_of(int site) const {
-    return {observers.data + observer_bounds[site],
-            static_cast<size_t>(observer_bounds[site + 1] - observer_bounds[site])};
+  Span<int32_t> fragments_of(int site) const {
+    return {fragments.data + fragment_bounds[site],
+            static_cast<size_t>(fragment_bounds[site + 1] - fragment_bounds[site])};
   }
-  const float* fits_of(int site, int allele) const {
-    return fits.data + fit_bounds[site] + allele * observers_of(site).size();
+  const float* likelihoods_of(int site, int allele) const {
+    return likelihoods.data + likelihood_bounds[site] + allele * fragments_of(site).size();
   }
   std::vector<int32_t> site_of_alleles() const;
   void check() const;
@@ -43,48 +44,55 @@ struct Family {
 
 // How variants bear on each other, judged by the molecules that support them.
 struct Relations {
-  // Rivals explain the same bases of the same molecules, in other copies. Both orders are listed, sorted.
-  std::vector<int32_t> variant, rival;
+  // Competing variants explain the same bases of the same molecules, in other copies. Both orders
+  // are listed, sorted.
+  std::vector<int32_t> variant, competitor;
   std::vector<int32_t> direction;  // 1, or -1 if the copies are inverted
   // By allele.
-  std::vector<uint8_t> borrowed;  // another copy has it in the reference, so gene conversion may bring it
-  std::vector<int32_t> next;      // the following variant of that kind on the same molecules, or -1
-  std::vector<int32_t> group;     // the first of the variants that rivalry joins it to
+  std::vector<uint8_t>
+      converted;  // another copy has it in the reference, so gene conversion may bring it
+  std::vector<int32_t> next;   // the following variant of that kind on the same molecules, or -1
+  std::vector<int32_t> group;  // the first of the variants that competition joins it to
 
   template <class Visit>
   void each(Visit&& visit) {
-    visit("variant", variant), visit("rival", rival), visit("direction", direction);
-    visit("borrowed", borrowed), visit("next", next), visit("group", group);
+    visit("variant", variant), visit("competitor", competitor), visit("direction", direction);
+    visit("converted", converted), visit("next", next), visit("group", group);
   }
 };
 
 // `stray_*` are the mismatches that lie in no site.
-Relations relate_variants(const Family& family, Span<int32_t> stray_placements, Span<int64_t> stray_loci);
+Relations relate_variants(const ParalogGroup& paralogs, Span<int32_t> stray_placements,
+                          Span<int64_t> stray_loci);
 
 struct Prior {
-  Span<int32_t> variant, rival, direction, next, group;
-  Span<double> log_odds;   // by allele, for being on some lane
-  Span<double> with_next;  // gained if its next is on the same lane
+  Span<int32_t> variant, competitor, direction, next, group;
+  Span<double> log_odds;   // by allele, for being on some slot
+  Span<double> with_next;  // gained if its next is on the same slot
   double shared;           // gained by each variant of a group beyond the first that is carried
 };
 
 struct Schedule {
-  int chains, warming, sweeps;
+  int chains, annealing, sweeps;
 };
 
 struct Samples {
-  std::vector<uint8_t> alleles;   // by sample, site and lane, with as many lanes as the most that a site has
+  std::vector<uint8_t>
+      alleles;  // by sample, site and slot, with as many slots as the most that a site has
   std::vector<double> posterior;  // of each placement
-  std::vector<float> doubt;       // by site: the odds of the best move that would have taken a variant away
-  std::vector<float> need;        // by allele: the log odds for it against nothing, when last tried
+  std::vector<float>
+      doubt;  // by site: the odds of the best move that would have taken a variant away
+  std::vector<float> need;  // by allele: the log odds for it against nothing, when last tried
 
   template <class Visit>
   void each(Visit&& visit) {
-    visit("alleles", alleles), visit("posterior", posterior), visit("doubt", doubt), visit("need", need);
+    visit("alleles", alleles), visit("posterior", posterior), visit("doubt", doubt),
+        visit("need", need);
   }
 };
 
-// Metropolis sampling of all lanes of all sites. The same input gives the same samples.
-Samples sample_genotypes(const Family& family, const Prior& prior, const Schedule& schedule);
+// Metropolis sampling of all slots of all sites. The same input gives the same samples.
+Samples sample_genotypes(const ParalogGroup& paralogs, const Prior& prior,
+                         const Schedule& schedule);
 
 }  // namespace siren

@@ -11,8 +11,9 @@ namespace {
 
 // The parameters before training.
 constexpr double kOpening = 1e-3, kExtending = 0.5, kMisreading = 1e-3, kStartInserting = 0.01;
-constexpr double kConverged = 0.02;     // nats gained for each read in a round
-constexpr double kVariantShare = 0.15;  // of a match state's emissions, for a base not to be an error
+constexpr double kConverged = 0.02;  // nats gained for each read in a round
+constexpr double kVariantShare =
+    0.15;  // of a match state's emissions, for a base not to be an error
 constexpr int kShortestRepeat = 4;
 
 }  // namespace
@@ -29,15 +30,18 @@ Profile::Profile(std::string_view reference, int band)
     for (int p = 0; p < kMatchEmits; ++p) values_in(values_, p)[k] = transitions[p];
     for (int symbol = 0; symbol < 5; ++symbol) {
       const double known = symbol == (reference[k] >> 1 & 3) ? 1 - 3 * kMisreading : kMisreading;
-      values_in(values_, kMatchEmits + symbol)[k] = symbol == 4 || reference[k] == 'N' ? 0.25 : known;
+      values_in(values_, kMatchEmits + symbol)[k] =
+          symbol == 4 || reference[k] == 'N' ? 0.25 : known;
       values_in(values_, kInsertionEmits + symbol)[k] = 0.25;
     }
   }
 }
 
 double* Profile::row(Cells& cells, const ProfileRead& read, int i, State state) const {
-  // Room before the first row keeps the pointer within the array, though it is offset by the band's start.
-  const ptrdiff_t width = 2 * band_ + 3, start = std::clamp(read.origin + i - band_, -2 * band_ - 1, length_);
+  // Room before the first row keeps the pointer within the array, though it is offset by the band's
+  // start.
+  const ptrdiff_t width = 2 * band_ + 3,
+                  start = std::clamp(read.origin + i - band_, -2 * band_ - 1, length_);
   return cells.data() + length_ + (3 * i + state) * width + 1 - start;
 }
 
@@ -46,7 +50,8 @@ template <class Join>
 double Profile::forward(const ProfileRead& read, Join join) {
   const int count = static_cast<int>(read.symbols.size());
   before_.assign(length_ + (3 * count + 1) * (2 * band_ + 3), 0);
-  const double *mm = values(kMatchToMatch), *mi = values(kMatchToInsertion), *md = values(kMatchToDeletion);
+  const double *mm = values(kMatchToMatch), *mi = values(kMatchToInsertion),
+               *md = values(kMatchToDeletion);
   const double *im = values(kInsertionToMatch), *ii = values(kInsertionToInsertion);
   const double *dm = values(kDeletionToMatch), *dd = values(kDeletionToDeletion);
   double total = 0;
@@ -59,10 +64,12 @@ double Profile::forward(const ProfileRead& read, Join join) {
     if (i == 0) {
       for (int k = low; k < high; ++k) m[k] = matches[k], n[k] = inserts[k] * kStartInserting;
     } else {
-      const double *m0 = row(before_, read, i - 1, kMatching), *n0 = row(before_, read, i - 1, kInserting);
+      const double *m0 = row(before_, read, i - 1, kMatching),
+                   *n0 = row(before_, read, i - 1, kInserting);
       const double* d0 = row(before_, read, i - 1, kDeleting);
       for (int k = low; k < high; ++k)
-        m[k] = matches[k] * join(join(m0[k - 1] * mm[k - 1], n0[k - 1] * im[k - 1]), d0[k - 1] * dm[k - 1]);
+        m[k] = matches[k] *
+               join(join(m0[k - 1] * mm[k - 1], n0[k - 1] * im[k - 1]), d0[k - 1] * dm[k - 1]);
       for (int k = low; k < high; ++k) n[k] = inserts[k] * join(m0[k] * mi[k], n0[k] * ii[k]);
     }
     for (int k = low; k < high; ++k) d[k] = join(m[k - 1] * md[k - 1], d[k - 1] * dd[k - 1]);
@@ -86,7 +93,8 @@ void Profile::backward(const ProfileRead& read, double likelihood, std::vector<d
     double *m = row(after_, read, i, kMatching), *n = row(after_, read, i, kInserting);
     double* d = row(after_, read, i, kDeleting);
     const int low = first(read, i), high = last(read, i), next = std::min(i + 1, count - 1);
-    const double *m1 = row(after_, read, next, kMatching), *n1 = row(after_, read, next, kInserting);
+    const double *m1 = row(after_, read, next, kMatching),
+                 *n1 = row(after_, read, next, kInserting);
     const double* matches = values(kMatchEmits + read.symbols[next]);
     const double* inserts = values(kInsertionEmits + read.symbols[next]);
     for (int k = high - 1; k >= low; --k) {
@@ -94,8 +102,10 @@ void Profile::backward(const ProfileRead& read, double likelihood, std::vector<d
         m[k] = n[k] = 1 / likelihood;
       } else {
         const double match = matches[k + 1] * m1[k + 1], insert = inserts[k] * n1[k];
-        d[k] = take(kDeletionToMatch, k, fd[k], match) + take(kDeletionToDeletion, k, fd[k], d[k + 1]);
-        n[k] = take(kInsertionToMatch, k, fn[k], match) + take(kInsertionToInsertion, k, fn[k], insert);
+        d[k] =
+            take(kDeletionToMatch, k, fd[k], match) + take(kDeletionToDeletion, k, fd[k], d[k + 1]);
+        n[k] = take(kInsertionToMatch, k, fn[k], match) +
+               take(kInsertionToInsertion, k, fn[k], insert);
         m[k] = take(kMatchToMatch, k, fm[k], match) + take(kMatchToInsertion, k, fm[k], insert) +
                take(kMatchToDeletion, k, fm[k], d[k + 1]);
       }
@@ -142,7 +152,9 @@ void Profile::gather_gaps() {
     if (repeats.length[at] < kShortestRepeat) continue;
     for (const int gap : {kMatchToInsertion, kMatchToDeletion}) {
       double *const low = values_in(values_, gap) + std::max(0, at - 1), *const high =
-                                                                             values_in(values_, gap) + end;
+                                                                             values_in(values_,
+                                                                                       gap) +
+                                                                             end;
       double* const strongest = std::max_element(low, high);
       const double total = std::accumulate(low, high, 0.0);
       std::for_each(low, high, [](double& value) { value = std::min(value, kOpening); });
@@ -168,16 +180,19 @@ std::string Profile::spell(const ProfileRead& read) {
     };
     if (state == kDeleting) {
       --k;
-      state = via(i, kMatching, kMatchToDeletion, k) >= via(i, kDeleting, kDeletionToDeletion, k) ? kMatching
-                                                                                                  : kDeleting;
+      state = via(i, kMatching, kMatchToDeletion, k) >= via(i, kDeleting, kDeletionToDeletion, k)
+                  ? kMatching
+                  : kDeleting;
     } else if (state == kInserting) {
       if (anchored) text += "ACTGN"[symbol];
       --i;
-      state = via(i, kMatching, kMatchToInsertion, k) >= via(i, kInserting, kInsertionToInsertion, k)
-                  ? kMatching
-                  : kInserting;
+      state =
+          via(i, kMatching, kMatchToInsertion, k) >= via(i, kInserting, kInsertionToInsertion, k)
+              ? kMatching
+              : kInserting;
     } else {
-      text += symbol < 4 && values(kMatchEmits + symbol)[k] >= kVariantShare ? "ACTG"[symbol] : reference_[k];
+      text += symbol < 4 && values(kMatchEmits + symbol)[k] >= kVariantShare ? "ACTG"[symbol]
+                                                                             : reference_[k];
       anchored = true, matched_to = text.size();
       --i, --k;
       const double match = via(i, kMatching, kMatchToMatch, k),

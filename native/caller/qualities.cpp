@@ -18,7 +18,8 @@ void for_each_base(const Reads& reads, const Runs& runs, size_t row, Visit&& vis
   const bool reverse = runs.flag[row] & kReverse;
   const int length = static_cast<int>(bases.size()), step = reverse ? -1 : 1;
   const int first_cycle = std::max(0, reverse ? runs.cut_after[row] : runs.cut_before[row]);
-  const int mate = runs.flag[row] & kSecondMate ? kCycles / 2 : 0, group = runs.group[row] * kQualities;
+  const int mate = runs.flag[row] & kSecondMate ? kCycles / 2 : 0,
+            group = runs.group[row] * kQualities;
   const char *base = bases.data(), *letter = letters.data();
   const int turned = reverse ? 0b101010 : 0;  // complements a context
   // Bases of one bin of cycles at a time.
@@ -26,7 +27,8 @@ void for_each_base(const Reads& reads, const Runs& runs, size_t row, Visit&& vis
     const int cycle = first_cycle + done, bin = mate + cycle_bin(cycle);
     for (const int last = std::min(length, done + (cycle < 4 ? 1 : 4 - cycle % 4)); done < last;
          ++done, i += step) {
-      const int kind = group + std::min<unsigned>(static_cast<uint8_t>(letter[i] - '!'), kQualities - 1);
+      const int kind =
+          group + std::min<unsigned>(static_cast<uint8_t>(letter[i] - '!'), kQualities - 1);
       context = (context << 2 | (base[i] >> 1 & 3)) & (kContexts - 1);
       visit(i, kind * kCycles + bin, kind * kContexts + (context ^ turned));
     }
@@ -35,11 +37,12 @@ void for_each_base(const Reads& reads, const Runs& runs, size_t row, Visit&& vis
 
 }  // namespace
 
-BaseCounts count_bases(const Reference& reference, const Reads& reads, const Runs& runs, Span<bool> chosen,
-                       Span<int64_t> masked) {
+BaseCounts count_bases(const Reference& reference, const Reads& reads, const Runs& runs,
+                       Span<bool> chosen, Span<int64_t> masked) {
   constexpr uint8_t kUncounted = 2;
   const size_t kinds = static_cast<size_t>(runs.groups) * kQualities;
-  BaseCounts counts{std::vector<int64_t>(kinds * kCycles * 2), std::vector<int64_t>(kinds * kContexts * 2)};
+  BaseCounts counts{std::vector<int64_t>(kinds * kCycles * 2),
+                    std::vector<int64_t>(kinds * kContexts * 2)};
   std::vector<uint8_t> differs;
   std::vector<char> target;
   for (size_t row = 0; row < reads.size(); ++row) {
@@ -56,7 +59,8 @@ BaseCounts count_bases(const Reference& reference, const Reads& reads, const Run
         differs[offset + i] = target[i] == 'N' || base == 'N' ? kUncounted : target[i] != base;
       }
       auto site = std::lower_bound(masked.begin(), masked.end(), at);
-      for (; site != masked.end() && *site < at + length; ++site) differs[offset + *site - at] = kUncounted;
+      for (; site != masked.end() && *site < at + length; ++site)
+        differs[offset + *site - at] = kUncounted;
     });
     for_each_base(reads, runs, row, [&](int i, int cycle, int context) {
       if (differs[i] == kUncounted) return;
@@ -74,10 +78,11 @@ std::vector<char> recalibrate(const Reads& reads, const Runs& runs, Span<int16_t
   std::vector<char> text(reads.qualities.offsets[reads.size()]);
   for (size_t row = 0; row < reads.size(); ++row) {
     char* const letters = text.data() + reads.qualities.offsets[row];
-    for_each_base(reads, runs, row, [&, letters, by_cycle, by_context](int i, int cycle, int context) {
-      const int quality = (by_cycle[cycle] + by_context[context] + 4) >> 3;
-      letters[i] = static_cast<char>('!' + std::clamp(quality, 0, kHighestQuality));
-    });
+    for_each_base(reads, runs, row,
+                  [&, letters, by_cycle, by_context](int i, int cycle, int context) {
+                    const int quality = (by_cycle[cycle] + by_context[context] + 4) >> 3;
+                    letters[i] = static_cast<char>('!' + std::clamp(quality, 0, kHighestQuality));
+                  });
   }
   return text;
 }

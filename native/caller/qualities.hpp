@@ -1,4 +1,5 @@
-// Base qualities by their covariates. caller/recalibration.py has the model; all functions are pure.
+// Base qualities by their covariates. caller/recalibration.py has the model; all functions are
+// pure.
 #pragma once
 
 #include "caller/reads.hpp"
@@ -7,8 +8,9 @@ namespace siren {
 
 // Tables are by read group, reported quality, and then cycle or context.
 constexpr int kQualities = 64;
-constexpr int kCycles = 2 * 132;  // for each mate: the first four by themselves, and then four at a time
-constexpr int kContexts = 64;     // the base and the two sequenced before it
+constexpr int kCycles =
+    2 * 132;  // for each mate: the first four by themselves, and then four at a time
+constexpr int kContexts = 64;  // the base and the two sequenced before it
 
 // How each read was sequenced.
 struct Runs {
@@ -27,10 +29,11 @@ struct BaseCounts {
 };
 
 // Counts the aligned bases of the chosen reads, except at the masked loci, which are sorted.
-BaseCounts count_bases(const Reference& reference, const Reads& reads, const Runs& runs, Span<bool> chosen,
-                       Span<int64_t> masked);
+BaseCounts count_bases(const Reference& reference, const Reads& reads, const Runs& runs,
+                       Span<bool> chosen, Span<int64_t> masked);
 
-// New letters for the text of `reads.qualities`. A quality is the sum of both tables' cells, in eighths.
+// New letters for the text of `reads.qualities`. A quality is the sum of both tables' cells, in
+// eighths.
 std::vector<char> recalibrate(const Reads& reads, const Runs& runs, Span<int16_t> by_cycle,
                               Span<int16_t> by_context);
 

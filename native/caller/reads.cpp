@@ -4,14 +4,16 @@ namespace siren {
 namespace {
 
 constexpr int kGoodClipBases = 5, kGoodClipQuality = 20;
-constexpr int kSpellingAnchor = 4;  // aligned bases beyond a window, for a read to count as across it
+constexpr int kSpellingAnchor =
+    4;  // aligned bases beyond an active region, for a read to count as across it
 
-void prepare_read(const Reference& reference, const RawReads& raw, size_t row, Cigar& given, Cigar& kept,
-                  PreparedReads& out) {
+void prepare_read(const Reference& reference, const RawReads& raw, size_t row, Cigar& given,
+                  Cigar& kept, PreparedReads& out) {
   const std::string_view bases = raw.sequence[row];
   given.clear(), kept.clear();
   require(parse_cigar(raw.cigar[row], given), "a CIGAR is malformed");
-  require(raw.qualities[row].size() == bases.size(), "a read's bases and qualities differ in number");
+  require(raw.qualities[row].size() == bases.size(),
+          "a read's bases and qualities differ in number");
   require(reference.holds(raw.fragment_start[row], raw.fragment_end[row]),
           "a read lies outside the reference");
   int64_t at = raw.locus[row], start = -1;
@@ -37,7 +39,8 @@ void prepare_read(const Reference& reference, const RawReads& raw, size_t row, C
                                                 : op,
                 static_cast<int>(inside));
       if (is_aligned(op) && start < 0) start = at + skipped;
-      if (consumes_read(op)) first = first < 0 ? offset + skipped : first, last = offset + skipped + inside;
+      if (consumes_read(op))
+        first = first < 0 ? offset + skipped : first, last = offset + skipped + inside;
     }
     at += consumes_reference(op) ? length : 0;
     offset += consumes_read(op) ? length : 0;
@@ -51,7 +54,8 @@ void prepare_read(const Reference& reference, const RawReads& raw, size_t row, C
   out.locus.push_back(start);
   out.end.push_back(start + reference_length(kept));
   out.cut_before.push_back(static_cast<int32_t>(hard_before + first));
-  out.cut_after.push_back(static_cast<int32_t>(hard_after + static_cast<int64_t>(bases.size()) - last));
+  out.cut_after.push_back(
+      static_cast<int32_t>(hard_after + static_cast<int64_t>(bases.size()) - last));
   out.steps.insert(out.steps.end(), kept.begin(), kept.end());
   out.step_offsets.push_back(static_cast<int32_t>(out.steps.size()));
   if (bases.find('=') == std::string_view::npos) return;
@@ -72,7 +76,8 @@ bool is_good_clip(std::string_view qualities) {
                        [](char q) { return q - '!' >= kGoodClipQuality; }) >= kGoodClipBases;
 }
 
-// The offset in the read of its base at `locus`, or of the next one that it has; clips follow their diagonal.
+// The offset in the read of its base at `locus`, or of the next one that it has; clips follow their
+// diagonal.
 int offset_at(const Reads& reads, size_t row, int64_t locus) {
   int found = -1;
   reads.walk(row, [&](Operation op, int length, int64_t at, int offset) {
@@ -91,19 +96,22 @@ PreparedReads prepare_reads(const Reference& reference, const RawReads& raw) {
   out.sequence.text.reserve(bytes);
   out.qualities.text.reserve(bytes);
   Cigar given, kept;
-  for (size_t row = 0; row < raw.locus.size(); ++row) prepare_read(reference, raw, row, given, kept, out);
+  for (size_t row = 0; row < raw.locus.size(); ++row)
+    prepare_read(reference, raw, row, given, kept, out);
   return out;
 }
 
 Events find_events(const Reference& reference, const Reads& reads) {
-  constexpr int kLookBack = 256;  // how far an indel may slide left; windows are no longer than this
+  constexpr int kLookBack =
+      256;  // how far an indel may slide left; regions are no longer than this
   Events out;
   std::vector<char> decoded;
   std::string moved;
   for (size_t row = 0; row < reads.size(); ++row) {
     const std::string_view bases = reads.sequence[row], qualities = reads.qualities[row];
     const int64_t span = reference_length(reads.cigar(row));
-    require(reference.holds(reads.locus[row], reads.locus[row] + span), "a read lies outside the reference");
+    require(reference.holds(reads.locus[row], reads.locus[row] + span),
+            "a read lies outside the reference");
     const int back = reads.cigar(row).size() > 2 ? kLookBack : 0;
     decoded.resize(std::max<size_t>(decoded.size(), back + span + 64));
     reference.decode(reads.locus[row] - back, back + span, decoded.data());
@@ -112,7 +120,8 @@ Events find_events(const Reference& reference, const Reads& reads) {
       if (op == kMatch) {
         for (int i = 0; i < length; ++i) {
           while (i + 8 < length && load_word(target + i) == load_word(&bases[offset + i])) i += 8;
-          if (target[i] == bases[offset + i] || target[i] == 'N' || bases[offset + i] == 'N') continue;
+          if (target[i] == bases[offset + i] || target[i] == 'N' || bases[offset + i] == 'N')
+            continue;
           out.mismatch_row.push_back(static_cast<int32_t>(row));
           out.mismatch_offset.push_back(offset + i);
           out.mismatch_locus.push_back(at + i);
@@ -180,24 +189,25 @@ Segments cut_segments(const Reads& reads, Span<int64_t> starts, Span<int64_t> en
     if (reads.cigar(row).empty()) continue;
     const int64_t first = five_prime_end(reads.locus[row], reads.cigar(row), false);
     const int64_t last = five_prime_end(reads.locus[row], reads.cigar(row), true);
-    size_t window = std::upper_bound(ends.begin(), ends.end(), first) - ends.begin();
-    for (; window < starts.size() && starts[window] <= last; ++window) overlaps.emplace_back(window, row);
+    size_t region = std::upper_bound(ends.begin(), ends.end(), first) - ends.begin();
+    for (; region < starts.size() && starts[region] <= last; ++region)
+      overlaps.emplace_back(region, row);
   }
   std::sort(overlaps.begin(), overlaps.end());
   Segments out;
-  for (const auto& [window, row] : overlaps) {
-    const auto piece = [&, window = window, row = row](const Strings& column, int margin) {
-      const int begin = offset_at(reads, row, starts[window] - margin);
-      return column[row].substr(begin, offset_at(reads, row, ends[window] + margin) - begin);
+  for (const auto& [region, row] : overlaps) {
+    const auto piece = [&, region = region, row = row](const Strings& column, int margin) {
+      const int begin = offset_at(reads, row, starts[region] - margin);
+      return column[row].substr(begin, offset_at(reads, row, ends[region] + margin) - begin);
     };
     const bool across =
-        reads.locus[row] + kSpellingAnchor <= starts[window] &&
-        reads.locus[row] + reference_length(reads.cigar(row)) >= ends[window] + kSpellingAnchor;
-    out.window.push_back(window);
+        reads.locus[row] + kSpellingAnchor <= starts[region] &&
+        reads.locus[row] + reference_length(reads.cigar(row)) >= ends[region] + kSpellingAnchor;
+    out.region.push_back(region);
     out.row.push_back(row);
-    out.offset.push_back(offset_at(reads, row, (starts[window] + ends[window]) / 2));
-    out.origin.push_back(
-        std::max(starts[window] - flank, five_prime_end(reads.locus[row], reads.cigar(row), false)));
+    out.offset.push_back(offset_at(reads, row, (starts[region] + ends[region]) / 2));
+    out.origin.push_back(std::max(starts[region] - flank,
+                                  five_prime_end(reads.locus[row], reads.cigar(row), false)));
     out.sequence.add(piece(reads.sequence, flank));
     out.qualities.add(piece(reads.qualities, flank));
     out.spelled.add(across ? piece(reads.sequence, 0) : "");

@@ -16,7 +16,8 @@ struct Reads {
 
   size_t size() const { return locus.size(); }
   Span<uint32_t> cigar(size_t row) const {
-    return {steps.data + step_offsets[row], static_cast<size_t>(step_offsets[row + 1] - step_offsets[row])};
+    return {steps.data + step_offsets[row],
+            static_cast<size_t>(step_offsets[row + 1] - step_offsets[row])};
   }
 
   // Calls `visit(operation, length, locus, offset in the read)` for each step.
@@ -36,19 +37,22 @@ struct Reads {
 struct RawReads {
   Span<int64_t> locus;
   Strings cigar, sequence, qualities;
-  Span<int64_t> fragment_start, fragment_end;  // what lies outside these loci is adapter, or off the contig
+  Span<int64_t> fragment_start,
+      fragment_end;  // what lies outside these loci is adapter, or off the contig
 };
 
 struct PreparedReads {
   std::vector<int64_t> locus, end;
   std::vector<int32_t> step_offsets{0};
-  std::vector<int32_t> cut_before, cut_after;  // bases dropped or hard-clipped, which sequencing cycles count
+  std::vector<int32_t> cut_before,
+      cut_after;  // bases dropped or hard-clipped, which sequencing cycles count
   std::vector<uint32_t> steps;
   StringBuilder sequence, qualities;
 
   template <class Visit>
   void each(Visit&& visit) {
-    visit("locus", locus), visit("end", end), visit("step_offsets", step_offsets), visit("steps", steps);
+    visit("locus", locus), visit("end", end), visit("step_offsets", step_offsets),
+        visit("steps", steps);
     visit("cut_before", cut_before), visit("cut_after", cut_after);
     visit("sequence", sequence), visit("qualities", qualities);
   }
@@ -66,7 +70,8 @@ struct Events {
   std::vector<int32_t> indel_row, indel_deleted;  // left-aligned
   std::vector<int64_t> indel_locus;
   StringBuilder indel_inserted;
-  std::vector<int64_t> clip_locus;  // of the first base not aligned, or the last; only clips of good bases
+  std::vector<int64_t>
+      clip_locus;  // of the first base not aligned, or the last; only clips of good bases
   std::vector<int32_t> clip_row;
   std::vector<uint8_t> clip_leftward;
 
@@ -76,7 +81,8 @@ struct Events {
     visit("mismatch_locus", mismatch_locus), visit("mismatch_base", mismatch_base);
     visit("mismatch_quality", mismatch_quality), visit("indel_row", indel_row);
     visit("indel_deleted", indel_deleted), visit("indel_locus", indel_locus);
-    visit("indel_inserted", indel_inserted), visit("clip_locus", clip_locus), visit("clip_row", clip_row);
+    visit("indel_inserted", indel_inserted), visit("clip_locus", clip_locus),
+        visit("clip_row", clip_row);
     visit("clip_leftward", clip_leftward);
   }
 };
@@ -110,17 +116,20 @@ struct SureRuns {
 
 SureRuns find_sure_runs(const Reads& reads, int least_quality);
 
-// The piece of each read, soft clips included, over each window and its flanks. Grouped by window.
+// The piece of each read, soft clips included, over each active region and its flanks. Grouped by
+// region.
 struct Segments {
-  std::vector<int32_t> window, row;
-  std::vector<int32_t> offset;  // in the read, of the window's middle
+  std::vector<int32_t> region, row;
+  std::vector<int32_t> offset;  // in the read, of the region's middle
   std::vector<int64_t> origin;  // the locus of the piece's first base
   StringBuilder sequence, qualities;
-  StringBuilder spelled;  // the read's bases for the window itself; empty unless it is aligned across
+  StringBuilder
+      spelled;  // the read's bases for the region itself; empty unless it is aligned across
 
   template <class Visit>
   void each(Visit&& visit) {
-    visit("window", window), visit("row", row), visit("offset", offset), visit("sequence", sequence);
+    visit("region", region), visit("row", row), visit("offset", offset),
+        visit("sequence", sequence);
     visit("qualities", qualities), visit("spelled", spelled), visit("origin", origin);
   }
 };

@@ -1,4 +1,4 @@
-// Tandem repeats, where polymerases slip.
+// Tandem repeats, where polymerases stutter.
 #pragma once
 
 #include "common/columns.hpp"

@@ -1,4 +1,4 @@
-// The state of a family's lanes, with the likelihood and the prior of a change to it.
+// The state of a paralog group's slots, with the likelihood and the prior of a change to it.
 #pragma once
 
 #include "caller/paralog_group.hpp"
@@ -6,36 +6,41 @@
 namespace siren {
 
 struct Change {
-  int site, lane;
+  int site, slot;
   uint8_t allele;
 };
 
-// Borrows the family and the prior. It starts with the reference's alleles on all lanes.
-class Lanes {
+// Borrows the paralog group and the prior. It starts with the reference's alleles on all slots.
+class Slots {
  public:
-  Lanes(const Family& family, const Prior& prior);
+  Slots(const ParalogGroup& paralogs, const Prior& prior);
 
-  int width() const { return width_; }  // the most lanes that a site has
+  int width() const { return width_; }  // the most slots that a site has
   const std::vector<uint8_t>& alleles() const { return alleles_; }
-  int at(int site, int lane) const { return alleles_[site * width_ + lane]; }
+  int at(int site, int slot) const { return alleles_[site * width_ + slot]; }
   bool varies(int site) const {
     return std::any_of(&alleles_[site * width_], &alleles_[site * width_] + width_,
                        [](uint8_t a) { return a; });
   }
   int site_of(int variant) const { return site_of_[variant]; }
-  int allele_of(int variant) const { return variant - family_.allele_bounds[site_of_[variant]]; }
-  bool carries(int variant, int lane) const { return at(site_of_[variant], lane) == allele_of(variant); }
+  int allele_of(int variant) const { return variant - paralogs_.allele_bounds[site_of_[variant]]; }
+  bool carries(int variant, int slot) const {
+    return at(site_of_[variant], slot) == allele_of(variant);
+  }
   int copies(int variant) const { return copies_[variant]; }
 
-  // The log posterior ratio for changes to distinct lanes, with the likelihood raised to the power `heat`.
-  // It must be followed by `accept` or `reject`.
+  // The log posterior ratio for changes to distinct slots, with the likelihood raised to the power
+  // `heat`. It must be followed by `accept` or `reject`.
   double weigh(const std::vector<Change>& changes, double heat);
-  double log_likelihood_ratio() const { return log_likelihood_ratio_; }  // of the changes last weighed
-  size_t observers_weighed() const { return undo_count_; }               // likewise
+  double log_likelihood_ratio() const {
+    return log_likelihood_ratio_;
+  }                                                         // of the changes last weighed
+  size_t fragments_weighed() const { return undo_count_; }  // likewise
   void accept();
   void reject();
 
-  // Computes all products anew, as rounding errors pile up; and adds each placement's posterior, if asked.
+  // Computes all products anew, as rounding errors pile up; and adds each placement's posterior, if
+  // asked.
   void refresh(std::vector<double>* posterior);
 
  private:
@@ -52,17 +57,17 @@ class Lanes {
   double set(const Change& change);
   double log_prior(int variant) const;
 
-  const Family& family_;
+  const ParalogGroup& paralogs_;
   const Prior& prior_;
   int width_ = 1;
   std::vector<int32_t> site_of_;
   std::vector<std::vector<int32_t>> before_;  // the variants whose next each is
   std::vector<uint8_t> alleles_;
   std::vector<int32_t> copies_, carried_in_group_;
-  std::vector<double> values_;  // by lane and placement: its weight times its fits
+  std::vector<double> values_;  // by slot and placement: its weight times its likelihoods
   std::vector<Molecule> molecules_;
   std::vector<double>
-      sharing_;  // by lanes and copies: what that many copies, in one order, take off the prior
+      sharing_;  // by slots and copies: what that many copies, in one order, take off the prior
   std::vector<Change> undone_;
   std::vector<Undo> undo_;
   std::vector<int32_t> touched_;

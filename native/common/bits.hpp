@@ -9,7 +9,9 @@ namespace siren {
 
 constexpr uint64_t kByteOnes = 0x0101010101010101;
 
-inline uint64_t low_bits(int n) { return n >= 64 ? ~uint64_t{0} : n <= 0 ? 0 : (uint64_t{1} << n) - 1; }
+inline uint64_t low_bits(int n) {
+  return n >= 64 ? ~uint64_t{0} : n <= 0 ? 0 : (uint64_t{1} << n) - 1;
+}
 
 // 64 bits of `low` followed by `high`, from bit `shift` (0 to 63) on.
 inline uint64_t funnel(uint64_t low, uint64_t high, int shift) {
@@ -40,7 +42,9 @@ inline uint64_t load_word(const void* from) {
 }
 
 // The lowest bit of each of eight bytes, as eight bits; and the reverse.
-inline uint64_t gather_byte_bits(uint64_t bytes) { return (bytes & kByteOnes) * 0x0102040810204080 >> 56; }
+inline uint64_t gather_byte_bits(uint64_t bytes) {
+  return (bytes & kByteOnes) * 0x0102040810204080 >> 56;
+}
 inline uint64_t spread_byte_bits(uint64_t bits) {
   return ((((bits & 0xff) * kByteOnes & 0x8040201008040201) + 0x7f * kByteOnes) >> 7) & kByteOnes;
 }

@@ -1,4 +1,5 @@
-// A zeroed array for random access: on large pages where the system has them, and untouched until used.
+// A zeroed array for random access: on large pages where the system has them, and untouched until
+// used.
 #pragma once
 
 #include <sys/mman.h>
@@ -12,7 +13,8 @@ template <class T>
 class LargeArray {
  public:
   explicit LargeArray(size_t count) : count_(count) {
-    void* memory = mmap(nullptr, bytes(), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    void* memory =
+        mmap(nullptr, bytes(), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (memory == MAP_FAILED) throw std::bad_alloc();
 #ifdef MADV_HUGEPAGE
     madvise(memory, bytes(), MADV_HUGEPAGE);

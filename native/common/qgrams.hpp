@@ -1,5 +1,6 @@
-// A table of q-grams, and the scan of a text against it: the first step of `search` and of `matches`.
-// A text is anything with `Planes planes(int64_t position)`. Threads may share a finished table.
+// A table of q-grams, and the scan of a text against it: the first step of `search` and of
+// `matches`. A text is anything with `Planes planes(int64_t position)`. Threads may share a
+// finished table.
 #pragma once
 
 #include <numeric>
@@ -39,8 +40,8 @@ class QgramIndex {
     });
   }
 
-  // Gives `visit` the hits of the q-grams that start in [start, end), in order, some at a time, until it
-  // returns false. Once in billions a hit is false; none is missed.
+  // Gives `visit` the hits of the q-grams that start in [start, end), in order, some at a time,
+  // until it returns false. Once in billions a hit is false; none is missed.
   template <class Text, class Visit>
   void scan(const Text& text, int64_t start, int64_t end, Visit&& visit) const {
     std::vector<QgramHit> hits;
@@ -63,7 +64,8 @@ class QgramIndex {
         count += (present_[h >> shift_] & mark(h)) == mark(h);
       }
       for (int i = 0; i < count; ++i) __builtin_prefetch(&first_[hashes[kept[i]] >> shift_]);
-      for (int i = 0; i < count; ++i) __builtin_prefetch(&entries_[first_[hashes[kept[i]] >> shift_]]);
+      for (int i = 0; i < count; ++i)
+        __builtin_prefetch(&entries_[first_[hashes[kept[i]] >> shift_]]);
       for (int i = 0; i < count; ++i) {
         const uint64_t h = hashes[kept[i]];
         for (uint32_t at = first_[h >> shift_], stop = first_[(h >> shift_) + 1]; at < stop; ++at) {
@@ -84,7 +86,9 @@ class QgramIndex {
     uint32_t check, value;
   };
 
-  uint64_t hash(uint64_t low, uint64_t high) const { return mix((low & mask_) | (high & mask_) << 32); }
+  uint64_t hash(uint64_t low, uint64_t high) const {
+    return mix((low & mask_) | (high & mask_) << 32);
+  }
   static uint8_t mark(uint64_t h) { return static_cast<uint8_t>(1 << (h & 7) | 1 << (h >> 3 & 7)); }
 
   uint64_t mask_;

@@ -1,4 +1,5 @@
-// Vectors as wide as the level that this module is compiled for, by the GCC and Clang vector extension.
+// Vectors as wide as the level that this module is compiled for, by the GCC and Clang vector
+// extension.
 #pragma once
 
 #include <cstdint>
@@ -60,7 +61,8 @@ V slide(V low, V high, std::index_sequence<I...>) {
 #endif
 }
 
-// A vector's worth of the lanes of `low` followed by `high`, from lane `First` on. Integer lanes only.
+// A vector's worth of the lanes of `low` followed by `high`, from lane `First` on. Integer lanes
+// only.
 template <int First, class V>
 V slide(V low, V high) {
   return slide<First>(low, high, std::make_index_sequence<sizeof(V) / sizeof(low[0])>{});

@@ -1,5 +1,6 @@
 // How far two texts align from a fixed point with 0, 1, 2 … edits (Ukkonen 1985; Myers 1986).
-// Rows are the query's bases, columns the target's, and a diagonal is columns less rows. Per-thread scratch.
+// Rows are the query's bases, columns the target's, and a diagonal is columns less rows. Per-thread
+// scratch.
 #pragma once
 
 #include <array>
@@ -14,13 +15,15 @@ inline uint64_t mismatches(const Planes& a, const Planes& b) {
   return (a.low ^ b.low) | (a.high ^ b.high) | a.unknown | b.unknown;
 }
 
-// How many bases are equal from two positions on, or before them if `Direction` is -1; at most `most`.
+// How many bases are equal from two positions on, or before them if `Direction` is -1; at most
+// `most`.
 template <int Direction, class A, class B>
 int64_t equal_bases(const A& a, int64_t i, const B& b, int64_t j, int64_t most) {
   for (int64_t n = 0; n < most; n += 64) {
     const int64_t at = Direction > 0 ? n : -n - 64;
     if (const uint64_t differs = mismatches(a.planes(i + at), b.planes(j + at))) {
-      return std::min(most, n + (Direction > 0 ? __builtin_ctzll(differs) : __builtin_clzll(differs)));
+      return std::min(most,
+                      n + (Direction > 0 ? __builtin_ctzll(differs) : __builtin_clzll(differs)));
     }
   }
   return most;
@@ -46,10 +49,12 @@ class Wavefront {
 
   Wavefront(const Query& query, const Target& target) : query_(query), target_(target) {}
 
-  // Begins with no edit. At most so many rows and columns are used, and never the `barred` diagonal.
+  // Begins with no edit. At most so many rows and columns are used, and never the `barred`
+  // diagonal.
   void start(int64_t query_at, int64_t target_at, int64_t rows, int64_t columns,
              int64_t barred = kNoDiagonal) {
-    query_at_ = query_at, target_at_ = target_at, rows_ = rows, columns_ = columns, barred_ = barred;
+    query_at_ = query_at, target_at_ = target_at, rows_ = rows, columns_ = columns,
+    barred_ = barred;
     blocks_.fill({-64, 0});
     reach_.assign(1, slide(0, 0));
     waves_.assign(1, {0, 0, 0});
@@ -68,7 +73,8 @@ class Wavefront {
       int64_t entered = std::max(below, longer + (longer != kNone));
       if (entered > last_row(diagonal)) entered = enter(last, diagonal).row;
       below = std::exchange(here, above);
-      const int64_t row = entered == kNone || diagonal == barred_ ? kNone : slide(entered, diagonal);
+      const int64_t row =
+          entered == kNone || diagonal == barred_ ? kNone : slide(entered, diagonal);
       reach_[next.origin + diagonal] = row < floor ? kNone : row;
       if (row < floor) continue;
       next.low = std::min(next.low, diagonal), next.high = diagonal;
@@ -93,7 +99,9 @@ class Wavefront {
     push_equal(cigar, point.row);
   }
 
-  bool allows(int64_t row, int diagonal) const { return diagonal != barred_ && row <= last_row(diagonal); }
+  bool allows(int64_t row, int diagonal) const {
+    return diagonal != barred_ && row <= last_row(diagonal);
+  }
 
   // The row at which equal bases end.
   // Most slides are short, so each near diagonal keeps the mismatches of its last 64 rows.
@@ -108,7 +116,8 @@ class Wavefront {
       }
       const int64_t done = row - block.row;
       if (const uint64_t differs = Direction > 0 ? block.differs >> done : block.differs << done) {
-        return std::min(last, row + (Direction > 0 ? __builtin_ctzll(differs) : __builtin_clzll(differs)));
+        return std::min(
+            last, row + (Direction > 0 ? __builtin_ctzll(differs) : __builtin_clzll(differs)));
       }
     }
     return row + equal_bases<Direction>(query_, query_at_ + Direction * row, target_,
@@ -143,7 +152,8 @@ class Wavefront {
     Step best{kNone, kDiffer};
     const int64_t last = last_row(diagonal);
     const auto offer = [&](int64_t from, int rows, Operation operation) {
-      if (from != kNone && from + rows <= last && from + rows > best.row) best = {from + rows, operation};
+      if (from != kNone && from + rows <= last && from + rows > best.row)
+        best = {from + rows, operation};
     };
     offer(at(before, diagonal), 1, kDiffer);
     offer(at(before, diagonal + 1), 1, kInsertion);

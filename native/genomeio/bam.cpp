@@ -97,13 +97,15 @@ void add_bases(Bytes& record, size_t length, int default_quality, BamColumns& ou
   char* letters = out.qualities.extend(length);
   for (size_t i = 0; i < length; ++i) {
     const auto score = static_cast<uint8_t>(scores[i]);
-    letters[i] = static_cast<char>('!' + (score == 255 ? default_quality : std::min<int>(score, '~' - '!')));
+    letters[i] =
+        static_cast<char>('!' + (score == 255 ? default_quality : std::min<int>(score, '~' - '!')));
   }
   out.qualities.finish();
   out.quality_sum.push_back(quality_sum(letters, static_cast<int>(length)));
 }
 
-void add_record(Bytes record, uint32_t contigs, int default_quality, Cigar& cigar, BamColumns& out) {
+void add_record(Bytes record, uint32_t contigs, int default_quality, Cigar& cigar,
+                BamColumns& out) {
   out.contig_index.push_back(record.number<int32_t>());
   const int32_t start = record.number<int32_t>();
   record.take(1);  // the name's length
@@ -119,8 +121,11 @@ void add_record(Bytes record, uint32_t contigs, int default_quality, Cigar& ciga
   for (uint32_t& step : cigar) step = record.number<uint32_t>();
   add_bases(record, length, default_quality, out);
   size_t spelled = 0;
-  for (const uint32_t step : cigar) spelled += consumes_read(operation_of(step)) ? length_of(step) : 0;
-  const auto exists = [contigs](int32_t contig) { return contig >= -1 && contig < int64_t{contigs}; };
+  for (const uint32_t step : cigar)
+    spelled += consumes_read(operation_of(step)) ? length_of(step) : 0;
+  const auto exists = [contigs](int32_t contig) {
+    return contig >= -1 && contig < int64_t{contigs};
+  };
   if (!exists(out.contig_index.back()) || !exists(out.mate_contig_index.back()) ||
       (length && !cigar.empty() && !(flag & kUnmapped) && spelled != length)) {
     throw std::invalid_argument("record " + std::string(name) +
@@ -130,7 +135,8 @@ void add_record(Bytes record, uint32_t contigs, int default_quality, Cigar& ciga
 
   out.name.add(name);
   out.read_group.add(tags.read_group);
-  out.fragment.push_back(static_cast<int64_t>(mix(hash_text(name) + hash_text(tags.read_group)) >> 1));
+  out.fragment.push_back(
+      static_cast<int64_t>(mix(hash_text(name) + hash_text(tags.read_group)) >> 1));
   out.flag.push_back(flag);
   out.start.push_back(start);
   out.mate_start.push_back(mate_start);
@@ -141,14 +147,16 @@ void add_record(Bytes record, uint32_t contigs, int default_quality, Cigar& ciga
   const bool known = parse_cigar(tags.mate_cigar, cigar) && !cigar.empty();
   out.has_mate_cigar.push_back(known);
   out.mate_five_prime.push_back(
-      known ? static_cast<int32_t>(five_prime_end(mate_start, cigar, flag & kMateReverse)) : mate_start);
+      known ? static_cast<int32_t>(five_prime_end(mate_start, cigar, flag & kMateReverse))
+            : mate_start);
 }
 
 }  // namespace
 
 BamExtent measure_bam(std::string_view data) {
   size_t at = 4;  // after the magic number
-  // Steps over a 32-bit length, and `per_unit` times as many bytes and `more`, if all that is there.
+  // Steps over a 32-bit length, and `per_unit` times as many bytes and `more`, if all that is
+  // there.
   uint32_t length = 0;
   const auto skip = [&](size_t per_unit, size_t more) {
     if (at + sizeof length > data.size()) return false;
@@ -179,7 +187,8 @@ BamColumns decode_bam(std::string_view data, int default_quality) {
   columns.sequence.text.reserve(data.size() * 2 / 3);
   columns.qualities.text.reserve(data.size() * 2 / 3);
   for (Cigar cigar; !stream.empty();) {
-    add_record(Bytes(stream.take(stream.number<uint32_t>())), contigs, default_quality, cigar, columns);
+    add_record(Bytes(stream.take(stream.number<uint32_t>())), contigs, default_quality, cigar,
+               columns);
   }
   return columns;
 }

@@ -7,7 +7,8 @@ namespace siren {
 
 struct BamColumns {
   StringBuilder name, cigar, sequence, qualities, read_group;
-  std::vector<int32_t> flag, contig_index, start, end, mapq, mate_contig_index, mate_start, template_length;
+  std::vector<int32_t> flag, contig_index, start, end, mapq, mate_contig_index, mate_start,
+      template_length;
   std::vector<int32_t> five_prime, quality_sum;
   std::vector<int32_t> mate_five_prime;  // from the MC tag; without one, the mate's start
   std::vector<uint8_t> has_mate_cigar;
@@ -15,7 +16,8 @@ struct BamColumns {
 
   template <class Visit>
   void each(Visit&& visit) {
-    visit("name", name), visit("cigar", cigar), visit("sequence", sequence), visit("qualities", qualities);
+    visit("name", name), visit("cigar", cigar), visit("sequence", sequence),
+        visit("qualities", qualities);
     visit("read_group", read_group), visit("flag", flag), visit("contig_index", contig_index);
     visit("start", start), visit("end", end), visit("mapq", mapq);
     visit("mate_contig_index", mate_contig_index), visit("mate_start", mate_start);
@@ -25,8 +27,8 @@ struct BamColumns {
   }
 };
 
-// Bytes at the start of a BAM stream: those of the header, and those up to the last whole record's end.
-// Both are 0 if the header is not whole.
+// Bytes at the start of a BAM stream: those of the header, and those up to the last whole record's
+// end. Both are 0 if the header is not whole.
 struct BamExtent {
   size_t header, whole;
 };

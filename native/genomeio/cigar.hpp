@@ -26,8 +26,12 @@ inline Operation operation_of(uint32_t step) { return static_cast<Operation>(ste
 inline int length_of(uint32_t step) { return static_cast<int>(step >> 4); }
 inline bool is_aligned(Operation op) { return op == kMatch || op == kEqual || op == kDiffer; }
 inline bool is_clip(Operation op) { return op == kSoftClip || op == kHardClip; }
-inline bool consumes_read(Operation op) { return is_aligned(op) || op == kInsertion || op == kSoftClip; }
-inline bool consumes_reference(Operation op) { return is_aligned(op) || op == kDeletion || op == kSkip; }
+inline bool consumes_read(Operation op) {
+  return is_aligned(op) || op == kInsertion || op == kSoftClip;
+}
+inline bool consumes_reference(Operation op) {
+  return is_aligned(op) || op == kDeletion || op == kSkip;
+}
 
 inline void push_step(Cigar& cigar, Operation op, int length) {
   if (length <= 0) return;
@@ -37,7 +41,8 @@ inline void push_step(Cigar& cigar, Operation op, int length) {
 
 inline int64_t reference_length(Span<uint32_t> cigar) {
   int64_t length = 0;
-  for (const uint32_t step : cigar) length += consumes_reference(operation_of(step)) ? length_of(step) : 0;
+  for (const uint32_t step : cigar)
+    length += consumes_reference(operation_of(step)) ? length_of(step) : 0;
   return length;
 }
 
@@ -54,8 +59,8 @@ inline int64_t five_prime_end(int64_t start, Span<uint32_t> cigar, bool reverse)
 
 inline void append_number(StringBuilder& out, int64_t value) {
   char digits[24];
-  out.append(
-      {digits, static_cast<size_t>(std::to_chars(digits, digits + sizeof digits, value).ptr - digits)});
+  out.append({digits, static_cast<size_t>(std::to_chars(digits, digits + sizeof digits, value).ptr -
+                                          digits)});
 }
 
 inline void add_cigar(StringBuilder& out, Span<uint32_t> cigar) {

@@ -13,8 +13,8 @@ std::string describe(char c) {
   return byte > ' ' && byte <= '~' ? std::string{'\'', c, '\''} : "byte " + std::to_string(byte);
 }
 
-// Yields a record at a time. Sequence and qualities may be wrapped, and a line of qualities may start
-// with '@' or '+', so only the sequence's length tells where a record ends.
+// Yields a record at a time. Sequence and qualities may be wrapped, and a line of qualities may
+// start with '@' or '+', so only the sequence's length tells where a record ends.
 class FastqRecords {
  public:
   std::string_view title, sequence, qualities;
@@ -30,7 +30,8 @@ class FastqRecords {
     title = {};
     do {
       if (!read_line(line)) return false;
-      if (line.substr(0, kByteOrderMark.size()) == kByteOrderMark) line.remove_prefix(kByteOrderMark.size());
+      if (line.substr(0, kByteOrderMark.size()) == kByteOrderMark)
+        line.remove_prefix(kByteOrderMark.size());
     } while (line.empty());
     ++number_;
     if (line[0] != '@') fail("a record must start with '@', not " + describe(line[0]));
@@ -140,7 +141,8 @@ std::pair<uint8_t, uint8_t> byte_range(std::string_view text) {
 void add_name(const FastqRecords& record, StringBuilder& out) {
   const std::string_view name = record.name();
   if (name.empty()) record.fail("the read has no name");
-  if (name.size() > kLongestName) record.fail("the name is longer than the 254 characters that SAM allows");
+  if (name.size() > kLongestName)
+    record.fail("the name is longer than the 254 characters that SAM allows");
   const auto [lowest, highest] = byte_range(name);
   if (lowest < '!' || highest > '~' || name[0] == '@')
     record.fail("the name has a character that SAM forbids");
@@ -153,7 +155,8 @@ void add_sequence(const FastqRecords& record, StringBuilder& out) {
   if (!unusual) return out.add(record.sequence);
   char* bases = out.extend(record.sequence.size());
   for (const char c : record.sequence) {
-    if (!(*bases++ = kBaseOfLetter[static_cast<uint8_t>(c)])) record.fail(describe(c) + " is not a base");
+    if (!(*bases++ = kBaseOfLetter[static_cast<uint8_t>(c)]))
+      record.fail(describe(c) + " is not a base");
   }
   out.finish();
 }
@@ -175,14 +178,16 @@ FastqScan scan_fastq(std::string_view text, bool final, int64_t first, int64_t s
   require(stride > 0, "the stride must be positive");
   FastqScan scan;
   for (FastqRecords record(text, final, first); record.next(); ++scan.records) {
-    if ((first + scan.records) % stride == 0) scan.marks.push_back(static_cast<int64_t>(scan.consumed));
+    if ((first + scan.records) % stride == 0)
+      scan.marks.push_back(static_cast<int64_t>(scan.consumed));
     if (record.sequence.size() > longest_allowed) {
-      record.fail(std::to_string(record.sequence.size()) + " bases; Siren is for short reads, of up to " +
-                  std::to_string(longest_allowed));
+      record.fail(std::to_string(record.sequence.size()) +
+                  " bases; Siren is for short reads, of up to " + std::to_string(longest_allowed));
     }
     const auto [lowest, highest] = byte_range(record.qualities);
     if (lowest < '!' || highest > '~') {
-      record.fail(describe(static_cast<char>(lowest < '!' ? lowest : highest)) + " is not a quality");
+      record.fail(describe(static_cast<char>(lowest < '!' ? lowest : highest)) +
+                  " is not a quality");
     }
     scan.lowest_quality = std::min<int>(scan.lowest_quality, lowest);
     scan.highest_quality = std::max<int>(scan.highest_quality, highest);

@@ -27,7 +27,8 @@ struct FastqColumns {
   }
 };
 
-// `recoding` gives each quality letter's Phred+33 form, or 0 if it has none. Without one, they stay.
+// `recoding` gives each quality letter's Phred+33 form, or 0 if it has none. Without one, they
+// stay.
 FastqColumns parse_fastq(std::string_view text, int64_t first, Span<uint8_t> recoding);
 
 }  // namespace siren

@@ -31,13 +31,15 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
   m.def("vector_levels", vector_levels);
   m.def("decode_reference", [](nb::handle packed, int64_t begin, int64_t end) {
     const Reference reference = reference_of(packed);
-    require(begin >= 0 && begin <= end && end + 128 <= reference.size(), "not a range of the reference");
+    require(begin >= 0 && begin <= end && end + 128 <= reference.size(),
+            "not a range of the reference");
     std::string bases(end - begin + 64, 'N');
     reference.decode(begin, end - begin, bases.data());
     bases.resize(end - begin);
     return bases;
   });
-  m.def("scan_fastq", [](nb::handle data, bool final, int64_t first, int64_t stride, size_t longest) {
+  m.def("scan_fastq", [](nb::handle data, bool final, int64_t first, int64_t stride,
+                         size_t longest) {
     const std::string_view text = text_of(data);
     FastqScan scan = without_gil([&] { return scan_fastq(text, final, first, stride, longest); });
     return nb::make_tuple(scan.consumed, scan.records, to_numpy(scan.marks), scan.lowest_quality,

@@ -1,9 +1,11 @@
-// A read-only view of the packed reference that genomeio/reference.py maps; threads may share it.
+// A read-only view of the packed reference that genomeio/reference/packed.py maps; threads may
+// share it.
 //
 // All contigs lie on one axis, with unknown bases between them and kMargin more at both ends, so a
-// kernel may read up to kMargin bases beyond any contig. Each 64 bases are three words: the low bits
-// of their codes, the high bits, and a mask of the bases that are not A, C, G or T (whose code is 0).
-// The code is bits 1 and 2 of the ASCII letter (A 0, C 1, T 2, G 3): a complement flips the high bit.
+// kernel may read up to kMargin bases beyond any contig. Each 64 bases are three words: the low
+// bits of their codes, the high bits, and a mask of the bases that are not A, C, G or T (whose code
+// is 0). The code is bits 1 and 2 of the ASCII letter (A 0, C 1, T 2, G 3): a complement flips the
+// high bit.
 #pragma once
 
 #include "common/bits.hpp"

@@ -10,7 +10,9 @@ struct Blocks {
   uint64_t present;     // a bit for each that is in range and has no unknown base
   int64_t first_place;
 
-  uint64_t occurrence(int i) const { return hashes[i] << 16 >> 32 << 32 | (first_place + i) << 1 | kinds[i]; }
+  uint64_t occurrence(int i) const {
+    return hashes[i] << 16 >> 32 << 32 | (first_place + i) << 1 | kinds[i];
+  }
 };
 
 // Free of branches, so that it is vectorised.
@@ -32,7 +34,8 @@ void hash_blocks(const Planes& a, const Planes& b, int k, bool both_strands, Blo
       return (first >> at | second << 1 << (63 - at)) & mask;
     };
     const uint64_t forward = hash(from(a.low, b.low, i), from(a.high, b.high, i));
-    const uint64_t backward = hash(from(low[0], low[1], 63 - i), from(high[0], high[1], 63 - i)) | one_strand;
+    const uint64_t backward =
+        hash(from(low[0], low[1], 63 - i), from(high[0], high[1], 63 - i)) | one_strand;
     out.hashes[i] = forward + backward;
     out.kinds[i] = uint64_t{backward == forward} << 31 | uint64_t{backward < forward};
   }
@@ -52,7 +55,8 @@ void each_word(const Reference& reference, const Cell& cell, int side, Visit&& v
     const Planes a = reference.planes(word), b = reference.planes(word + 64);
     blocks.present = low_bits(static_cast<int>(std::min<int64_t>(64, end - word))) &
                      ~low_bits(static_cast<int>(std::max<int64_t>(0, range.start - word)));
-    for (int i = 0; i < k && (a.unknown | b.unknown); ++i) blocks.present &= ~funnel(a.unknown, b.unknown, i);
+    for (int i = 0; i < k && (a.unknown | b.unknown); ++i)
+      blocks.present &= ~funnel(a.unknown, b.unknown, i);
     if (!blocks.present) continue;
     blocks.first_place = cell.first_place(side) + word - range.start;
     hash_blocks(a, b, k, cell.both_strands, blocks);
@@ -60,8 +64,9 @@ void each_word(const Reference& reference, const Cell& cell, int side, Visit&& v
   }
 }
 
-// A Bloom filter in two halves of each word: seen once and seen again, or, off the diagonal, seen among
-// the rows and seen among the columns. At two bytes a block, it lets some 4% of single ones through.
+// A Bloom filter in two halves of each word: seen once and seen again, or, off the diagonal, seen
+// among the rows and seen among the columns. At two bytes a block, it lets some 4% of single ones
+// through.
 class RepeatFilter {
  public:
   explicit RepeatFilter(int64_t blocks) : words_(blocks / 4 + 1) {}
@@ -88,7 +93,8 @@ std::vector<uint64_t> repeated_blocks(const Reference& reference, const Cell& ce
       each_word(reference, cell, side, [&](const Blocks& blocks) {
         for (const uint64_t hash : blocks.hashes) __builtin_prefetch(&filter.word(hash));
         for_each_bit(blocks.present, 0, [&](int i) {
-          visit(blocks, i, side, filter.word(blocks.hashes[i]), RepeatFilter::bits(blocks.hashes[i]));
+          visit(blocks, i, side, filter.word(blocks.hashes[i]),
+                RepeatFilter::bits(blocks.hashes[i]));
         });
       });
     }
@@ -98,7 +104,8 @@ std::vector<uint64_t> repeated_blocks(const Reference& reference, const Cell& ce
     word |= bits << 32 * again;
   });
   std::vector<uint64_t> occurrences;
-  occurrences.reserve(places);  // only the pages that are filled take memory, and nothing is ever copied
+  occurrences.reserve(
+      places);  // only the pages that are filled take memory, and nothing is ever copied
   each([&](const Blocks& blocks, int i, int, uint64_t word, uint64_t bits) {
     const uint64_t wanted = bits << 32 | (diagonal ? 0 : bits);
     if ((word & wanted) == wanted) occurrences.push_back(blocks.occurrence(i));

@@ -5,14 +5,15 @@
 namespace siren {
 namespace {
 
-constexpr size_t kFewKinds = 200;  // per part: below this, comparing all pairs is cheaper than dividing them
+constexpr size_t kFewKinds =
+    200;  // per part: below this, comparing all pairs is cheaper than dividing them
 
 // Compares the substrings that have one block in common, at one offset.
 //
-// Equal substrings are first folded into one *kind*, so exact repeats cost a sort. Many kinds are divided
-// by the pigeonhole principle again, over the bases where they vary, as in SlideSort (Shimizu and Tsuda
-// 2011). A pair may meet several times, and counts as neighbours only at the first block and parts in
-// which it agrees.
+// Equal substrings are first folded into one *kind*, so exact repeats cost a sort. Many kinds are
+// divided by the pigeonhole principle again, over the bases where they vary, as in SlideSort
+// (Shimizu and Tsuda 2011). A pair may meet several times, and counts as neighbours only at the
+// first block and parts in which it agrees.
 template <int Words>
 class Comparer {
  public:
@@ -30,9 +31,11 @@ class Comparer {
 
   CellResult run(Span<uint64_t> occurrences) {
     for (size_t first = 0, last, fetched = 0; first < occurrences.size(); first = last) {
-      for (last = first; last < occurrences.size() && occurrences[last] >> 32 == occurrences[first] >> 32;)
+      for (last = first;
+           last < occurrences.size() && occurrences[last] >> 32 == occurrences[first] >> 32;)
         ++last;
-      for (fetched = std::max(fetched, last); fetched < std::min(last + 8, occurrences.size()); ++fetched) {
+      for (fetched = std::max(fetched, last); fetched < std::min(last + 8, occurrences.size());
+           ++fetched) {
         reference_.prefetch(locus_of(occurrences[fetched]) - cell_.length / 2);
       }
       if (last - first == 1 && !is_palindrome(occurrences[first])) continue;
@@ -51,19 +54,23 @@ class Comparer {
     Bits low, high;
     uint32_t member;  // of the forest
     bool side;
-    bool counts;  // false for the second reading of a palindromic block, which repeats the first's pairs
+    bool counts;  // false for the second reading of a palindromic block, which repeats the first's
+                  // pairs
 
     bool same_text(const Entry& other) const { return low == other.low && high == other.high; }
   };
 
   struct Kind {
-    uint64_t sketch;        // the low planes folded together: it differs from another by no more than they do
+    uint64_t
+        sketch;  // the low planes folded together: it differs from another by no more than they do
     uint32_t first, count;  // entries, all of one side
     uint32_t root;          // when last looked up
   };
 
   static bool is_palindrome(uint64_t occurrence) { return occurrence >> 31 & 1; }
-  static int64_t place_of(uint64_t occurrence) { return occurrence >> 1 & low_bits(kOccurrencePlaceBits); }
+  static int64_t place_of(uint64_t occurrence) {
+    return occurrence >> 1 & low_bits(kOccurrencePlaceBits);
+  }
   int side_of(uint64_t occurrence) const {
     return !cell_.diagonal() && place_of(occurrence) >= cell_.first_place(1);
   }
@@ -84,24 +91,29 @@ class Comparer {
   }
 
   void add_entry(uint64_t occurrence, bool reverse, bool counts) {
-    const int side = side_of(occurrence), offset = cell_.block_offsets[block_], length = cell_.length;
-    const int64_t start = locus_of(occurrence) - (reverse ? length - cell_.block_length - offset : offset);
+    const int side = side_of(occurrence), offset = cell_.block_offsets[block_],
+              length = cell_.length;
+    const int64_t start =
+        locus_of(occurrence) - (reverse ? length - cell_.block_length - offset : offset);
     if (start < cell_.range(side).start || start >= cell_.range(side).end) return;
     Entry entry;
     for (int w = 0; w < Words; ++w) {
       Planes p = reference_.planes(reverse ? start + length - 64 * (w + 1) : start + 64 * w);
-      if (reverse) p = {reverse_bits(p.low), ~reverse_bits(p.high), p.unknown ? reverse_bits(p.unknown) : 0};
+      if (reverse)
+        p = {reverse_bits(p.low), ~reverse_bits(p.high), p.unknown ? reverse_bits(p.unknown) : 0};
       const uint64_t inside = low_bits(length - 64 * w);
       if (p.unknown & inside) return;
       entry.low[w] = p.low & inside, entry.high[w] = p.high & inside;
     }
-    entry.member = static_cast<uint32_t>(first_node(side) + start - cell_.range(side).start) << 1 | reverse;
+    entry.member =
+        static_cast<uint32_t>(first_node(side) + start - cell_.range(side).start) << 1 | reverse;
     entry.side = side, entry.counts = counts;
     entries_.push_back(entry);
   }
 
   void compare_entries() {
-    if (entries_.size() == 2 && distance(difference(entries_[0], entries_[1])) > cell_.distance) return;
+    if (entries_.size() == 2 && distance(difference(entries_[0], entries_[1])) > cell_.distance)
+      return;
     std::sort(entries_.begin(), entries_.end(), [](const Entry& a, const Entry& b) {
       if (a.side != b.side) return b.side;
       for (int w = 0; w < Words; ++w) {
@@ -113,8 +125,8 @@ class Comparer {
     kinds_.clear();
     for (uint32_t first = 0, last; first < entries_.size(); first = last) {
       const Entry& entry = entries_[first];
-      for (last = first + 1;
-           last < entries_.size() && entries_[last].side == entry.side && entries_[last].same_text(entry);)
+      for (last = first + 1; last < entries_.size() && entries_[last].side == entry.side &&
+                             entries_[last].same_text(entry);)
         ++last;
       uint64_t sketch = 0;
       for (const uint64_t word : entry.low) sketch ^= word;
@@ -141,9 +153,9 @@ class Comparer {
 
   // `members` are kinds in order, so those of the rows come first.
   void compare_kinds(const std::vector<uint32_t>& members) {
-    const size_t rows =
-        std::partition_point(members.begin(), members.end(), [&](uint32_t k) { return !text(k).side; }) -
-        members.begin();
+    const size_t rows = std::partition_point(members.begin(), members.end(),
+                                             [&](uint32_t k) { return !text(k).side; }) -
+                        members.begin();
     const size_t columns = cell_.diagonal() ? rows : members.size() - rows;
     if (rows == 0 || columns == 0) return;
     if (std::min(rows, columns) > kFewKinds * (cell_.distance + 1) &&
@@ -155,7 +167,8 @@ class Comparer {
     for (size_t i = 0; i < rows; ++i) {
       const uint64_t sketch = sketches_[i], *const others = sketches_.data();
       for (size_t j = cell_.diagonal() ? i + 1 : rows, end = members.size(); j < end; ++j) {
-        if (__builtin_popcountll(sketch ^ others[j]) <= most) meet(kinds_[members[i]], kinds_[members[j]]);
+        if (__builtin_popcountll(sketch ^ others[j]) <= most)
+          meet(kinds_[members[i]], kinds_[members[j]]);
       }
     }
   }
@@ -169,7 +182,8 @@ class Comparer {
     }
     std::vector<Bits> parts(cell_.distance + 1);
     for (int w = 0, dealt = 0; w < Words; ++w) {
-      for_each_bit(varying[w], 0, [&](int bit) { parts[dealt++ % parts.size()][w] |= uint64_t{1} << bit; });
+      for_each_bit(varying[w], 0,
+                   [&](int bit) { parts[dealt++ % parts.size()][w] |= uint64_t{1} << bit; });
     }
     std::vector<std::vector<uint64_t>> keyed(parts.size());
     double left = 0;
@@ -250,8 +264,9 @@ class Comparer {
     uint16_t& known = neighbourhoods_[entry.member >> 1];
     const int nearness = 15 - apart;
     if (count == 0 || known >> kCountBits > nearness) return;
-    const uint32_t total = count + (known >> kCountBits == nearness ? known & kMostNeighbours : 0);
-    known = static_cast<uint16_t>(nearness << kCountBits | std::min<uint32_t>(total, kMostNeighbours));
+    const uint32_t total = count + (known >> kCountBits == nearness ? known & kMaxNeighbours : 0);
+    known =
+        static_cast<uint16_t>(nearness << kCountBits | std::min<uint32_t>(total, kMaxNeighbours));
   }
 
   const Entry& text(uint32_t kind) const { return entries_[kinds_[kind].first]; }

@@ -5,8 +5,9 @@ namespace {
 
 std::vector<int64_t> number_nodes(const std::vector<Interval>& intervals) {
   std::vector<int64_t> first{0};
-  for (const Interval& interval : intervals) first.push_back(first.back() + interval.end - interval.start);
-  require(first.back() <= Forest::kMostNodes, "over a billion substrings are in clusters");
+  for (const Interval& interval : intervals)
+    first.push_back(first.back() + interval.end - interval.start);
+  require(first.back() <= Forest::kMaxNodes, "over a billion substrings are in clusters");
   return first;
 }
 
@@ -27,7 +28,9 @@ void coalesce(std::vector<Interval>& intervals) {
 }  // namespace
 
 Forest::Forest(std::vector<Interval> intervals)
-    : intervals_(std::move(intervals)), first_nodes_(number_nodes(intervals_)), links_(first_nodes_.back()) {}
+    : intervals_(std::move(intervals)),
+      first_nodes_(number_nodes(intervals_)),
+      links_(first_nodes_.back()) {}
 
 uint32_t Forest::node_at(int64_t locus) const {
   const auto after =
@@ -46,8 +49,8 @@ std::vector<int64_t> Forest::runs() {
       const uint32_t found = find(static_cast<uint32_t>(node) << 1);
       const int64_t root_node = found >> 1, reverse = root_node == node ? 1 : found & 1;
       if (root_node < first_nodes_[home] || root_node >= first_nodes_[home + 1]) {
-        home =
-            std::upper_bound(first_nodes_.begin(), first_nodes_.end(), root_node) - first_nodes_.begin() - 1;
+        home = std::upper_bound(first_nodes_.begin(), first_nodes_.end(), root_node) -
+               first_nodes_.begin() - 1;
       }
       const int64_t locus = intervals_[i].start + node - first_nodes_[i];
       const int64_t root = (intervals_[home].start + root_node - first_nodes_[home]) << 1 | reverse;
@@ -92,7 +95,8 @@ std::vector<int64_t> merge_forests(const std::vector<Span<int64_t>>& forests) {
 
 std::vector<int64_t> join_regions(int64_t regions, Span<int64_t> group, Span<int64_t> region,
                                   Span<int64_t> weight, int64_t least) {
-  require(group.size() == region.size() && group.size() == weight.size(), "the columns differ in length");
+  require(group.size() == region.size() && group.size() == weight.size(),
+          "the columns differ in length");
   for (const int64_t r : region) require(r >= 0 && r < regions, "there is no such region");
   Forest families({{0, regions}});
   const auto family = [&](int64_t r) { return families.find(static_cast<uint32_t>(r) << 1); };
@@ -102,11 +106,13 @@ std::vector<int64_t> join_regions(int64_t regions, Span<int64_t> group, Span<int
     for (last = first; last < group.size() && group[last] == group[first]; ++last) {
       if (weight[first] >= least) join(region[first], region[last]);
     }
-    if (weight[first] < least) light.push_back({static_cast<int64_t>(first), static_cast<int64_t>(last)});
+    if (weight[first] < least)
+      light.push_back({static_cast<int64_t>(first), static_cast<int64_t>(last)});
   }
   std::vector<std::vector<uint32_t>> groups_of(light.empty() ? 0 : regions);
   for (uint32_t g = 0; g < light.size(); ++g) {
-    for (int64_t row = light[g].start; row < light[g].end; ++row) groups_of[region[row]].push_back(g);
+    for (int64_t row = light[g].start; row < light[g].end; ++row)
+      groups_of[region[row]].push_back(g);
   }
   std::vector<int64_t> shared(groups_of.size()), others;
   for (int64_t r = 0; r < static_cast<int64_t>(groups_of.size()); ++r) {

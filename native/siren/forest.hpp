@@ -1,4 +1,5 @@
-// Union-find over substrings, which also keeps each one's strand relative to its cluster's first member.
+// Union-find over substrings, which also keeps each one's strand relative to its cluster's first
+// member.
 #pragma once
 
 #include "common/columns.hpp"
@@ -10,17 +11,18 @@ struct Interval {
   int64_t start, end;
 };
 
-// A spanning forest is stored as runs along diagonals, three numbers each: `start`, `root << 1 | reverse`
-// and `length`. Substring start + i is in the cluster whose first member is root + i, or root - i if
-// reversed. Runs are sorted by start. A cluster that holds its own reverse complement has no strands: all
-// its members count as forward, and a reversed run from its root to itself says so.
+// A spanning forest is stored as runs along diagonals, three numbers each: `start`, `root << 1 |
+// reverse` and `length`. Substring start + i is in the cluster whose first member is root + i, or
+// root - i if reversed. Runs are sorted by start. A cluster that holds its own reverse complement
+// has no strands: all its members count as forward, and a reversed run from its root to itself says
+// so.
 constexpr int kRunNumbers = 3;
 
 // Holds four bytes for each substring that starts in the intervals, which are sorted and disjoint.
 // A member is `node << 1 | reverse`, where nodes number those substrings.
 class Forest {
  public:
-  static constexpr int64_t kMostNodes = int64_t{1} << 30;
+  static constexpr int64_t kMaxNodes = int64_t{1} << 30;
 
   explicit Forest(std::vector<Interval> intervals);
 
@@ -50,7 +52,8 @@ class Forest {
   std::vector<int64_t> runs();
 
  private:
-  // A link is the distance back to the parent, this flag (on roots), and whether the strands differ.
+  // A link is the distance back to the parent, this flag (on roots), and whether the strands
+  // differ.
   static constexpr uint32_t kStrandless = 2;
   std::vector<Interval> intervals_;
   std::vector<int64_t> first_nodes_;  // of each interval, then the total
@@ -61,8 +64,8 @@ class Forest {
 std::vector<int64_t> merge_forests(const std::vector<Span<int64_t>>& forests);
 
 // A family number for each region: regions are joined if they share at least `least` clusters.
-// Row i says that region[i] has members of the weight[i] clusters of group[i]; rows are sorted by group,
-// and none is repeated. A family's number is its first region's.
+// Row i says that region[i] has members of the weight[i] clusters of group[i]; rows are sorted by
+// group, and none is repeated. A family's number is its first region's.
 std::vector<int64_t> join_regions(int64_t regions, Span<int64_t> group, Span<int64_t> region,
                                   Span<int64_t> weight, int64_t least);
 

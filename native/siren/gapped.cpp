@@ -1,13 +1,14 @@
-// Cores that are long enough only if deletions count. The edit that leads furthest need not give the most
-// columns, as an insertion and a deletion have one more than two substitutions. So each diagonal is followed
-// once for each number of *returns*: gaps that lead back towards diagonal 0.
+// Cores that are long enough only if deletions count. The edit that leads furthest need not give
+// the most columns, as an insertion and a deletion have one more than two substitutions. So each
+// diagonal is followed once for each number of *returns*: gaps that lead back towards diagonal 0.
 #include "siren/matches.hpp"
 
 namespace siren {
 namespace {
 
-// Of either side. It keeps the work quadratic in the errors, and no side with up to 33 can have more.
-constexpr int kMostReturns = 16;
+// Of either side. It keeps the work quadratic in the errors, and no side with up to 33 can have
+// more.
+constexpr int kMaxReturns = 16;
 
 struct Point {
   int errors, diagonal, returns;
@@ -39,20 +40,24 @@ class GappedSide {
   std::vector<Point> longest;  // in columns, for each number of errors
 
  private:
-  static int most_returns(int errors) { return std::min(errors / 2, kMostReturns); }
-  static size_t slot(const Point& p) { return p.returns * (2 * p.errors + 1) + p.diagonal + p.errors; }
+  static int most_returns(int errors) { return std::min(errors / 2, kMaxReturns); }
+  static size_t slot(const Point& p) {
+    return p.returns * (2 * p.errors + 1) + p.diagonal + p.errors;
+  }
 
   void advance(int errors) {
     rows_.emplace_back((most_returns(errors) + 1) * (2 * errors + 1), Side::kNone);
     std::optional<Point> best;
     for (int returns = 0; returns <= most_returns(errors); ++returns) {
-      for (int n = 0; n <= 2 * (errors - 2 * returns); ++n) {  // the fewest gaps first, so that they win ties
+      for (int n = 0; n <= 2 * (errors - 2 * returns);
+           ++n) {  // the fewest gaps first, so that they win ties
         Point point{errors, n % 2 ? (n + 1) / 2 : -n / 2, returns, 0};
         const auto [before, operation] = enter(point);
         if (before.row == Side::kNone) continue;
         point.row = side_.slide(before.row + consumes_read(operation), point.diagonal);
         rows_.back()[slot(point)] = static_cast<int32_t>(point.row);
-        const bool padded = point.row == before.row;  // it ends with a deletion, which aligns nothing
+        const bool padded =
+            point.row == before.row;  // it ends with a deletion, which aligns nothing
         if (!padded && (!best || point.columns() > best->columns())) best = point;
       }
     }
@@ -65,7 +70,8 @@ class GappedSide {
     int64_t furthest = Side::kNone;
     for (const Operation operation : {kDiffer, kInsertion, kDeletion}) {
       const int diagonal = to.diagonal + (operation == kInsertion) - (operation == kDeletion);
-      Point from{to.errors - 1, diagonal, to.returns - (std::abs(diagonal) > std::abs(to.diagonal)), 0};
+      Point from{to.errors - 1, diagonal, to.returns - (std::abs(diagonal) > std::abs(to.diagonal)),
+                 0};
       if (from.returns < 0 || std::abs(diagonal) + 2 * from.returns > from.errors) continue;
       from.row = rows_[from.errors][slot(from)];
       const int64_t row = from.row + consumes_read(operation);
@@ -82,7 +88,8 @@ class GappedSide {
 
 }  // namespace
 
-std::optional<Alignment> gapped_core(const Comparison& c, const Anchor& anchor, AnchorSides& sides) {
+std::optional<Alignment> gapped_core(const Comparison& c, const Anchor& anchor,
+                                     AnchorSides& sides) {
   const GappedSide left(sides.left, c.core_errors());
   const GappedSide right(sides.right, c.core_errors());
   const Point *first = nullptr, *last = nullptr;

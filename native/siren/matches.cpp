@@ -1,4 +1,5 @@
-// From anchors to maximal matches: the longest ε-match through each anchor that no earlier match covers.
+// From anchors to maximal matches: the longest ε-match through each anchor that no earlier match
+// covers.
 #include "siren/matches.hpp"
 
 #include <numeric>
@@ -7,15 +8,17 @@
 namespace siren {
 namespace {
 
-// In errors beyond what ε allows: the most that a stretch within a match may have, and at either end. Without
-// them a long exact copy would take in hundreds of unrelated bases. The second is STELLAR's X-drop.
+// In errors beyond what ε allows: the most that a stretch within a match may have, and at either
+// end. Without them a long exact copy would take in hundreds of unrelated bases. The second is
+// STELLAR's X-drop.
 constexpr int kInnerDrop = 10, kEndDrop = 5;
 
 struct Match : Alignment {
   bool deferred, replaced = false;
 };
 
-// Where one side may end: well, with equal bases and little drop; or anyhow, within a core's errors.
+// Where one side may end: well, with equal bases and little drop; or anyhow, within a core's
+// errors.
 struct MatchEnds {
   std::vector<WavePoint> good, any;
   int64_t reach = 0;  // in rows or columns
@@ -40,17 +43,18 @@ struct MatchEnds {
 
 using EndPair = std::optional<std::pair<WavePoint, WavePoint>>;
 
-EndPair longest_match(const Comparison& c, const MatchEnds& left, int64_t anchor, const MatchEnds& right) {
+EndPair longest_match(const Comparison& c, const MatchEnds& left, int64_t anchor,
+                      const MatchEnds& right) {
   std::vector<int64_t> best_after(right.good.size() + 1, INT64_MIN);
   for (size_t i = right.good.size(); i--;) {
     best_after[i] = std::max(best_after[i + 1], c.score(right.good[i].row, right.good[i].errors));
   }
   EndPair found;
-  int64_t longest = c.least_length - 1;
+  int64_t longest = c.min_length - 1;
   for (const WavePoint& l : left.good) {
     const int64_t needed = -c.score(l.row + anchor, l.errors);
-    const auto fit =
-        std::partition_point(best_after.begin(), best_after.end(), [&](int64_t s) { return s >= needed; });
+    const auto fit = std::partition_point(best_after.begin(), best_after.end(),
+                                          [&](int64_t s) { return s >= needed; });
     if (fit == best_after.begin()) continue;
     const WavePoint& r = right.good[fit - best_after.begin() - 1];
     if (l.row + anchor + r.row > longest) longest = l.row + anchor + r.row, found = {l, r};
@@ -59,7 +63,8 @@ EndPair longest_match(const Comparison& c, const MatchEnds& left, int64_t anchor
   for (const WavePoint& l : left.any) {
     for (const WavePoint& r : right.any) {
       const int64_t length = l.row + anchor + r.row;
-      if (length > longest && c.is_match(length, l.errors + r.errors)) longest = length, found = {l, r};
+      if (length > longest && c.is_match(length, l.errors + r.errors))
+        longest = length, found = {l, r};
     }
   }
   return found;
@@ -71,9 +76,9 @@ class Extender {
       : c_(c), cell_(cell), anchors_(std::move(anchors)), sides_(c) {
     const auto key = [](const Anchor& a) { return std::tie(a.diagonal, a.start); };
     std::sort(anchors_.begin(), anchors_.end(), [&](auto& a, auto& b) { return key(a) < key(b); });
-    anchors_.erase(
-        std::unique(anchors_.begin(), anchors_.end(), [&](auto& a, auto& b) { return key(a) == key(b); }),
-        anchors_.end());
+    anchors_.erase(std::unique(anchors_.begin(), anchors_.end(),
+                               [&](auto& a, auto& b) { return key(a) == key(b); }),
+                   anchors_.end());
     owners_.assign(anchors_.size(), kFree);
   }
 
@@ -93,7 +98,8 @@ class Extender {
       size_t owner = owners_[i];
       while (matches_[owner].replaced) owner = successors_[owner];
       const Anchor& a = anchors_[i];
-      if (matches_[owner].deferred) out.deferred.insert(out.deferred.end(), {a.diagonal, a.start, a.length});
+      if (matches_[owner].deferred)
+        out.deferred.insert(out.deferred.end(), {a.diagonal, a.start, a.length});
     }
     return out;
   }
@@ -103,10 +109,11 @@ class Extender {
 
   Match extend(const Anchor& anchor) {
     const Box whole = c_.contigs(anchor), a = anchor.box();
-    sides_.start(
-        c_, anchor,
-        {std::max(whole.target_start, cell_.target_start), std::min(whole.target_end, cell_.target_end),
-         std::max(whole.query_start, cell_.query_start), std::min(whole.query_end, cell_.query_end)});
+    sides_.start(c_, anchor,
+                 {std::max(whole.target_start, cell_.target_start),
+                  std::min(whole.target_end, cell_.target_end),
+                  std::max(whole.query_start, cell_.query_start),
+                  std::min(whole.query_end, cell_.query_end)});
     const MatchEnds left(c_, sides_.left), right(c_, sides_.right);
     const Box seen{std::max(whole.target_start, a.target_start - left.reach),
                    std::min(whole.target_end, a.target_end + right.reach),
@@ -145,8 +152,8 @@ class Extender {
     successors_.push_back(kFree);
   }
 
-  // The anchors on a match's path, or so near it that they would lead onto it, as in a tandem repeat.
-  // Each of their q-grams overlaps the match in both sequences.
+  // The anchors on a match's path, or so near it that they would lead onto it, as in a tandem
+  // repeat. Each of their q-grams overlaps the match in both sequences.
   std::vector<size_t> covered_by(const Match& match) const {
     std::vector<std::pair<int64_t, int64_t>> path{
         {match.box.query_start, match.box.target_start - match.box.query_start}};
@@ -156,24 +163,28 @@ class Extender {
       const int64_t rows = consumes_read(op) ? length_of(step) : 0,
                     columns = consumes_reference(op) ? length_of(step) : 0;
       path.emplace_back(path.back().first + rows, path.back().second + columns - rows);
-      lowest = std::min(lowest, path.back().second), highest = std::max(highest, path.back().second);
+      lowest = std::min(lowest, path.back().second),
+      highest = std::max(highest, path.back().second);
     }
     std::vector<size_t> found;
     auto a = std::partition_point(anchors_.begin(), anchors_.end(),
                                   [&](auto& x) { return x.diagonal < lowest - kInnerDrop; });
     for (; a != anchors_.end() && a->diagonal <= highest + kInnerDrop; ++a) {
       if (!match.box.holds(a->box(), c_.q - 1)) continue;
-      const auto after =
-          std::partition_point(path.begin() + 1, path.end(), [&](auto& p) { return p.first <= a->start; });
-      if (std::abs(after[-1].second - a->diagonal) <= kInnerDrop) found.push_back(a - anchors_.begin());
+      const auto after = std::partition_point(path.begin() + 1, path.end(),
+                                              [&](auto& p) { return p.first <= a->start; });
+      if (std::abs(after[-1].second - a->diagonal) <= kInnerDrop)
+        found.push_back(a - anchors_.begin());
     }
     return found;
   }
 
   static void add(MatchColumns& out, const Match& match) {
     int64_t equal = 0;
-    for (const uint32_t step : match.steps) equal += operation_of(step) == kEqual ? length_of(step) : 0;
-    out.target_start.push_back(match.box.target_start), out.target_end.push_back(match.box.target_end);
+    for (const uint32_t step : match.steps)
+      equal += operation_of(step) == kEqual ? length_of(step) : 0;
+    out.target_start.push_back(match.box.target_start),
+        out.target_end.push_back(match.box.target_end);
     out.query_start.push_back(match.box.query_start), out.query_end.push_back(match.box.query_end);
     out.errors.push_back(match.errors), out.equal.push_back(equal),
         out.columns.push_back(equal + match.errors);
@@ -192,8 +203,9 @@ class Extender {
 
 MatchColumns extend_anchors(const Comparison& c, std::vector<Anchor> anchors, const Box& cell) {
   for (const Anchor& a : anchors) {
-    require(a.length > 0 && a.length >> 40 == 0 && a.start >> 40 == 0 && a.diagonal > -(int64_t{1} << 40) &&
-                a.diagonal < int64_t{1} << 40 && c.contigs(a).holds(a.box()),
+    require(a.length > 0 && a.length >> 40 == 0 && a.start >> 40 == 0 &&
+                a.diagonal > -(int64_t{1} << 40) && a.diagonal < int64_t{1} << 40 &&
+                c.contigs(a).holds(a.box()),
             "an anchor lies outside the contigs");
   }
   return Extender(c, std::move(anchors), cell).run();

@@ -1,9 +1,11 @@
-// ε-matches between two references (Rasmussen, Stoye and Myers 2006). Inputs are borrowed; nothing is shared.
+// ε-matches between two references (Rasmussen, Stoye and Myers 2006). Inputs are borrowed; nothing
+// is shared.
 //
-// Length is counted in the query's rows, or, where only that makes a match, in the alignment's columns.
-// An ε-match of any length holds a *core*: one of under twice the least length. The filter finds q-grams of
-// every core. An *anchor* is a longest run of equal bases that lies on some core, and is extended to a match.
-// On the reverse strand the query's axis is turned round: its position p is the locus size - 1 - p.
+// Length is counted in the query's rows, or, where only that makes a match, in the alignment's
+// columns. An ε-match of any length holds a *core*: one of under twice the least length. The filter
+// finds q-grams of every core. An *anchor* is a longest run of equal bases that lies on some core,
+// and is extended to a match. On the reverse strand the query's axis is turned round: its position
+// p is the locus size - 1 - p.
 #pragma once
 
 #include <optional>
@@ -47,15 +49,19 @@ struct Anchor {
 struct Comparison {
   Reference target;
   QueryStrand query;
-  bool itself;                                      // then no base is aligned with itself
-  int64_t numerator, denominator;                   // of ε
-  int least_length, q, threshold, rows, diagonals;  // n0, q, τ, w and e
+  bool itself;                                    // then no base is aligned with itself
+  int64_t numerator, denominator;                 // of ε
+  int min_length, q, threshold, rows, diagonals;  // n0, q, τ, w and e
 
-  int64_t score(int64_t length, int64_t errors) const { return numerator * length - denominator * errors; }
-  bool is_match(int64_t length, int errors) const {
-    return length >= least_length && score(length, errors) >= 0;
+  int64_t score(int64_t length, int64_t errors) const {
+    return numerator * length - denominator * errors;
   }
-  int core_errors() const { return static_cast<int>(numerator * (2 * least_length - 1) / denominator); }
+  bool is_match(int64_t length, int errors) const {
+    return length >= min_length && score(length, errors) >= 0;
+  }
+  int core_errors() const {
+    return static_cast<int>(numerator * (2 * min_length - 1) / denominator);
+  }
   Box contigs(const Anchor& anchor) const {
     const int c = target.contig_at(anchor.start + anchor.diagonal);
     const auto [start, end] = query.contig(anchor.start);
@@ -73,9 +79,11 @@ struct AnchorSides {
     const Box a = anchor.box();
     const auto room = [](int64_t bases) { return std::max<int64_t>(0, bases); };
     left.start(a.query_start, a.target_start, room(a.query_start - within.query_start),
-               room(a.target_start - within.target_start), c.itself ? anchor.diagonal : left.kNoDiagonal);
+               room(a.target_start - within.target_start),
+               c.itself ? anchor.diagonal : left.kNoDiagonal);
     right.start(a.query_end, a.target_end, room(within.query_end - a.query_end),
-                room(within.target_end - a.target_end), c.itself ? -anchor.diagonal : right.kNoDiagonal);
+                room(within.target_end - a.target_end),
+                c.itself ? -anchor.diagonal : right.kNoDiagonal);
   }
 };
 
@@ -102,8 +110,10 @@ Alignment through(const Anchor& anchor, const Left& left, const Point& l, const 
   return found;
 }
 
-// For an anchor that lies on no core by rows, and at which `sides` were started: a match by columns.
-std::optional<Alignment> gapped_core(const Comparison& comparison, const Anchor& anchor, AnchorSides& sides);
+// For an anchor that lies on no core by rows, and at which `sides` were started: a match by
+// columns.
+std::optional<Alignment> gapped_core(const Comparison& comparison, const Anchor& anchor,
+                                     AnchorSides& sides);
 
 struct MatchColumns {
   std::vector<int64_t> target_start, target_end, query_start, query_end, errors, equal, columns;
@@ -112,8 +122,10 @@ struct MatchColumns {
 
   template <class Visit>
   void each(Visit&& visit) {
-    visit("target_start", target_start), visit("target_end", target_end), visit("query_start", query_start);
-    visit("query_end", query_end), visit("errors", errors), visit("equal", equal), visit("columns", columns);
+    visit("target_start", target_start), visit("target_end", target_end),
+        visit("query_start", query_start);
+    visit("query_end", query_end), visit("errors", errors), visit("equal", equal),
+        visit("columns", columns);
     visit("cigar", cigar), visit("deferred", deferred);
   }
 };
@@ -122,7 +134,9 @@ struct MatchColumns {
 std::vector<Anchor> find_anchors(const Comparison& comparison, Span<int64_t> in_target,
                                  Span<int64_t> in_query);
 
-// An anchor whose extension reaches the edge of `cell` is deferred, with those that its match would cover.
-MatchColumns extend_anchors(const Comparison& comparison, std::vector<Anchor> anchors, const Box& cell);
+// An anchor whose extension reaches the edge of `cell` is deferred, with those that its match would
+// cover.
+MatchColumns extend_anchors(const Comparison& comparison, std::vector<Anchor> anchors,
+                            const Box& cell);
 
 }  // namespace siren

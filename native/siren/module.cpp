@@ -24,11 +24,13 @@ Cell cell_of(const Reference& reference, nb::handle object) {
               cell.block_length <= 64 && cell.skipped.size() % 2 == 0,
           "not a definition of similarity");
   for (const int offset : cell.block_offsets) {
-    require(offset >= 0 && offset + cell.block_length <= cell.length, "a block lies outside its substring");
+    require(offset >= 0 && offset + cell.block_length <= cell.length,
+            "a block lies outside its substring");
   }
   require(reference.holds(cell.rows.start, cell.rows.end) &&
               reference.holds(cell.columns.start, cell.columns.end) &&
-              (cell.diagonal() ? cell.rows.end == cell.columns.end : cell.rows.end <= cell.columns.start),
+              (cell.diagonal() ? cell.rows.end == cell.columns.end
+                               : cell.rows.end <= cell.columns.start),
           "not a cell of the grid");
   return cell;
 }
@@ -40,9 +42,9 @@ nb::tuple find_differences(nb::handle packed, nb::handle own, nb::handle other, 
   const auto starts = span_of<int64_t>(own), copies = span_of<int64_t>(other),
              lengths = span_of<int64_t>(sizes);
   const auto reverse = span_of<bool>(strands);
-  require(
-      copies.size() == starts.size() && lengths.size() == starts.size() && reverse.size() == starts.size(),
-      "the columns differ in length");
+  require(copies.size() == starts.size() && lengths.size() == starts.size() &&
+              reverse.size() == starts.size(),
+          "the columns differ in length");
   std::vector<int32_t> bounds{0}, offsets;
   without_gil([&] {
     for (size_t row = 0; row < starts.size(); ++row) {
@@ -71,14 +73,14 @@ Comparison comparison_of(nb::handle object, bool reverse) {
                      !reverse && field<bool>(object, "is_with_itself"),
                      field<int64_t>(rate, "numerator"),
                      field<int64_t>(rate, "denominator"),
-                     field<int>(filter, "least_length"),
+                     field<int>(filter, "min_length"),
                      field<int>(filter, "q"),
                      field<int>(filter, "threshold"),
                      field<int>(filter, "rows"),
                      field<int>(filter, "diagonals")};
-  require(c.numerator >= 0 && c.numerator < c.denominator && c.denominator >> 24 == 0 && c.least_length > 0 &&
-              c.least_length >> 20 == 0 && c.q > 0 && c.threshold > 0 && c.rows >= c.q &&
-              c.diagonals >> 20 == 0,
+  require(c.numerator >= 0 && c.numerator < c.denominator && c.denominator >> 24 == 0 &&
+              c.min_length > 0 && c.min_length >> 20 == 0 && c.q > 0 && c.threshold > 0 &&
+              c.rows >= c.q && c.diagonals >> 20 == 0,
           "not a filter");
   return c;
 }
@@ -88,7 +90,8 @@ nb::dict match_columns(const Comparison& c, std::vector<Anchor> anchors, const B
   return to_dict(found);
 }
 
-nb::dict match_cell(nb::handle object, bool reverse, nb::handle target, nb::handle query, nb::handle inside) {
+nb::dict match_cell(nb::handle object, bool reverse, nb::handle target, nb::handle query,
+                    nb::handle inside) {
   const Comparison c = comparison_of(object, reverse);
   const auto in_target = span_of<int64_t>(target), in_query = span_of<int64_t>(query),
              box = span_of<int64_t>(inside);
@@ -119,7 +122,8 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
     const Reference reference = reference_of(packed);
     const Cell cell = cell_of(reference, object);
     const auto occurrences = span_of<uint64_t>(sorted);
-    CellResult result = without_gil([&] { return compare_substrings(reference, cell, occurrences); });
+    CellResult result =
+        without_gil([&] { return compare_substrings(reference, cell, occurrences); });
     return to_dict(result);
   });
   m.def("merge_forests", [](nb::list arrays) {
@@ -128,13 +132,13 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
     auto runs = without_gil([&] { return merge_forests(forests); });
     return to_numpy(runs);
   });
-  m.def("join_regions",
-        [](int64_t count, nb::handle groups, nb::handle regions, nb::handle weights, int64_t least) {
-          const auto group = span_of<int64_t>(groups), region = span_of<int64_t>(regions),
-                     weight = span_of<int64_t>(weights);
-          auto families = without_gil([&] { return join_regions(count, group, region, weight, least); });
-          return to_numpy(families);
-        });
+  m.def("join_regions", [](int64_t count, nb::handle groups, nb::handle regions, nb::handle weights,
+                           int64_t least) {
+    const auto group = span_of<int64_t>(groups), region = span_of<int64_t>(regions),
+               weight = span_of<int64_t>(weights);
+    auto families = without_gil([&] { return join_regions(count, group, region, weight, least); });
+    return to_numpy(families);
+  });
   m.def("find_differences", find_differences);
   m.def("match_cell", match_cell);
   m.def("match_anchors", match_anchors);

@@ -1,4 +1,5 @@
-// The SWIFT filter, and the exact test of each run of equal bases in the parallelograms that pass it.
+// The SWIFT filter, and the exact test of each run of equal bases in the parallelograms that pass
+// it.
 #include "common/qgrams.hpp"
 #include "siren/matches.hpp"
 
@@ -7,9 +8,11 @@ namespace {
 
 class Swift {
  public:
-  Swift(const Comparison& comparison, const Box& box) : c_(comparison), box_(box), sides_(comparison) {
+  Swift(const Comparison& comparison, const Box& box)
+      : c_(comparison), box_(box), sides_(comparison) {
     while (1 << shift_ < 2 * c_.diagonals) ++shift_;
-    bins_.resize(((box.target_end - box.target_start + box.query_end - box.query_start) >> shift_) + 1);
+    bins_.resize(((box.target_end - box.target_start + box.query_end - box.query_start) >> shift_) +
+                 1);
   }
 
   void count(Span<QgramHit> hits) {
@@ -28,7 +31,8 @@ class Swift {
   }
 
  private:
-  // Of 2^shift diagonals and the next e: the rows that have hits, since the last gap as long as a window.
+  // Of 2^shift diagonals and the next e: the rows that have hits, since the last gap as long as a
+  // window.
   struct Bin {
     int32_t first = 0, last = -1, rows = 0;
   };
@@ -59,11 +63,13 @@ class Swift {
     constexpr int64_t kUnbounded = int64_t{1} << 40;  // unknown bases end every contig
     while (row < end) {
       uint64_t grams = ~mismatches(c_.query.planes(row), c_.target.planes(row + diagonal));
-      for (int length = 1; length < c_.q; length *= 2) grams &= grams >> std::min(length, c_.q - length);
+      for (int length = 1; length < c_.q; length *= 2)
+        grams &= grams >> std::min(length, c_.q - length);
       if (!grams) {
         row += 65 - c_.q;
       } else if ((row += __builtin_ctzll(grams)) < end) {
-        const int64_t before = equal_bases<-1>(c_.query, row, c_.target, row + diagonal, kUnbounded);
+        const int64_t before =
+            equal_bases<-1>(c_.query, row, c_.target, row + diagonal, kUnbounded);
         const int64_t after = equal_bases<1>(c_.query, row, c_.target, row + diagonal, kUnbounded);
         const Anchor run{diagonal, row - before, before + after};
         if (is_new(run) && is_on_core(run)) anchors_.push_back(run);
@@ -74,19 +80,22 @@ class Swift {
 
   // Bins overlap, so many runs come twice. One that was forgotten is only tested again.
   bool is_new(const Anchor& run) {
-    const uint64_t key = static_cast<uint64_t>(run.diagonal + box_.query_end - box_.target_start + 1) << 32 |
-                         static_cast<uint32_t>(run.start);
+    const uint64_t key =
+        static_cast<uint64_t>(run.diagonal + box_.query_end - box_.target_start + 1) << 32 |
+        static_cast<uint32_t>(run.start);
     return std::exchange(tested_[mix(key) % kRemembered], key) != key;
   }
 
   bool is_on_core(const Anchor& run) {
-    if (run.length >= c_.least_length) return true;
+    if (run.length >= c_.min_length) return true;
     sides_.start(c_, run, c_.contigs(run));
     left_.assign(1, 0), right_.assign(1, 0);
     bool more_left = true, more_right = true, may_by_columns = false;
     for (int errors = 1; errors <= c_.core_errors(); ++errors) {
-      left_.push_back((more_left = more_left && sides_.left.advance()) ? sides_.left.furthest.row : 0);
-      right_.push_back((more_right = more_right && sides_.right.advance()) ? sides_.right.furthest.row : 0);
+      left_.push_back((more_left = more_left && sides_.left.advance()) ? sides_.left.furthest.row
+                                                                       : 0);
+      right_.push_back(
+          (more_right = more_right && sides_.right.advance()) ? sides_.right.furthest.row : 0);
       for (int own = 0; own <= errors; ++own) {
         const int64_t rows = left_[own] + run.length + right_[errors - own];
         if (c_.is_match(rows, errors)) return true;
@@ -109,11 +118,14 @@ class Swift {
 
 }  // namespace
 
-std::vector<Anchor> find_anchors(const Comparison& c, Span<int64_t> in_target, Span<int64_t> in_query) {
+std::vector<Anchor> find_anchors(const Comparison& c, Span<int64_t> in_target,
+                                 Span<int64_t> in_query) {
   if (in_target.empty() || in_query.empty()) return {};
-  for (const auto& [edges, reference] : {std::pair(in_target, &c.target), {in_query, &c.query.reference}}) {
+  for (const auto& [edges, reference] :
+       {std::pair(in_target, &c.target), {in_query, &c.query.reference}}) {
     require(edges.size() % 2 == 0 && std::is_sorted(edges.begin(), edges.end()) &&
-                reference->holds(edges[0], edges.end()[-1]) && (edges.end()[-1] - edges[0]) >> 30 == 0,
+                reference->holds(edges[0], edges.end()[-1]) &&
+                (edges.end()[-1] - edges[0]) >> 30 == 0,
             "not a cell of the grid");
   }
   const Box box{in_target[0], in_target.end()[-1], in_query[0], in_query.end()[-1]};

@@ -81,7 +81,10 @@ def test_ties_are_shared_between_copies(index):
 @pytest.mark.parametrize("insert", [80, 147, 149])
 def test_adapter_is_clipped_at_the_fragments_end(index, insert):
     rows = align_rows(index, [pair_of(UNIQUE[500 : 500 + insert], 150)])
-    assert [row["cigar"] for row in rows] == [f"{insert}M{150 - insert}S", f"{150 - insert}S{insert}M"]
+    assert [row["cigar"] for row in rows] == [
+        f"{insert}M{150 - insert}S",
+        f"{150 - insert}S{insert}M",
+    ]
     assert [(row["start"], row["flag"]) for row in rows] == [(500, 99), (500, 147)]
 
 
@@ -89,15 +92,19 @@ def test_adapter_is_clipped_at_the_fragments_end(index, insert):
 def test_a_useless_read_is_kept_and_its_mate_aligns(index, useless):
     mapped, unmapped = align_rows(index, [(UNIQUE[100:200], useless)])
     assert (place(mapped), mapped["flag"]) == (("one", 100, "100M"), 73)
-    assert (place(unmapped), unmapped["flag"], unmapped["sequence"]) == (("one", 100, None), 133, useless)
+    assert (place(unmapped), unmapped["flag"], unmapped["sequence"]) == (
+        ("one", 100, None),
+        133,
+        useless,
+    )
 
 
 def test_the_insert_model_keeps_both_modes_and_survives_one_size():
     sizes = np.concatenate([rng().normal(166, 8, 8000), rng().normal(330, 15, 2000)]).astype(int)
-    density = inserts.density(np.bincount(sizes, minlength=inserts.LONGEST_INSERT + 1))
+    density = inserts.density(np.bincount(sizes, minlength=inserts.MAX_INSERT + 1))
     assert min(density[166], density[330]) > 50 * density[250]
     assert density[:250].sum() == pytest.approx(0.8, abs=0.01)
-    equal = inserts.density(np.bincount([300] * 1000, minlength=inserts.LONGEST_INSERT + 1))
+    equal = inserts.density(np.bincount([300] * 1000, minlength=inserts.MAX_INSERT + 1))
     assert equal.argmax() == 300
     assert (equal > 0).all()
 
@@ -105,12 +112,24 @@ def test_the_insert_model_keeps_both_modes_and_survives_one_size():
 def test_duplicates_are_by_unclipped_ends_quality_and_library(index):
     first, second = pair_of(UNIQUE[1000:1400])
     clipped = substituted(first, *range(6))
-    fragments = [(first, second), (second, first), (clipped, second), (first, ""), pair_of(UNIQUE[1000:1401])]
+    fragments = [
+        (first, second),
+        (second, first),
+        (clipped, second),
+        (first, ""),
+        pair_of(UNIQUE[1000:1401]),
+    ]
     reads = align_table(index, fragments)
     fragment = reads["fragment"].to_numpy()
-    reads = reads.drop_columns("quality_sum").append_column("quality_sum", pa.array(100 + (fragment == 1)))
+    reads = reads.drop_columns("quality_sum").append_column(
+        "quality_sum", pa.array(100 + (fragment == 1))
+    )
     assert sorted(fragment[find_duplicates(reads)]) == [0, 0, 2, 2, 3]
-    assert sorted(fragment[find_duplicates(reads, library=(fragment == 2).astype(int))]) == [0, 0, 3]
+    assert sorted(fragment[find_duplicates(reads, library=(fragment == 2).astype(int))]) == [
+        0,
+        0,
+        3,
+    ]
     assert not find_duplicates(reads)[reads["flag"].to_numpy() & flags.UNMAPPED != 0].any()
 
 
@@ -156,12 +175,18 @@ def test_a_repeat_that_varies_in_length_does_not_settle_the_copy(tmp_path):
 @pytest.mark.parametrize("partitions", [2, 7])
 def test_an_index_in_partitions_gives_the_same_alignments_in_repeats(tmp_path, level, partitions):
     unit = dna(400, 50)
-    text = "".join(dna(300, 60 + n) + substituted(unit, n * 7 % 400, n * 31 % 400) for n in range(60))
+    text = "".join(
+        dna(300, 60 + n) + substituted(unit, n * 7 % 400, n * 31 % 400) for n in range(60)
+    )
     index, pairs = (
         make_index(tmp_path, {"a": text}),
         tile(substituted(text, *range(0, len(text), 97)), step=61),
     )
-    pairs += [(text[100:190] + text[9000:9060], text[:150]), pair_of(text[500:580], 150), ("", "N" * 40)]
+    pairs += [
+        (text[100:190] + text[9000:9060], text[:150]),
+        pair_of(text[500:580], 150),
+        ("", "N" * 40),
+    ]
     assert align_table(index, pairs, partitions=partitions).equals(align_table(index, pairs))
 
 

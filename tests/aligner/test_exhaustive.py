@@ -48,7 +48,9 @@ def distances(read, text, hamming):
     for letter in read:
         diagonal = np.append(999, row[:-1] + ((bases != ord(letter)) | (letter == "N")))
         row = (
-            diagonal if hamming else np.minimum.accumulate(np.minimum(diagonal, row + 1) - columns) + columns
+            diagonal
+            if hamming
+            else np.minimum.accumulate(np.minimum(diagonal, row + 1) - columns) + columns
         )
     return row
 
@@ -68,7 +70,8 @@ def errors_of(row, read, text):
 def repetitive(chance):
     unit = dna(260, chance.random())
     copies = [
-        edited(unit, chance.sample(range(250), chance.randint(0, 12)), chance, "XXIDN") for _ in range(4)
+        edited(unit, chance.sample(range(250), chance.randint(0, 12)), chance, "XXIDN")
+        for _ in range(4)
     ]
     return {
         "a": copies[0] + dna(90, 1) + reverse_complement(copies[1]) + "CA" * 40 + copies[2][:200],
@@ -99,7 +102,9 @@ def test_the_hits_are_those_of_full_dynamic_programming(
     reference, joined, reads = make_reference(tmp_path, contigs), "".join(contigs.values()), []
     for _ in range(24):
         length = chance.randint(shortest, longest)
-        start = chance.choice([0, len(contigs["a"]) - length + 2, chance.randrange(len(joined) - length)])
+        start = chance.choice(
+            [0, len(contigs["a"]) - length + 2, chance.randrange(len(joined) - length)]
+        )
         count, step = errors + chance.choice([-1, 0, 0, 1]), length // (errors + 1)
         places = chance.choice(
             [range(step - 1, length, step)[:errors], chance.choices(range(length), k=count)]
@@ -125,7 +130,11 @@ def test_the_hits_are_those_of_full_dynamic_programming(
             if len(ends)
             else []
         )
-        own = [r for r in rows if (r["fragment"], r["contig"], r["flag"] & 16) == (number, name, reverse)]
+        own = [
+            r
+            for r in rows
+            if (r["fragment"], r["contig"], r["flag"] & 16) == (number, name, reverse)
+        ]
         for row, run in zip(sorted(own, key=lambda row: row["end"]), runs, strict=True):
             assert row["end"] in run
             assert row["edit_distance"] == best[run].min() == errors_of(row, oriented, text)
@@ -135,16 +144,20 @@ def test_the_hits_are_those_of_full_dynamic_programming(
         return ReadFilter(q, 1, filters.surviving(length, errors, q, 1))
 
     monkeypatch.setattr(filters, "fastest", counting)
-    monkeypatch.setattr(exhaustive, "_MOST_HELD", 30)
+    monkeypatch.setattr(exhaustive, "_MAX_HELD_MATCHES", 30)
     key = lambda row: (row["fragment"], row["hit"])  # noqa: E731
-    assert sorted(search(reference, reads, Demand(errors, hamming)), key=key) == sorted(rows, key=key)
+    assert sorted(search(reference, reads, Demand(errors, hamming)), key=key) == sorted(
+        rows, key=key
+    )
 
 
 @pytest.mark.parametrize(("q", "step", "errors"), [(5, 1, 3), (6, 3, 2), (4, 4, 4), (7, 2, 0)])
 def test_loss_rates_are_those_of_enumeration(q, step, errors):
     profile, weights = np.linspace(0.01, 0.2, 19), np.zeros(20)
     for places in itertools.combinations(range(19), errors):
-        whole = sum(not any(at <= place < at + q for place in places) for at in range(0, 20 - q, step))
+        whole = sum(
+            not any(at <= place < at + q for place in places) for at in range(0, 20 - q, step)
+        )
         weights[whole] += np.prod(np.where(np.isin(range(19), places), profile, 1 - profile))
     rates = filters.loss_rates(profile, errors, q, step)
     assert rates == pytest.approx(np.cumsum(weights)[: len(rates)] / weights.sum())
@@ -155,12 +168,15 @@ def test_a_lossy_filter_loses_no_more_than_it_says(hamming, tmp_path):
     chance, text, count = random.Random(2), dna(50_000, 2), 6000
     demand = Demand(4, hamming, 0.05)
     reads = [
-        edited(text[at : at + 44], chance.sample(range(40), 4), chance, "X" if hamming else "XID")[:40]
+        edited(text[at : at + 44], chance.sample(range(40), 4), chance, "X" if hamming else "XID")[
+            :40
+        ]
         for at in range(count)
     ]
     reference, stated = make_reference(tmp_path, {"t": text}), filters.fastest(40, demand).loss
     lossless, found = (
-        {row["fragment"] for row in search(reference, reads, each)} for each in (Demand(4, hamming), demand)
+        {row["fragment"] for row in search(reference, reads, each)}
+        for each in (Demand(4, hamming), demand)
     )
     assert found <= lossless
     assert 0 < len(lossless - found) <= stated * count + 3 * (stated * count) ** 0.5
@@ -174,21 +190,29 @@ def run_search(directory, contigs, paths, **options):
     )
     with pysam.AlignmentFile(out / "hits.bam") as file:
         records = list(file.fetch())
-    assert len(records) == storage.dataset(out / "hits.parquet").count_rows() == summary["counts"]["hits"]
+    assert (
+        len(records)
+        == storage.dataset(out / "hits.parquet").count_rows()
+        == summary["counts"]["hits"]
+    )
     return summary, records
 
 
 def test_probes_in_fasta_with_a_cap_that_is_never_silent(no_spark, tmp_path):
     probe = dna(20, 1)
     contigs = {
-        "t": "".join(dna(50, n) + edited(probe, range(n % 3), random.Random(), "X") for n in range(2, 9))
+        "t": "".join(
+            dna(50, n) + edited(probe, range(n % 3), random.Random(), "X") for n in range(2, 9)
+        )
     }
     path = write_fasta(
-        tmp_path / "probes.fa", {"p": reverse_complement(probe), "none": dna(20, 77), "short": "ACG"}
+        tmp_path / "probes.fa",
+        {"p": reverse_complement(probe), "none": dna(20, 77), "short": "ACG"},
     )
     summary, records = run_search(tmp_path, contigs, [path], max_errors=2, hamming=True, max_hits=3)
     found = sorted(
-        (r.get_tag("HI"), r.get_tag("NH"), r.get_tag("NM"), r.flag, r.query_sequence) for r in records
+        (r.get_tag("HI"), r.get_tag("NH"), r.get_tag("NM"), r.flag, r.query_sequence)
+        for r in records
     )
     assert found == [(1, 7, 0, 16, probe), (2, 7, 0, 272, None), (3, 7, 1, 272, None)]
     assert "1 reads were not searched" in summary["warnings"][-2]
@@ -213,7 +237,10 @@ def test_pairs_must_face_each_other_within_the_insert_sizes(no_spark, tmp_path):
     contigs = {"one": "".join(parts), "two": right}
     paths = write_pairs(tmp_path, [(left, reverse_complement(right)), (left, dna(50, 9))])
     _, records = run_search(tmp_path, contigs, paths, max_errors=2, max_insert=500)
-    found = [(r.flag & ~256, r.reference_start, r.next_reference_start, r.template_length) for r in records]
+    found = [
+        (r.flag & ~256, r.reference_start, r.next_reference_start, r.template_length)
+        for r in records
+    ]
     assert found == [
         (99, 0, 250, 300),
         (99, 0, 400, 450),
@@ -223,7 +250,10 @@ def test_pairs_must_face_each_other_within_the_insert_sizes(no_spark, tmp_path):
         (83, 1530, 1400, -180),
     ]
     assert sum(not record.is_secondary for record in records) == 2
-    assert len(run_search(tmp_path, contigs, paths, max_errors=2, min_insert=301, max_insert=450)[1]) == 2
+    assert (
+        len(run_search(tmp_path, contigs, paths, max_errors=2, min_insert=301, max_insert=450)[1])
+        == 2
+    )
 
 
 @pytest.mark.skipif(not shutil.which("razers3"), reason="needs RazerS 3")
@@ -231,14 +261,17 @@ def test_pairs_must_face_each_other_within_the_insert_sizes(no_spark, tmp_path):
 def test_razers_finds_the_same(no_spark, hamming, tmp_path):
     chance, unit = random.Random(3), dna(1500, 3)
     text = "".join(
-        dna(300, n) + edited(unit, chance.sample(range(1500), 25), chance, "XXXID") for n in range(4, 12)
+        dna(300, n) + edited(unit, chance.sample(range(1500), 25), chance, "XXXID")
+        for n in range(4, 12)
     )
     reads = [
         (f"r{at}", edited(text[at : at + 110], chance.sample(range(100), 2), chance, "XXID")[:100])
         for at in range(0, 12_000, 37)
     ]
     (tmp_path / "reads.fq").write_text(fastq_text(reads))
-    _, records = run_search(tmp_path, {"t": text}, [tmp_path / "reads.fq"], max_errors=5, hamming=hamming)
+    _, records = run_search(
+        tmp_path, {"t": text}, [tmp_path / "reads.fq"], max_errors=5, hamming=hamming
+    )
     peer = [
         "razers3",
         "-rr",

@@ -23,7 +23,9 @@ def substitution(read, qualities, i, position):
     if not 0 <= position < len(TEXT):
         return NEVER
     return (
-        0 if read[i] == TEXT[position] else int(COSTS.mismatch[33 if read[i] == "N" else ord(qualities[i])])
+        0
+        if read[i] == TEXT[position]
+        else int(COSTS.mismatch[33 if read[i] == "N" else ord(qualities[i])])
     )
 
 
@@ -33,7 +35,8 @@ def cheapest(read, qualities, diagonals):
         row, deleting = {}, NEVER
         inserting = {
             d: min(
-                above.get(d + 1, NEVER) + COSTS.gap_open, inserting.get(d + 1, NEVER) + COSTS.insertion_base
+                above.get(d + 1, NEVER) + COSTS.gap_open,
+                inserting.get(d + 1, NEVER) + COSTS.insertion_base,
             )
             for d in diagonals
         }
@@ -51,7 +54,9 @@ def edit_distance(read, text):
     for base in read:
         previous, row = row, [row[0] + 1]
         for j, other in enumerate(text):
-            row.append(min(previous[j] + (base not in (other, "N")), previous[j + 1] + 1, row[j] + 1))
+            row.append(
+                min(previous[j] + (base not in (other, "N")), previous[j + 1] + 1, row[j] + 1)
+            )
     return min(row)
 
 
@@ -90,7 +95,9 @@ def test_extension_finds_the_cheapest_alignment(tmp_path, level, band):
         i, position, spent = clipped, locus - MARGIN, clip(clipped)
         for length, operation in (divmod(step, 16) for step in steps.tolist()):
             if operation == 0:
-                spent += sum(substitution(read, qualities, i + k, position + k) for k in range(length))
+                spent += sum(
+                    substitution(read, qualities, i + k, position + k) for k in range(length)
+                )
             else:
                 spent += COSTS.gap_open + (length - 1) * (
                     COSTS.insertion_base if operation == 1 else COSTS.deletion_base

@@ -21,7 +21,14 @@ from support.helpers import (
 )
 
 UNIT = dna(60, 1)
-TEXT = dna(700, 2) + UNIT + "AC" * 20 + substituted(UNIT, 9, 40) + dna(300, 3) + reverse_complement(UNIT)
+TEXT = (
+    dna(700, 2)
+    + UNIT
+    + "AC" * 20
+    + substituted(UNIT, 9, 40)
+    + dna(300, 3)
+    + reverse_complement(UNIT)
+)
 TEXT += dna(500, 4)
 
 
@@ -35,7 +42,9 @@ def search(part, query, errors):
     symbols = np.array(["ACGT".index(base) for base in query], np.uint8)
     hits = kernels.find_matches(part, symbols, errors)
     # The contig's padding is indexed as arbitrary bases.
-    return sorted((a, b, at - MARGIN, flip) for a, b, at, flip in hits if at - MARGIN + b - a <= len(TEXT))
+    return sorted(
+        (a, b, at - MARGIN, flip) for a, b, at, flip in hits if at - MARGIN + b - a <= len(TEXT)
+    )
 
 
 def occurrences(query, errors=0):
@@ -53,7 +62,9 @@ def test_block_search_finds_each_near_match_once(part, errors):
     for start in [*range(690, 860, 17), 0, 1160]:
         length = generator.randrange(8, 30)
         query = substituted(TEXT[start : start + length], *generator.sample(range(length), errors))
-        assert search(part, query, errors) == [(0, length, *hit) for hit in occurrences(query, errors)]
+        assert search(part, query, errors) == [
+            (0, length, *hit) for hit in occurrences(query, errors)
+        ]
 
 
 @pytest.mark.parametrize("start", [100, 680, 740, 1140])

@@ -43,7 +43,8 @@ def check(found, query, target, matrix, gap_open, gap_extend):
     assert (score, i, j) == (found.score, found.query_end, found.target_end)
     mask = max(15, len(query) // 2)
     assert found.suboptimal_score == max(
-        (value for end, value in enumerate(columns, 1) if abs(end - found.target_end) > mask), default=0
+        (value for end, value in enumerate(columns, 1) if abs(end - found.target_end) > mask),
+        default=0,
     )
 
 
@@ -90,7 +91,9 @@ def test_batches_of_related_sequences(level, length, match):
 
 def test_a_second_copy_is_the_suboptimal_score():
     query = dna(60, 1)
-    found, unknown = smith_waterman([query.lower(), "NNN"], substituted(query, 30) + dna(100, 2) + query)
+    found, unknown = smith_waterman(
+        [query.lower(), "NNN"], substituted(query, 30) + dna(100, 2) + query
+    )
     assert found == (60, 0, 60, 160, 220, "60M", 55, 60)
     assert (unknown.score, unknown.cigar) == (0, "")
 
@@ -98,7 +101,10 @@ def test_a_second_copy_is_the_suboptimal_score():
 @pytest.mark.parametrize(
     ("action", "message"),
     [
-        (lambda: smith_waterman("AB", "A", Scoring("A", [[1]], 1, 1)), "'B' is not in the alphabet"),
+        (
+            lambda: smith_waterman("AB", "A", Scoring("A", [[1]], 1, 1)),
+            "'B' is not in the alphabet",
+        ),
         (lambda: smith_waterman(["A"] * 3, ["A"] * 2), "one for each query"),
         (lambda: Scoring("AC", [[1]], 1, 1), "2 by 2"),
         (lambda: Scoring("A", [[1]], 1, 2), "gap costs"),

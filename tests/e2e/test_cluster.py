@@ -51,7 +51,11 @@ def run(sample, indexed, bucket):
 
 def submit(cluster, archive, arguments):
     """Its log goes to standard output."""
-    options = [*cluster.submit_options(archive), "--conf", "spark.scheduler.minRegisteredResourcesRatio=1"]
+    options = [
+        *cluster.submit_options(archive),
+        "--conf",
+        "spark.scheduler.minRegisteredResourcesRatio=1",
+    ]
     entry = Path(jobs.__file__).with_name("submit.py")
     return subprocess.Popen(
         [
@@ -82,7 +86,9 @@ def lose_workers(cluster, driver, stages):
                 number = int(folder.parts[-4].removeprefix("worker-"))
                 cluster.kill_worker(number)
                 cluster.start_worker(number)
-        elif failure := re.search(r"task \S+ in stage (\d+)\..*(ExecutorLostFailure|executor exited)", line):
+        elif failure := re.search(
+            r"task \S+ in stage (\d+)\..*(ExecutorLostFailure|executor exited)", line
+        ):
             lost.add(int(failure[1]))
     assert driver.wait() == 0, "".join(log[-40:])
     assert "dummy-secret-key" not in "".join(log)
@@ -93,7 +99,9 @@ def application(log):
     return re.search(r"app-\d+-\d+", "".join(log))[0]
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_calls(cluster, archive, run, bucket, finished):
+def test_a_cluster_that_loses_a_worker_gives_the_local_calls(
+    cluster, archive, run, bucket, finished
+):
     with submit(cluster, archive, run) as driver:
         assert lose_workers(cluster, driver, [2]) == {2}
     assert vcf_lines(bucket / "out") == vcf_lines(finished)

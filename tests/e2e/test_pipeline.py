@@ -28,7 +28,9 @@ from support.helpers import (
 
 
 def test_calls_match_the_truth(no_spark, sample, indexed, finished, tmp_path):
-    scores = evaluate(indexed, sample.truth, finished / "variants.vcf.gz", tmp_path)["strata"]["all"]
+    scores = evaluate(indexed, sample.truth, finished / "variants.vcf.gz", tmp_path)["strata"][
+        "all"
+    ]
     assert scores["snps"]["tp"] > 30
     assert scores["indels"]["tp"] > 3
     assert scores["all"]["fp"] + scores["all"]["detected"]["fn"] <= 1  # one lies at a contig's end
@@ -63,7 +65,9 @@ def test_merging_files_and_partitioning_the_index_change_nothing(
     assert summary["index_partitions"] > 3
     parts = AlignmentTable.open(tmp_path / "alignments.parquet", sample.reference).parts
     assert len(parts) > 10
-    assert sum(any(first <= 20_000 <= last for first, last, _ in part.groups) for part in parts) <= 4
+    assert (
+        sum(any(first <= 20_000 <= last for first, last, _ in part.groups) for part in parts) <= 4
+    )
     assert sorted_alignments(tmp_path).equals(sorted_alignments(finished))
     assert vcf_lines(tmp_path) == vcf_lines(finished)
     assert sam_lines(tmp_path / "alignments.bam") == sam_lines(finished / "alignments.bam")
@@ -74,7 +78,9 @@ def test_htslib_would_write_the_same_tags_and_mate_fields(sample, finished, tmp_
     (tmp_path / "md.bam").write_bytes(pysam.calmd("-b", str(bam), str(sample.fasta)))
     pysam.sort("-n", "-o", str(tmp_path / "named.bam"), str(tmp_path / "md.bam"))
     pysam.fixmate("-p", "-z", "off", str(tmp_path / "named.bam"), str(tmp_path / "fixed.bam"))
-    fixed = [[field for field in line if field != "MC:Z:*"] for line in sam_lines(tmp_path / "fixed.bam")]
+    fixed = [
+        [field for field in line if field != "MC:Z:*"] for line in sam_lines(tmp_path / "fixed.bam")
+    ]
     assert sorted(fixed) == sorted(sam_lines(bam))
     with pysam.AlignmentFile(str(bam)) as reads:
         assert (
@@ -86,13 +92,15 @@ def test_htslib_would_write_the_same_tags_and_mate_fields(sample, finished, tmp_
 
 
 def test_cram_holds_what_bam_does(sample, finished):
-    assert sam_lines(finished / "alignments.cram", reference_filename=str(sample.fasta)) == sam_lines(
-        finished / "alignments.bam"
-    )
+    assert sam_lines(
+        finished / "alignments.cram", reference_filename=str(sample.fasta)
+    ) == sam_lines(finished / "alignments.bam")
 
 
 def test_bcftools_norm_changes_no_record(sample, finished):
-    text = pysam.bcftools.norm("-c", "e", "-f", str(sample.fasta), str(finished / "variants.vcf.gz"))
+    text = pysam.bcftools.norm(
+        "-c", "e", "-f", str(sample.fasta), str(finished / "variants.vcf.gz")
+    )
     assert [line.split("\t")[:5] for line in text.splitlines() if line[0] != "#"] == [
         line.split("\t")[:5] for line in vcf_lines(finished)
     ]
@@ -106,7 +114,9 @@ def test_spark_and_duckdb_read_the_tables(spark, finished):
     ):
         path = finished / f"{table}.parquet"
         assert spark.read.parquet(str(path)).where(where).count() == rows
-        assert duckdb.sql(f"select count(*) from '{path}/*.parquet' where {where}").fetchall() == [(rows,)]
+        assert duckdb.sql(f"select count(*) from '{path}/*.parquet' where {where}").fetchall() == [
+            (rows,)
+        ]
 
 
 @pytest.mark.parametrize("kind", ["table", "bam", "cram", "unsorted sam without tags"])
@@ -116,7 +126,9 @@ def test_call_gives_the_same_genotypes_from_any_form(spark, indexed, finished, t
         source = tmp_path / "by name.sam"
         pysam.sort("-n", "-o", str(tmp_path / "named.bam"), str(finished / "alignments.bam"))
         source.write_text(pysam.view("-h", "--keep-tag", "NM", str(tmp_path / "named.bam")))
-    siren.call(spark, indexed, source, output=tmp_path / "out", options=siren.Options(shard_reads=3000))
+    siren.call(
+        spark, indexed, source, output=tmp_path / "out", options=siren.Options(shard_reads=3000)
+    )
 
     def genotypes(directory):
         return [(*line.split("\t")[:5], line.split("\t")[9][:3]) for line in vcf_lines(directory)]
@@ -192,11 +204,15 @@ def test_duplicates_are_those_of_samtools_markdup(finished, tmp_path):
     assert duplicates(finished / "alignments.bam") == duplicates(marked)
 
 
-def test_bcftools_merges_gvcfs_into_genotypes_for_both_samples(spark, sample, indexed, finished, tmp_path):
+def test_bcftools_merges_gvcfs_into_genotypes_for_both_samples(
+    spark, sample, indexed, finished, tmp_path
+):
     first = sample.reference.bases_between(MARGIN + 10_000, MARGIN + 30_000)
     plain = write_pairs(tmp_path, tile(first, step=7))
     siren.run(spark, indexed, *plain, output=tmp_path / "plain", options=siren.Options(gvcf=True))
-    siren.call(spark, indexed, finished, output=tmp_path / "donor", options=siren.Options(gvcf=True))
+    siren.call(
+        spark, indexed, finished, output=tmp_path / "donor", options=siren.Options(gvcf=True)
+    )
     files = [str(tmp_path / name / "variants.g.vcf.gz") for name in ("donor", "plain")]
     merged = pysam.bcftools.merge("--gvcf", str(sample.fasta), *files).splitlines()
     rows = [line.split("\t") for line in merged if line.startswith("chr1\t")]

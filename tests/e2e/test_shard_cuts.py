@@ -94,7 +94,9 @@ def test_outputs_are_the_same_wherever_shards_are_cut(tmp_path, monkeypatch, see
     text = genome(draw)
     pairs = [pair for _ in range(2) for pair in sequenced(haplotype(text, draw), draw)]
     siren.index(spark, write_fasta(tmp_path / "ref.fa", {"c": text}), output=tmp_path / "index")
-    siren.align(spark, tmp_path / "index", *write_pairs(tmp_path, pairs), output=tmp_path / "aligned")
+    siren.align(
+        spark, tmp_path / "index", *write_pairs(tmp_path, pairs), output=tmp_path / "aligned"
+    )
 
     def repair(name, cuts):
         cut_at(monkeypatch, cuts)
@@ -115,7 +117,9 @@ def test_outputs_are_the_same_wherever_shards_are_cut(tmp_path, monkeypatch, see
     assert kinds["event"] and kinds["long indel"] and kinds["phased"]
     starts = [calling.Reference(tmp_path / "index").starts[0] + r["start"] for r in records]
     telling = [
-        starts[records.index(r)] for each in kinds.values() for r in draw.sample(each, min(2, len(each)))
+        starts[records.index(r)]
+        for each in kinds.values()
+        for r in draw.sample(each, min(2, len(each)))
     ]
     cuts = [int(locus) + shift for locus in telling for shift in draw.sample([-40, -1, 0, 1, 5], 2)]
     cuts += draw.sample(range(min(starts), max(starts)), 4)

@@ -22,7 +22,9 @@ from siren_genomics.jobs.stages import score_calls as evaluating
 from support.helpers import dna, evaluate, make_reference, other_base, write_fasta, write_vcf
 
 pytestmark = pytest.mark.usefixtures("no_spark")
-DECLARATIONS = '##contig=<ID=a>\n##contig=<ID=b>\n##FORMAT=<ID=GT,Number=1,Type=String,Description="">\n'
+DECLARATIONS = (
+    '##contig=<ID=a>\n##contig=<ID=b>\n##FORMAT=<ID=GT,Number=1,Type=String,Description="">\n'
+)
 COPY = dna(1000, 2)
 CONTIGS = {
     "a": dna(2000, 1) + COPY + dna(1000, 3) + "G" + "CA" * 10 + "T" + dna(978, 4),
@@ -42,7 +44,8 @@ def snp(contig, position, genotype="0/1", *rest):
 
 def scored(fasta, truth, calls, **options):
     files = [
-        write_vcf(fasta.with_name(name), rows) for name, rows in (("truth.vcf", truth), ("calls.vcf", calls))
+        write_vcf(fasta.with_name(name), rows)
+        for name, rows in (("truth.vcf", truth), ("calls.vcf", calls))
     ]
     return evaluate(fasta, *files, fasta.with_name("out"), **options)
 
@@ -62,12 +65,18 @@ def most_that_agree(text, atoms):
     spelt = [{}, {}]
     for side in (0, 1):
         own = sorted((atom for atom in atoms if atom.side == side), key=lambda atom: atom.written)
-        for phase in itertools.product(*([(), (0, 1)] if a.copies == 2 else [(), (0,), (1,)] for a in own)):
-            carried = [[a for a, where in zip(own, phase, strict=True) if copy in where] for copy in (0, 1)]
+        for phase in itertools.product(
+            *([(), (0, 1)] if a.copies == 2 else [(), (0,), (1,)] for a in own)
+        ):
+            carried = [
+                [a for a, where in zip(own, phase, strict=True) if copy in where] for copy in (0, 1)
+            ]
             clash = any(
                 b.written.start < a.written.end
                 or (
-                    a.edit.is_indel and b.edit.is_indel and (a.edit.start, a.reach) == (b.edit.start, b.reach)
+                    a.edit.is_indel
+                    and b.edit.is_indel
+                    and (a.edit.start, a.reach) == (b.edit.start, b.reach)
                 )
                 for each in carried
                 for a, b in itertools.combinations(each, 2)
@@ -119,7 +128,9 @@ def test_the_search_finds_as_much_agreement_as_brute_force(tmp_path):
             for n, own in enumerate((rows, [whole]))
         ]
         atoms = [
-            atom for n, own in enumerate(sides) for atom in haplotypes.atoms_of(reference, own, n).values()
+            atom
+            for n, own in enumerate(sides)
+            for atom in haplotypes.atoms_of(reference, own, n).values()
         ]
         if len(atoms) <= 10:
             found += (most := most_that_agree(text, atoms)) == len(atoms)
@@ -145,7 +156,11 @@ def test_the_search_finds_as_much_agreement_as_brute_force(tmp_path):
         ([("a", 4001, "G", "GCA,GCACA", "1/2")], [("a", 4001, "G", "GCA,*", "1/2")], (1, 0, 1)),
         ([snp("a", 100, "1/1"), snp("a", 103)], [snp("a", 100), snp("a", 103)], (1, 1, 1)),
         ([snp("a", 100, "0/0/1/1")], [snp("a", 100, "1/1")], (0, 1, 1)),
-        ([snp("a", 100)], [snp("a", 100, "0/0"), snp("a", 200, "./."), snp("a", 300, "./1")], (0, 1, 1)),
+        (
+            [snp("a", 100)],
+            [snp("a", 100, "0/0"), snp("a", 200, "./."), snp("a", 300, "./1")],
+            (0, 1, 1),
+        ),
     ],
 )
 def test_how_a_variant_is_written_does_not_matter(fasta, truth, calls, expected):
@@ -175,7 +190,9 @@ def test_strata_events_errors_and_curves(fasta, monkeypatch):
     ]
     (confident := fasta.with_name("c.bed")).write_text("a\t0\t5000\nb\t0\t2500\n")
     (own := fasta.with_name("own.bed")).write_text("a 99 100\na 0 250\n")
-    summary = scored(fasta, truth, calls, confident=str(confident), stratum=[f"mine={own}"], min_qual=10)
+    summary = scored(
+        fasta, truth, calls, confident=str(confident), stratum=[f"mine={own}"], min_qual=10
+    )
     strata = {name: kinds["all"] for name, kinds in summary["strata"].items()}
     assert counts(summary) == (3, 2, 5)
     assert [counts(strata[name]) for name in ("unique", "similar", "families of 2", "mine")] == [
@@ -184,7 +201,10 @@ def test_strata_events_errors_and_curves(fasta, monkeypatch):
         (1, 0, 2),
         (2, 0, 0),
     ]
-    assert [counts(strata[name]["detected"]) for name in ("unique", "similar")] == [(3, 1, 2), (2, 1, 1)]
+    assert [counts(strata[name]["detected"]) for name in ("unique", "similar")] == [
+        (3, 1, 2),
+        (2, 1, 1),
+    ]
     assert strata["similar"]["detected"]["precision"] == pytest.approx(2 / 3, abs=1e-6)
     with pysam.VariantFile(str(fasta.with_name("out") / "errors.vcf.gz")) as errors:
         assert [(r.pos, r.info["ERROR"], r.info["CAUSE"]) for r in errors.fetch("a")] == [
@@ -211,13 +231,17 @@ def test_the_mask_hides_structural_variants_and_their_flanks(fasta, flank, false
         ("a", 500, text[499], "<DEL>", "0/1", ".", ".", "END=800"),
         ("a", 1500, text[1499:1560], text[1499], "0/1"),
     ]
-    summary = scored(fasta, truth, [snp("a", at) for at in (800, 900, 901, 1530)], mask_structural=flank)
+    summary = scored(
+        fasta, truth, [snp("a", at) for at in (800, 900, 901, 1530)], mask_structural=flank
+    )
     assert (summary["fp"], summary["counts"]["unscored_records"]) == (false, 1)
 
 
 def test_other_forms_of_vcf_score_alike(fasta, tmp_path):
     truth = write_vcf(tmp_path / "t.vcf", [snp("b", 50), snp("a", 100)])
-    several = write_vcf(tmp_path / "s.vcf", [snp("a", 100, "1/1\t0/1"), snp("b", 50, "0/0\t0/1")], "x\ty")
+    several = write_vcf(
+        tmp_path / "s.vcf", [snp("a", 100, "1/1\t0/1"), snp("b", 50, "0/0\t0/1")], "x\ty"
+    )
     (tmp_path / "windows.vcf.gz").write_bytes(
         gzip.compress((truth.read_text() + "\n").replace("\n", "\r\n").encode("utf-16"))
     )
@@ -235,12 +259,18 @@ def test_other_forms_of_vcf_score_alike(fasta, tmp_path):
             lambda text: text.replace("\nb\t", "\nchrb\t"),
             r"record 2 \(chrb:50\): the contig is not in the reference",
         ),
-        (lambda text: text.replace("\t50\t", "\t9000\t"), "record 2 .* beyond the contig's 3000 bases"),
+        (
+            lambda text: text.replace("\t50\t", "\t9000\t"),
+            "record 2 .* beyond the contig's 3000 bases",
+        ),
         (lambda text: text.replace("\t50\t.\t", "\t50\t.\tAAAAAAA"), "record 2 .*REF is AAAAAAA"),
         (lambda text: text.replace("0/1", "0/2"), "record 1 .* an allele that ALT does not list"),
         (lambda text: text.replace("\tGT\t0/1", "\tDP\t5"), "record 1 .* no genotype"),
         (lambda text: text[:-8], "record 2"),
-        (lambda text: text.replace("\ts\n", "\ts\tt\n").replace("0/1", "0/1\t0/1"), "several samples"),
+        (
+            lambda text: text.replace("\ts\n", "\ts\tt\n").replace("0/1", "0/1\t0/1"),
+            "several samples",
+        ),
         (lambda text: text.replace("\tFORMAT\ts", "").replace("\tGT\t0/1", ""), "no sample column"),
         (lambda text: text.replace("\ts\n", "\tZoë\n"), "a sample's name is not UTF-8"),
         (lambda text: text.replace("\nb\t", "\në\t"), "record 2 is not UTF-8"),
@@ -272,7 +302,15 @@ def evaluate_alignments(fasta, files, truth):
 
 def test_misplaced_reads_are_counted_by_kind_stratum_and_mapq(fasta, tmp_path, monkeypatch):
     monkeypatch.setattr(evaluating, "_JOINED_READS", 4)
-    true = {"near": 100, "inter": 2100, "intra": 2200, "extra": 500, "out": 2300, "turned": 700, "lost": 800}
+    true = {
+        "near": 100,
+        "inter": 2100,
+        "intra": 2200,
+        "extra": 500,
+        "out": 2300,
+        "turned": 700,
+        "lost": 800,
+    }
     truth = write_sam(tmp_path / "truth.sam", {name: ("a", at, 0, 60) for name, at in true.items()})
     places = {
         "near/1": ("a", 200, 0, 60),
@@ -286,11 +324,24 @@ def test_misplaced_reads_are_counted_by_kind_stratum_and_mapq(fasta, tmp_path, m
     }
     summary = evaluate_alignments(fasta, [write_sam(tmp_path / "x.sam", places), truth], truth)
     found = summary["aligners"]["x.sam"]
-    assert found["errors"] == {"inter_region": 1, "intra_region": 1, "extra_family": 1, "outside_similar": 2}
+    assert found["errors"] == {
+        "inter_region": 1,
+        "intra_region": 1,
+        "extra_family": 1,
+        "outside_similar": 2,
+    }
     assert found["strata"]["similar"] == {"reads": 3, "unmapped": 0, "wrong": 3, "error_rate": 1.0}
-    assert found["strata"]["unique"] == {"reads": 4, "unmapped": 1, "wrong": 2, "error_rate": 0.666667}
+    assert found["strata"]["unique"] == {
+        "reads": 4,
+        "unmapped": 1,
+        "wrong": 2,
+        "error_rate": 0.666667,
+    }
     assert [band["wrong"] for band in found["mapq"].values()] == [1, 1, 1, 0, 0, 0, 2]
-    assert (found["not_in_truth"], summary["aligners"]["truth.sam"]["strata"]["all"]["wrong"]) == (1, 0)
+    assert (found["not_in_truth"], summary["aligners"]["truth.sam"]["strata"]["all"]["wrong"]) == (
+        1,
+        0,
+    )
     (pair,) = summary["agreement"]
     assert (pair["mapped_by_one"], pair["strata"]["similar"], pair["strata"]["unique"]) == (
         2,
@@ -328,7 +379,12 @@ def test_sirens_table_and_its_bam_agree_with_the_oracle(sample, indexed, finishe
 def test_overlap_with_a_blacklist(fasta, tmp_path):
     (tmp_path / "list.bed").write_text("a\t2100\t2400\na\t2300\t2500\na\t0\t100\n")
     summary = pipelines.evaluate_regions(
-        GivenSession(None), fasta, [tmp_path / "list.bed"], tmp_path / "out", Options(), StrataOptions()
+        GivenSession(None),
+        fasta,
+        [tmp_path / "list.bed"],
+        tmp_path / "out",
+        Options(),
+        StrataOptions(),
     )
     found = summary["overlaps"]["list.bed"]
     assert (found["bases"], found["shared_bases"], found["share_of_list"], found["families"]) == (

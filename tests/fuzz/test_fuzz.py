@@ -47,7 +47,13 @@ from support.helpers import (
 )
 
 TIMES = int(os.environ.get("SIREN_FUZZ", "1"))
-TEXT = dna(1500, 1) + "AC" * 30 + "N" * 20 + substituted(dna(1500, 1)[300:1200], 100, 500) + dna(500, 2)
+TEXT = (
+    dna(1500, 1)
+    + "AC" * 30
+    + "N" * 20
+    + substituted(dna(1500, 1)[300:1200], 100, 500)
+    + dna(500, 2)
+)
 PIECES = st.sampled_from(
     [b"\n", b"\r", b"@", b">", b"+", b"\t", b",", b'"', b"\0", b"\xff", b"-1", b"9" * 25, b""]
 )
@@ -92,7 +98,8 @@ def test_reads(tmp_path, data):
         rows = read_all(lane, 1)
         assert rows == read_all(lane)
         assert all(
-            len(bases) == len(letters) and set(bases) <= set("ACGTN") for _, bases, letters, *_ in rows
+            len(bases) == len(letters) and set(bases) <= set("ACGTN")
+            for _, bases, letters, *_ in rows
         )
 
 
@@ -108,7 +115,9 @@ def test_damage_to_checksummed_compression_never_changes_a_read(tmp_path, data):
 def test_references(tmp_path, data):
     (tmp_path / "r.fa").write_bytes(data)
     with contextlib.suppress(SirenError):
-        assert set(b"".join(bases for _, bases in fasta.pieces(tmp_path / "r.fa"))) <= set(b"ACGTNRYSWKMBDHV")
+        assert set(b"".join(bases for _, bases in fasta.pieces(tmp_path / "r.fa"))) <= set(
+            b"ACGTNRYSWKMBDHV"
+        )
 
 
 @examples(150)
@@ -128,19 +137,28 @@ def test_sample_sheets(tmp_path, data):
     (tmp_path / "r.fq").write_bytes(FASTQ)
     (tmp_path / "s.csv").write_bytes(data)
     with contextlib.suppress(SirenError):
-        assert all(sample.name.isprintable() and sample.lanes for sample in read_sheet(tmp_path / "s.csv"))
+        assert all(
+            sample.name.isprintable() and sample.lanes for sample in read_sheet(tmp_path / "s.csv")
+        )
 
 
 @examples(150)
 @given(st.data())
 def test_vcf(tmp_path, index, data):
-    rows = [("a", 5, TEXT[4:7], f"{TEXT[4]},<DEL>", "1/2", 9, "PASS", "END=7"), ("b", 70, "N", "T", "./1")]
+    rows = [
+        ("a", 5, TEXT[4:7], f"{TEXT[4]},<DEL>", "1/2", 9, "PASS", "END=7"),
+        ("b", 70, "N", "T", "./1"),
+    ]
     path = write_vcf(tmp_path / "v.vcf", rows)
     path.write_bytes(data.draw(mutated(path.read_bytes())))
     reference = index.reference
     with contextlib.suppress(SirenError):
-        atoms = haplotypes.atoms_of(reference, read_records(path, reference, None), haplotypes.CALLS)
-        assert all(reference.starts[0] <= start <= end <= reference.ends[-1] for start, end, _ in atoms)
+        atoms = haplotypes.atoms_of(
+            reference, read_records(path, reference, None), haplotypes.CALLS
+        )
+        assert all(
+            reference.starts[0] <= start <= end <= reference.ends[-1] for start, end, _ in atoms
+        )
 
 
 @pytest.fixture(scope="module")
@@ -162,13 +180,17 @@ def test_bam_records(bam, data):
 
 @st.composite
 def reads(draw):
-    pieces = st.tuples(st.integers(0, len(TEXT)), st.integers(0, 300)).map(lambda at: TEXT[at[0] :][: at[1]])
+    pieces = st.tuples(st.integers(0, len(TEXT)), st.integers(0, 300)).map(
+        lambda at: TEXT[at[0] :][: at[1]]
+    )
     return "".join(draw(st.lists(pieces | st.text("ACGTN", max_size=20), max_size=3)))[:600]
 
 
 @examples(150)
 @given(
-    st.lists(st.tuples(reads(), reads()), min_size=1, max_size=4), st.sampled_from("!#5I~"), st.integers(0, 3)
+    st.lists(st.tuples(reads(), reads()), min_size=1, max_size=4),
+    st.sampled_from("!#5I~"),
+    st.integers(0, 3),
 )
 def test_the_aligner_on_any_reads_and_on_a_damaged_index(index, level, pairs, quality, damage):
     if damage == 3:
@@ -193,7 +215,9 @@ def test_the_aligner_on_any_reads_and_on_a_damaged_index(index, level, pairs, qu
 
 @examples(150)
 @given(
-    st.integers(-(2**62), 2**62) | st.integers(4000, 8000), st.text("0123459MIDNSHP=X", max_size=12), reads()
+    st.integers(-(2**62), 2**62) | st.integers(4000, 8000),
+    st.text("0123459MIDNSHP=X", max_size=12),
+    reads(),
 )
 def test_describing_any_alignment(index, locus, cigar, bases):
     with contextlib.suppress(ValueError):
@@ -214,7 +238,13 @@ def test_searching_with_any_filter(index, level, texts, errors, hamming, q, step
     filters = [np.full(len(texts), value, np.int32) for value in (step, threshold)]
     with contextlib.suppress(ValueError):
         hits = kernels.find_hits(
-            index.reference, to_native(pa.array(texts, pa.string())), errors, hamming, q, *filters, 10_000
+            index.reference,
+            to_native(pa.array(texts, pa.string())),
+            errors,
+            hamming,
+            q,
+            *filters,
+            10_000,
         )
         assert hits is None or (hits["errors"] <= errors).all()
 
@@ -231,7 +261,12 @@ def test_matching_any_sequences(no_spark, index, level, tmp_path_factory, texts,
     with contextlib.suppress(SirenError):
         wanted = MatchOptions(error_rate=rate, min_length=length)
         pipelines.matches(
-            GivenSession(no_spark), index.reference.source, query, folder / "out", siren.Options(), wanted
+            GivenSession(no_spark),
+            index.reference.source,
+            query,
+            folder / "out",
+            siren.Options(),
+            wanted,
         )
         sides = [
             {
@@ -252,7 +287,8 @@ def records(draw):
     )
     steps = draw(
         st.lists(
-            st.tuples(st.sampled_from([0, 1, 2, 30, 70, 700]), st.sampled_from("MMMMIDNSHP=X")), max_size=5
+            st.tuples(st.sampled_from([0, 1, 2, 30, 70, 700]), st.sampled_from("MMMMIDNSHP=X")),
+            max_size=5,
         )
     )
     length = sum(count for count, operation in steps if operation in "MIS=X")
@@ -262,10 +298,16 @@ def records(draw):
     flag = draw(st.sampled_from([0, 16, 99, 147, 83, 163]) | st.integers(0, 4095))
     cigar = "".join(f"{count}{operation}" for count, operation in steps) or "*"
     mate = draw(
-        st.sampled_from([("*", 0, 0), ("=", start + 1, 50), ("=", 1, -(2**31) + 1), ("b", 2**31 - 1, 9)])
+        st.sampled_from(
+            [("*", 0, 0), ("=", start + 1, 50), ("=", 1, -(2**31) + 1), ("b", 2**31 - 1, 9)]
+        )
     )
     fields = [flag, "a", start + 1, draw(st.sampled_from([0, 60, 255])), cigar, *mate]
-    fields += [bases, draw(st.sampled_from("!I~")) * length] if bases and draw(st.integers(0, 9)) else "**"
+    fields += (
+        [bases, draw(st.sampled_from("!I~")) * length]
+        if bases and draw(st.integers(0, 9))
+        else "**"
+    )
     names = draw(st.sampled_from([["r"], ["r", "r"], [f"{start}.{number}" for number in range(6)]]))
     return ["\t".join(map(str, [name, *fields])) for name in names]
 
@@ -274,7 +316,9 @@ def records(draw):
 @given(st.lists(records(), min_size=1, max_size=12))
 def test_calling_and_repair_on_any_records(no_spark, whole_index, tmp_path_factory, groups):
     folder, lines = tmp_path_factory.mktemp("sam"), [line for group in groups for line in group]
-    (folder / "in.sam").write_text("\n".join([f"@SQ\tSN:a\tLN:{len(TEXT)}", "@SQ\tSN:b\tLN:70", *lines, ""]))
+    (folder / "in.sam").write_text(
+        "\n".join([f"@SQ\tSN:a\tLN:{len(TEXT)}", "@SQ\tSN:b\tLN:70", *lines, ""])
+    )
     options = siren.Options(mark_duplicates=False, gvcf=True)
     try:
         summary = siren.repair(

@@ -18,7 +18,7 @@ from siren_genomics.jobs.commands.options import Options
 from siren_genomics.jobs.commands.own_options import MatchOptions
 from siren_genomics.jobs.spark.session import GivenSession
 from siren_genomics.siren.matches import Comparison
-from siren_genomics.siren.swift import Filter
+from siren_genomics.siren.swift import SwiftFilter
 
 from support.helpers import dna, edited, make_reference, reverse_complement, write_fasta
 
@@ -35,8 +35,11 @@ TABLE = {  # Rasmussen, Stoye and Myers (2006), table 1: (q, n0) to w, e and τ
 
 @pytest.mark.parametrize(("q", "length"), TABLE)
 def test_the_parameters_are_the_published_ones(q, length):
-    found, (rows, diagonals, threshold) = Filter(FIVE_PERCENT, length, q), TABLE[q, length]
-    if length in (41, 45):  # here the table, by its corollary, takes a diagonal more than the lemma needs
+    found, (rows, diagonals, threshold) = SwiftFilter(FIVE_PERCENT, length, q), TABLE[q, length]
+    if length in (
+        41,
+        45,
+    ):  # here the table, by its corollary, takes a diagonal more than the lemma needs
         rows, diagonals = rows - q, diagonals - 1
     assert (found.rows, found.diagonals, found.threshold) == (rows, diagonals, threshold)
 
@@ -45,7 +48,9 @@ def escapes(q, rows, diagonals, threshold, length, errors):
     """Whether so many insertions can be placed so that no parallelogram has enough hits."""
 
     @functools.cache
-    def place(recent, row, left):  # for each hit that a later window may hold: its row, and the errors left
+    def place(
+        recent, row, left
+    ):  # for each hit that a later window may hold: its row, and the errors left
         for at in range(row, length + 1):
             if at - row >= q:
                 recent = (
@@ -63,7 +68,7 @@ def escapes(q, rows, diagonals, threshold, length, errors):
 
 @pytest.mark.parametrize(("q", "least"), [key for key in TABLE if key[1] <= 50 and key != (7, 50)])
 def test_no_placing_of_errors_escapes_the_filter(q, least):
-    chosen = Filter(FIVE_PERCENT, least, q)
+    chosen = SwiftFilter(FIVE_PERCENT, least, q)
     shape = q, chosen.rows, chosen.diagonals
     hardest = [n for n in range(least, 2 * least) if n == least or n % 20 == 0]
     assert not any(escapes(*shape, chosen.threshold, n, n // 20) for n in hardest)
@@ -75,7 +80,9 @@ def all_cores(target, query, rate, least, itself):
     a, b = (np.frombuffer(text.encode(), np.uint8) for text in (target, query))
     most, columns, shift = int(rate * (2 * least - 1)), np.arange(len(a) + 1), 1 << 12
     starts = np.arange(len(b) + 1)
-    cost = np.tile(columns, (len(starts), 1))  # for each start in the query: errors * shift + start in target
+    cost = np.tile(
+        columns, (len(starts), 1)
+    )  # for each start in the query: errors * shift + start in target
     boxes = []
     for length in range(2 * least):
         if length:
@@ -89,7 +96,9 @@ def all_cores(target, query, rate, least, itself):
         above, below = (np.minimum.accumulate(each, axis=1) + shift * columns for each in sides)
         cost = np.where(side > 0, above, np.where(side < 0, below, 99 * shift))
         if length >= least:
-            for row, end in zip(*np.nonzero(cost // shift <= min(most, int(rate * length))), strict=True):
+            for row, end in zip(
+                *np.nonzero(cost // shift <= min(most, int(rate * length))), strict=True
+            ):
                 boxes.append((cost[row, end] % shift, end, starts[row], starts[row] + length))
     return np.array(boxes).reshape(-1, 4)
 
@@ -98,7 +107,9 @@ def longest_by_columns(target, query, rate, least, itself):
     """For each end and number of errors, the alignment with the most columns, if that makes it an ε-match."""
     a, most, shift = np.frombuffer(target.encode(), np.uint8), int(rate * (2 * least - 1)), 1 << 12
     column, none, ends, boxes = shift * shift, -(1 << 60), np.arange(len(a) + 1), []
-    last = np.full((most + 1, len(ends)), none)  # by errors: the columns, and the start in both sequences
+    last = np.full(
+        (most + 1, len(ends)), none
+    )  # by errors: the columns, and the start in both sequences
     for row, base in enumerate(b"N" + query.encode()):
         now, equal = np.full_like(last, none), (a == base) & (base != ord("N"))
         now[:, 1:] = np.where(equal, last[:, :-1], np.vstack([now[0, 1:], last[:-1, :-1]])) + column
@@ -111,7 +122,9 @@ def longest_by_columns(target, query, rate, least, itself):
                 now[errors, row] = none
             enough = max(least, errors and math.ceil(errors / rate))
             for end in np.flatnonzero(now[errors] // column >= enough):
-                boxes.append((now[errors, end] % shift, end, now[errors, end] // shift % shift, row))
+                boxes.append(
+                    (now[errors, end] % shift, end, now[errors, end] // shift % shift, row)
+                )
         last = now
     boxes = np.array(boxes).reshape(-1, 4)
     inner = (boxes[:, ::2] > most) & (boxes[:, 1::2] < [len(target) - most, len(query) - most])
@@ -127,7 +140,9 @@ def find(directory, target, query, chosen, side=None):
     tables = [table for table, _ in found]
     for reverse in (False, True):
         deferred = [
-            anchors for cell, (_, anchors) in zip(cells, found, strict=True) if cell.reverse == reverse
+            anchors
+            for cell, (_, anchors) in zip(cells, found, strict=True)
+            if cell.reverse == reverse
         ]
         tables.append(comparison.match_across(reverse, np.concatenate(deferred)))
     columns = comparison.as_paf(pa.concat_tables(tables)).columns
@@ -135,7 +150,9 @@ def find(directory, target, query, chosen, side=None):
 
 
 def check_record(record, target, query, rate, least):
-    name, size, start, end, strand, contig, length, first, last, equal, block, _, errors, cigar = record
+    name, size, start, end, strand, contig, length, first, last, equal, block, _, errors, cigar = (
+        record
+    )
     a, b = target[contig][int(first) : int(last)], query[name][int(start) : int(end)]
     assert (int(size), int(length)) == (len(query[name]), len(target[contig]))
     a, b, same, columns = iter(a), iter(b if strand == "+" else reverse_complement(b)), 0, 0
@@ -161,11 +178,16 @@ def related(chance, source, least, rate):
     while sum(map(len, pieces)) < 350:
         length = chance.randint(least - 2, 3 * least)
         start = chance.randrange(max(1, len(source) - length))
-        piece, errors = source[start : start + length], int(rate * length) + chance.choice([0, 0, 0, 1])
+        piece, errors = (
+            source[start : start + length],
+            int(rate * length) + chance.choice([0, 0, 0, 1]),
+        )
         step = chance.choice([1, max(1, len(piece) // (errors + 1)), None])
         first = chance.randrange(len(piece)) if step == 1 else step
         places = (
-            [first + step * n for n in range(errors)] if step else chance.sample(range(len(piece)), errors)
+            [first + step * n for n in range(errors)]
+            if step
+            else chance.sample(range(len(piece)), errors)
         )
         piece = edited(piece, places, chance, chance.choice(["XID", "I", "D", "XN"]))
         pieces += [
@@ -187,12 +209,16 @@ def test_no_match_is_lost_and_none_is_false(seed, level, tmp_path):
             (Fraction(3, 20), 32),
         ]
     )
-    target = dna(200, seed) + chance.choice(["", "CA" * 25, "A" * 45, "GATTC" * 14]) + dna(60, seed + 99)
+    target = (
+        dna(200, seed) + chance.choice(["", "CA" * 25, "A" * 45, "GATTC" * 14]) + dna(60, seed + 99)
+    )
     query, itself = related(chance, target, least, rate), seed % 3 == 0
     if itself:
         target = query = target + query[:200]
-    possible = [Filter(rate, least, q) for q in range(3, 20) if q * rate < 1]
-    chosen = chance.choice([Filter.fastest(rate, least), *(each for each in possible if each.threshold > 0)])
+    possible = [SwiftFilter(rate, least, q) for q in range(3, 20) if q * rate < 1]
+    chosen = chance.choice(
+        [SwiftFilter.fastest(rate, least), *(each for each in possible if each.threshold > 0)]
+    )
     records = find(tmp_path, {"t": target}, {"t": query}, chosen, chance.choice([None, 70, 200]))
     assert len(set(records)) == len(records) > 0
     for record in records:
@@ -206,19 +232,27 @@ def test_no_match_is_lost_and_none_is_false(seed, level, tmp_path):
         )
         if strand == "-":
             cores[:, 2:] = len(query) - cores[:, :1:-1]
-        found = np.array([(r[7], r[8], r[2], r[3]) for r in records if r[4] == strand]).reshape(-1, 1, 4)
-        overlap = np.minimum(found[..., 1::2], cores[:, 1::2]) > np.maximum(found[..., ::2], cores[:, ::2])
+        found = np.array([(r[7], r[8], r[2], r[3]) for r in records if r[4] == strand]).reshape(
+            -1, 1, 4
+        )
+        overlap = np.minimum(found[..., 1::2], cores[:, 1::2]) > np.maximum(
+            found[..., ::2], cores[:, ::2]
+        )
         assert overlap.all(axis=2).any(axis=0).all()
 
 
 @pytest.mark.parametrize(("kinds", "columns"), [("DDDDD", 100), ("DIXDI", 100), ("DDDDD", 99)])
 def test_deletions_count_towards_the_length(kinds, columns, tmp_path):
-    runs = [dna(16, seed).replace("T", "C") for seed in range(5)] + [dna(columns - 85, 5).replace("T", "C")]
+    runs = [dna(16, seed).replace("T", "C") for seed in range(5)] + [
+        dna(columns - 85, 5).replace("T", "C")
+    ]
     target, query = (
-        "N" + "".join(run + between.get(kind, "") for run, kind in zip(runs, kinds + " ", strict=True)) + "N"
+        "N"
+        + "".join(run + between.get(kind, "") for run, kind in zip(runs, kinds + " ", strict=True))
+        + "N"
         for between in ({"D": "T", "X": "T"}, {"I": "T", "X": "A"})
     )
-    records = find(tmp_path, {"t": target}, {"q": query}, Filter.fastest(FIVE_PERCENT, 100))
+    records = find(tmp_path, {"t": target}, {"q": query}, SwiftFilter.fastest(FIVE_PERCENT, 100))
     assert [(r[9], r[10]) for r in records] == ([(95, 100)] if columns == 100 else [])
 
 
@@ -239,7 +273,7 @@ def genomes():
 @pytest.mark.parametrize("side", [None, 450, 3000])
 def test_a_match_across_cells_is_reported_once_and_whole(genomes, side, tmp_path):
     target, query = {"one": genomes[0]["one"]}, genomes[1]
-    records = find(tmp_path, target, query, Filter.fastest(FIVE_PERCENT, 100), side)
+    records = find(tmp_path, target, query, SwiftFilter.fastest(FIVE_PERCENT, 100), side)
     assert [(r[0], r[4]) for r in records] == [("a", "+"), ("b", "-")]
     assert np.allclose([r[7:9] for r in records], [(5000, 11060), (6000, 7500)], atol=25)
 
@@ -249,14 +283,18 @@ def run_matches(directory, target, query, **options):
     summary = pipelines.matches(
         GivenSession(None), *paths, directory / "out", Options(), MatchOptions(**options)
     )
-    return summary, [line.split("\t") for line in (directory / "out/matches.paf").read_text().splitlines()]
+    return summary, [
+        line.split("\t") for line in (directory / "out/matches.paf").read_text().splitlines()
+    ]
 
 
 def test_the_command_says_what_it_left_out_as_low_complexity(no_spark, genomes, tmp_path):
     summary, records = run_matches(tmp_path, *genomes, min_length=100)
     assert summary["counts"]["matches"] == len(records) == 3
     assert "low_complexity.bed" in summary["warnings"][-1]
-    listed = [line.split("\t") for line in (tmp_path / "out/low_complexity.bed").read_text().splitlines()]
+    listed = [
+        line.split("\t") for line in (tmp_path / "out/low_complexity.bed").read_text().splitlines()
+    ]
     assert [(name, round(int(b) - int(a), -2), side) for name, a, b, side in listed] == [
         ("<script>$x$", 1500, "target"),
         ("a", 1200, "query"),

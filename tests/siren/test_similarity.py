@@ -33,12 +33,19 @@ def tricky_genome(seed, length, distance):
         unit,
         reverse_complement(mutate(unit, rate, generator)),
     ]
-    pieces += [arm + reverse_complement(arm), mutate(arm + reverse_complement(arm), rate / 2, generator)]
+    pieces += [
+        arm + reverse_complement(arm),
+        mutate(arm + reverse_complement(arm), rate / 2, generator),
+    ]
     pieces += [
         mutate(motif * (length * 3 // 2 // len(motif)), rate / 2, generator)
         for motif in ("A", "AT", dna(17, seed))
     ]
-    pieces += ["N" * generator.randrange(1, 70), unit[:length] + "N" + unit[length + 1 :], dna(200, seed + 2)]
+    pieces += [
+        "N" * generator.randrange(1, 70),
+        unit[:length] + "N" + unit[length + 1 :],
+        dna(200, seed + 2),
+    ]
     generator.shuffle(pieces)
     text = "".join(pieces)
     cuts = [0, *sorted(generator.sample(range(1, len(text)), 2)), len(text)]
@@ -76,11 +83,23 @@ def brute_force(reference, definition):
                 texts.append(text)
 
     def one_hot(strings):
-        letters = np.frombuffer("".join(strings).encode(), np.uint8).reshape(len(strings), length, 1)
-        return (letters == np.frombuffer(b"ACGT", np.uint8)).reshape(len(strings), -1).astype(np.float32)
+        letters = np.frombuffer("".join(strings).encode(), np.uint8).reshape(
+            len(strings), length, 1
+        )
+        return (
+            (letters == np.frombuffer(b"ACGT", np.uint8))
+            .reshape(len(strings), -1)
+            .astype(np.float32)
+        )
 
-    strands = [texts] if definition.forward_only else [texts, [reverse_complement(text) for text in texts]]
-    apart = np.stack([length - one_hot(texts) @ one_hot(strand).T for strand in strands]).astype(np.int16)
+    strands = (
+        [texts]
+        if definition.forward_only
+        else [texts, [reverse_complement(text) for text in texts]]
+    )
+    apart = np.stack([length - one_hot(texts) @ one_hot(strand).T for strand in strands]).astype(
+        np.int16
+    )
     apart[:, np.arange(len(loci)), np.arange(len(loci))] = 999
     nearest = apart.min(axis=(0, 2))
     counts = (apart == nearest[None, :, None]).sum(axis=(0, 2))
@@ -100,13 +119,19 @@ def search(reference, definition, size):
     near = {}
     for span in grid.ranges(reference, size):
         parts = [cell.neighbourhoods[span] for cell in found if span in cell.neighbourhoods]
-        values = neighbourhood.combine(parts, neighbourhood.searched(reference, definition.length, *span)).at(
-            np.arange(*span)
-        )
+        values = neighbourhood.combine(
+            parts, neighbourhood.searched(reference, definition.length, *span)
+        ).at(np.arange(*span))
         rows = zip(
-            range(*span), values, neighbourhood.distances(values), neighbourhood.counts(values), strict=True
+            range(*span),
+            values,
+            neighbourhood.distances(values),
+            neighbourhood.counts(values),
+            strict=True,
         )
-        near |= {locus: (d, n) for locus, value, d, n in rows if value != neighbourhood.NOT_SEARCHED}
+        near |= {
+            locus: (d, n) for locus, value, d, n in rows if value != neighbourhood.NOT_SEARCHED
+        }
     return forest, near
 
 
@@ -114,7 +139,9 @@ def cluster_sets(reference, runs, groups):
     sets, sizes = defaultdict(set), {}
     for start in range(0, reference.size, 777):
         members = clusters.members(runs, groups, start, start + 777)
-        for locus, cluster, size in zip(members["locus"], members["cluster"], members["size"], strict=True):
+        for locus, cluster, size in zip(
+            members["locus"], members["cluster"], members["size"], strict=True
+        ):
             sets[cluster].add(int(locus))
             sizes[cluster] = size
     assert sizes == {cluster: len(sets[cluster]) for cluster in range(len(sets))}
@@ -122,24 +149,42 @@ def cluster_sets(reference, runs, groups):
 
 
 def check_families(regions, expected, definition):
-    covered = {locus + i for members in expected for locus in members for i in range(definition.length)}
+    covered = {
+        locus + i for members in expected for locus in members for i in range(definition.length)
+    }
     assert regions.start.tolist() == sorted(at for at in covered if at - 1 not in covered)
     assert regions.end.tolist() == sorted(at + 1 for at in covered if at + 1 not in covered)
     homes = [sorted(set(regions.holding(np.array(list(members))).tolist())) for members in expected]
     shared = Counter(pair for home in homes for pair in combinations(home, 2))
     joined = components(
-        range(len(regions.start)), [pair for pair, n in shared.items() if n >= definition.min_shared]
+        range(len(regions.start)),
+        [pair for pair, n in shared.items() if n >= definition.min_shared],
     )
-    assert {frozenset(np.flatnonzero(regions.family == f).tolist()) for f in set(regions.family)} == joined
+    assert {
+        frozenset(np.flatnonzero(regions.family == f).tolist()) for f in set(regions.family)
+    } == joined
 
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     ("length", "distance"),
-    [(30, 0), (31, 2), (40, 5), (64, 1), (65, 0), (100, 1), (100, 4), (101, 10), (150, 7), (300, 3)],
+    [
+        (30, 0),
+        (31, 2),
+        (40, 5),
+        (64, 1),
+        (65, 0),
+        (100, 1),
+        (100, 4),
+        (101, 10),
+        (150, 7),
+        (300, 3),
+    ],
 )
 def test_the_search_equals_brute_force_on_any_grid(tmp_path, length, distance, seed):
-    definition = Definition(length, distance, forward_only=seed == 2, min_shared=[1, length // 2, 1][seed])
+    definition = Definition(
+        length, distance, forward_only=seed == 2, min_shared=[1, length // 2, 1][seed]
+    )
     reference = make_reference(tmp_path, tricky_genome(seed + length, length, distance))
     expected, near = brute_force(reference, definition)
     forest, found_near = search(reference, definition, 1)
@@ -159,7 +204,8 @@ def test_a_repeat_of_many_variants_is_divided_without_loss(tmp_path, level, dist
     generator, core = random.Random(1), dna(18, 1)
     copies = [mutate(dna(18, 2), 0.3, generator) + core for _ in range(3000)]
     reference = make_reference(
-        tmp_path, {"a": "N".join(reverse_complement(c) if i % 3 else c for i, c in enumerate(copies))}
+        tmp_path,
+        {"a": "N".join(reverse_complement(c) if i % 3 else c for i, c in enumerate(copies))},
     )
     definition = Definition(36, distance)
     expected, near = brute_force(reference, definition)
@@ -213,7 +259,14 @@ def test_the_job_writes_every_file_and_answers_lookups(spark, tmp_path):
     summary = json.loads((out / "summary.json").read_text())
     assert [
         summary[key]
-        for key in ("substrings_in_clusters", "clusters", "largest_cluster", "regions", "bases", "families")
+        for key in (
+            "substrings_in_clusters",
+            "clusters",
+            "largest_cluster",
+            "regions",
+            "bases",
+            "families",
+        )
     ] == [803, 301, 3, 3, 1100, 1]
     assert summary["cluster_sizes"] == {"2": 100, "3": 201}
     assert (

@@ -86,7 +86,10 @@ def test_contigs_that_are_alike_make_no_repeat(tmp_path):
     assert len(repeats_in(tmp_path, {f"c{n}": dna(200, 1) for n in range(40)})) == 0
 
 
-@given(st.sets(st.integers(0, 40)), st.lists(st.tuples(st.integers(0, 40), st.integers(1, 15)), max_size=5))
+@given(
+    st.sets(st.integers(0, 40)),
+    st.lists(st.tuples(st.integers(0, 40), st.integers(1, 15)), max_size=5),
+)
 def test_interval_arithmetic_agrees_with_sets(covered, others):
     loci = np.array(sorted(covered), np.int64)
     holes = Spans(*intervals.merge(loci, loci + 1))
@@ -114,7 +117,9 @@ def test_mapq_stays_honest_within_the_bounds_for_satellites(tmp_path):
     firsts = [row for row in align_rows(index, pairs) if row["flag"] & 0x840 == 0x40]
     assert all(row["flag"] & 4 == 0 for row in firsts)
     sure = [
-        abs(row["start"] - start) < 20 for row, start in zip(firsts, starts, strict=True) if row["mapq"] >= 20
+        abs(row["start"] - start) < 20
+        for row, start in zip(firsts, starts, strict=True)
+        if row["mapq"] >= 20
     ]
     assert len(sure) > 500
     assert np.mean(sure) > 0.99
@@ -188,14 +193,18 @@ def test_an_event_lists_ten_places_and_counts_the_rest(study):
 
 def test_what_is_skipped_is_listed_and_summed(study):
     directory, summary = study
-    rows = [line.split("\t") for line in (directory / "run" / "skipped.bed").read_text().splitlines()]
+    rows = [
+        line.split("\t") for line in (directory / "run" / "skipped.bed").read_text().splitlines()
+    ]
     assert [(row[0], row[3]) for row in rows] == [
         ("lone", "tandem_repeat"),
         ("twice", "tandem_repeat"),
         ("twice", "tandem_repeat"),
         ("satellite", "satellite"),
     ]
-    assert (int(rows[0][1]), int(rows[0][2])) == pytest.approx((FLANK, FLANK + len(MINISATELLITE)), abs=5)
+    assert (int(rows[0][1]), int(rows[0][2])) == pytest.approx(
+        (FLANK, FLANK + len(MINISATELLITE)), abs=5
+    )
     total = sum(int(end) - int(start) for _, start, end, _ in rows)
     assert summary["counts"]["skipped_bases"] == sum(summary["skipped_bases"].values()) == total
     assert f"{total:,}" in (directory / "run" / "report.html").read_text()
@@ -208,7 +217,9 @@ def test_an_index_without_tandem_repeats_gives_the_same_records(no_spark, study,
         directory / "index", tmp_path / "index", ignore=shutil.ignore_patterns("tandem-*")
     )
     before = sorted(index.iterdir())
-    summary = siren.run(no_spark, index, *sorted(directory.glob("reads_*")), output=tmp_path / "run")
+    summary = siren.run(
+        no_spark, index, *sorted(directory.glob("reads_*")), output=tmp_path / "run"
+    )
     assert "find tandem repeats" in summary["seconds"]
     assert vcf_lines(tmp_path / "run") == vcf_lines(directory / "run")
     assert sorted(index.iterdir()) == before
@@ -217,7 +228,10 @@ def test_an_index_without_tandem_repeats_gives_the_same_records(no_spark, study,
 def test_splits_of_satellite_reads_are_cut_smaller(no_spark, study, tmp_path):
     directory, _ = study
     with pysam.FastaFile(str(directory / "ref.fa")) as fasta:
-        plain, satellite = tile(fasta["lone"][:FLANK], step=1), tile(fasta["satellite"][600:-600], step=40)
+        plain, satellite = (
+            tile(fasta["lone"][:FLANK], step=1),
+            tile(fasta["satellite"][600:-600], step=40),
+        )
     reads = write_pairs(tmp_path, plain[:1500] + satellite[:300])
     for name, split_reads in (("whole", 10_000), ("cut", 600)):
         options = replace(siren.Options(bam=True), split_reads=split_reads)
@@ -226,4 +240,6 @@ def test_splits_of_satellite_reads_are_cut_smaller(no_spark, study, tmp_path):
     sizes = [pq.read_metadata(part).num_rows for part in parts]
     assert sizes[:5] == [600] * 5
     assert max(sizes[5:]) < 100
-    assert sam_lines(tmp_path / "cut/alignments.bam") == sam_lines(tmp_path / "whole/alignments.bam")
+    assert sam_lines(tmp_path / "cut/alignments.bam") == sam_lines(
+        tmp_path / "whole/alignments.bam"
+    )

@@ -11,12 +11,18 @@ from support.helpers import align_table, make_index, make_reference, tile
 
 def source_of(directory, contigs, pairs):
     index = make_index(directory, contigs)
-    part = alignments.write_part(align_table(index, pairs), index.reference, directory / "part.parquet")
+    part = alignments.write_part(
+        align_table(index, pairs), index.reference, directory / "part.parquet"
+    )
     return AlignmentTable(directory, index.reference, [ReadGroup("group", "s", "l")], [part])
 
 
 def donor_source(directory, text, *haplotypes):
-    pairs = [pair for copy, haplotype in enumerate(haplotypes) for pair in tile(haplotype, offset=3 * copy)]
+    pairs = [
+        pair
+        for copy, haplotype in enumerate(haplotypes)
+        for pair in tile(haplotype, offset=3 * copy)
+    ]
     return source_of(directory, {"a": text}, pairs)
 
 
@@ -41,4 +47,6 @@ def sam_source(directory, text, records):
         fields = [number, flag, "a", start + 1, mapq, cigar, "*", 0, 0, bases, "I" * len(bases)]
         lines.append("\t".join(map(str, fields)))
     (directory / "in.sam").write_text("\n".join(lines) + "\n")
-    return ForeignAlignments.open(directory / "in.sam", make_reference(directory, {"a": text}), directory, 1)
+    return ForeignAlignments.open(
+        directory / "in.sam", make_reference(directory, {"a": text}), directory, 1
+    )

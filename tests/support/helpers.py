@@ -76,7 +76,9 @@ def write_pairs(directory, pairs):
     paths = [directory / f"reads_{mate}.fq.gz" for mate in (1, 2)]
     for mate, path in enumerate(paths):
         path.write_bytes(
-            gzip.compress(fastq_text((f"p{i}", pair[mate]) for i, pair in enumerate(pairs)).encode())
+            gzip.compress(
+                fastq_text((f"p{i}", pair[mate]) for i, pair in enumerate(pairs)).encode()
+            )
         )
     return paths
 
@@ -117,7 +119,8 @@ def make_index(directory, contigs, partition=seed_index.PARTITION_BASES, bases_p
 def make_fm_index(index, memory=1 << 30):
     reference = index.reference
     parts = [
-        fm_index.write_part(reference, index.directory, span) for span in fm_index.spans(reference, memory)
+        fm_index.write_part(reference, index.directory, span)
+        for span in fm_index.spans(reference, memory)
     ]
     return fm_index.finish(reference, index.directory, parts)
 
@@ -145,7 +148,11 @@ def sorted_alignments(directory):
 
 
 def vcf_lines(directory):
-    lines = gzip.decompress((directory / "variants.vcf.gz").read_bytes()).decode().splitlines(keepends=True)
+    lines = (
+        gzip.decompress((directory / "variants.vcf.gz").read_bytes())
+        .decode()
+        .splitlines(keepends=True)
+    )
     return [line for line in lines if line[0] != "#"]
 
 
@@ -174,7 +181,9 @@ def write_vcf(path, rows, samples="s"):
     lines.append(f"#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t{samples}")
     for contig, position, ref, alt, genotype, *rest in rows:
         lines.append(
-            "\t".join(map(str, [contig, position, ".", ref, alt, *[*rest, *"..."][:3], "GT", genotype]))
+            "\t".join(
+                map(str, [contig, position, ".", ref, alt, *[*rest, *"..."][:3], "GT", genotype])
+            )
         )
     path.write_text("\n".join(lines) + "\n")
     return path

@@ -31,7 +31,10 @@ def test_qualities_follow_cycle_and_context_and_not_the_samples_variants(tmp_pat
     donor = substituted(TEXT, *VARIANTS)
 
     def misread(read, draw, late):
-        rates = [0.002 * (late if i >= 80 else 1) * (8 if read[i - 2 : i] == "GG" else 1) for i in range(100)]
+        rates = [
+            0.002 * (late if i >= 80 else 1) * (8 if read[i - 2 : i] == "GG" else 1)
+            for i in range(100)
+        ]
         return substituted(read, *(i for i, rate in enumerate(rates) if draw.random() < rate))
 
     def make_pair(draw):
@@ -41,13 +44,19 @@ def test_qualities_follow_cycle_and_context_and_not_the_samples_variants(tmp_pat
     source, counts = learnt(tmp_path, make_pair)
     reads = load_reads(source, 0, source.reference.size, True).reads
     reads = counts.settle(Settings(), True).recalibration.apply(reads)
-    quality, bases = (column[1].reshape(-1, 100).copy() for column in (reads.qualities, reads.sequence))
+    quality, bases = (
+        column[1].reshape(-1, 100).copy() for column in (reads.qualities, reads.sequence)
+    )
     reverse = reads.flag & 16 != 0
     quality[reverse] = quality[reverse, ::-1]
     is_g = np.where(reverse[:, None], bases[:, ::-1] == ord("C"), bases == ord("G"))
     after_gg = np.pad(is_g[:, :-2] & is_g[:, 1:-1], ((0, 0), (2, 0)))
     late = (reads.flag & 128 != 0)[:, None] & (np.arange(100) >= 80)
-    for cells, expected in ((~late & ~after_gg, 27), (late & ~after_gg, 20), (~late & after_gg, 18)):
+    for cells, expected in (
+        (~late & ~after_gg, 27),
+        (late & ~after_gg, 20),
+        (~late & after_gg, 18),
+    ):
         assert quality[cells].mean() - 33 == pytest.approx(expected, abs=1.2)
 
 
@@ -77,7 +86,9 @@ def test_slippage_is_learnt_and_alleles_are_not_slips(tmp_path, rate):
     found = slippage.fit_rates(counts.across_repeats, counts.slips)[0, 14]
     assert found == pytest.approx(rate, rel=0.3, abs=0.002)
     cut = source.reference.size // 2
-    halves = [learning.count(source, Settings(), None, *span) for span in ((0, cut), (cut, 2 * cut))]
+    halves = [
+        learning.count(source, Settings(), None, *span) for span in ((0, cut), (cut, 2 * cut))
+    ]
     whole = halves[0] + halves[1]
     assert (whole.slips == counts.slips).all()
     assert (whole.by_cycle == counts.by_cycle).all()

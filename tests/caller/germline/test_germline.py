@@ -96,7 +96,9 @@ def test_other_ploidies(tmp_path, ploidy, carriers, genotype):
 
 
 def test_a_shard_boundary_swept_across_variants_changes_nothing(tmp_path):
-    donor = edited(SITE, SITE + 2, "CA", edited(SITE + 8, SITE + 12, "", substituted(TEXT, SITE + 20)))
+    donor = edited(
+        SITE, SITE + 2, "CA", edited(SITE + 8, SITE + 12, "", substituted(TEXT, SITE + 20))
+    )
     source = donor_source(tmp_path, TEXT, donor, TEXT)
     whole = calls(source)
     assert len(whole) == 3
@@ -107,7 +109,8 @@ def test_a_shard_boundary_swept_across_variants_changes_nothing(tmp_path):
 def test_overlapping_mates_count_once(tmp_path):
     def pairs(carriers):
         return [
-            pair_of((substituted(TEXT, 550) if i < carriers else TEXT)[480 + i : 580 + i]) for i in range(20)
+            pair_of((substituted(TEXT, 550) if i < carriers else TEXT)[480 + i : 580 + i])
+            for i in range(20)
         ]
 
     assert calls(source_of(tmp_path / "error", {"a": TEXT}, pairs(1))) == []
@@ -121,7 +124,12 @@ def test_duplicates_are_not_evidence(tmp_path):
 
 
 def test_no_snp_is_called_at_an_ambiguous_reference_base(tmp_path):
-    assert calls(donor_source(tmp_path, edited(SITE, SITE + 1, "R"), TEXT, edited(SITE, SITE + 1, "A"))) == []
+    assert (
+        calls(
+            donor_source(tmp_path, edited(SITE, SITE + 1, "R"), TEXT, edited(SITE, SITE + 1, "A"))
+        )
+        == []
+    )
 
 
 @pytest.mark.parametrize("source", ["assembly", "profile"])
@@ -140,7 +148,10 @@ def test_a_long_deletion_that_the_aligner_clipped_is_called(tmp_path, source):
 def test_a_fifty_base_insertion_is_called(tmp_path):
     donor = edited(SITE, SITE, dna(50, 9))
     (variant,) = calls(donor_source(tmp_path, TEXT, donor, TEXT))
-    assert (edited(variant.start, variant.end, variant.alts[0]), variant.genotype) == (donor, [0, 1])
+    assert (edited(variant.start, variant.end, variant.alts[0]), variant.genotype) == (
+        donor,
+        [0, 1],
+    )
 
 
 def test_an_indel_at_a_contigs_first_base_gives_a_valid_record(tmp_path):
@@ -182,9 +193,9 @@ def test_ploidy_and_targets_by_region(tmp_path):
     (tmp_path / "targets.bed").write_text("a\t1500\t1501\na\t400\t500\n")
     ploidy = read_ploidy(tmp_path / "male.bed", source.reference, 2)
     assert brief(calls(source, ploidy=ploidy)) == [snp(500, "0/1"), snp(1500, "1")]
-    assert brief(calls(source, targets=read_targets(tmp_path / "targets.bed", source.reference))) == [
-        snp(1500, "1/1")
-    ]
+    assert brief(
+        calls(source, targets=read_targets(tmp_path / "targets.bed", source.reference))
+    ) == [snp(1500, "1/1")]
 
 
 def test_amplicons_are_called_once_duplicate_marking_is_off(tmp_path):
@@ -216,11 +227,16 @@ def test_a_pile_far_above_the_usual_depth_is_flagged(tmp_path):
 )
 def test_filters_name_what_misleads(tmp_path, misleads, flag, mapq, filters):
     texts = TEXT, substituted(TEXT, 599)
-    records = [(500 + i, "100M", texts[misleads(i)][500 + i : 600 + i], flag(i), mapq(i)) for i in range(100)]
+    records = [
+        (500 + i, "100M", texts[misleads(i)][500 + i : 600 + i], flag(i), mapq(i))
+        for i in range(100)
+    ]
     assert [variant.filters for variant in calls(sam_source(tmp_path, TEXT, records))] == [filters]
 
 
 def test_the_tests_behind_annotations_match_worked_examples():
     assert annotations.fisher(1, 9, 11, 3) == round(-10 * math.log10(0.002759), 1)
     # U is 1 of 12, with a mean of 6 and a variance of 8.
-    assert annotations.rank_sum(np.array([1, 2, 4]), np.array([3, 5, 6, 7])) == round(-5 / math.sqrt(8), 2)
+    assert annotations.rank_sum(np.array([1, 2, 4]), np.array([3, 5, 6, 7])) == round(
+        -5 / math.sqrt(8), 2
+    )

@@ -23,7 +23,9 @@ def native(texts):
 
 def forward(read, qualities, haplotype, gaps):
     repeats = kernels.find_repeats(haplotype)
-    opening = gaps.open[repeats["unit"] - 1, repeats["length"].clip(0, slippage.LONGEST_REPEAT)].astype(float)
+    opening = gaps.open[
+        repeats["unit"] - 1, repeats["length"].clip(0, slippage.LONGEST_REPEAT)
+    ].astype(float)
     extend = gaps.extend[repeats["unit"] - 1].astype(float)
     match, insert, delete = np.zeros((3, len(read), len(haplotype)))
     for i, base in enumerate(read):
@@ -32,10 +34,14 @@ def forward(read, qualities, haplotype, gaps):
             before = float(i == 0)
             if i and j:
                 gapped = insert[i - 1, j - 1] + delete[i - 1, j - 1]
-                before = match[i - 1, j - 1] * (1 - 2 * opening[j - 1]) + gapped * (1 - extend[j - 1])
+                before = match[i - 1, j - 1] * (1 - 2 * opening[j - 1]) + gapped * (
+                    1 - extend[j - 1]
+                )
             match[i, j] = before * (1 if base == other else error / 3 / (1 - error))
             insert[i, j] = match[i - 1, j] * opening[j] + insert[i - 1, j] * extend[j] if i else 0
-            delete[i, j] = match[i, j - 1] * opening[j - 1] + delete[i, j - 1] * extend[j - 1] if j else 0
+            delete[i, j] = (
+                match[i, j - 1] * opening[j - 1] + delete[i, j - 1] * extend[j - 1] if j else 0
+            )
     return match[-1].sum() + insert[-1].sum()
 
 
@@ -45,7 +51,9 @@ def forward(read, qualities, haplotype, gaps):
 def test_pair_hmm_equals_the_plain_forward_algorithm(level, slack, tolerance):
     bands = np.arange(19, dtype=np.int32), 64, slack
     generator, gaps = random.Random(1), slippage.gap_model(slippage.usual_rates())
-    haplotypes = [dna(20, 1) + "A" * length + dna(10, 2) + "CT" * 5 + dna(15, 3) for length in (9, 10)]
+    haplotypes = [
+        dna(20, 1) + "A" * length + dna(10, 2) + "CT" * 5 + dna(15, 3) for length in (9, 10)
+    ]
     reads = [
         substituted(haplotypes[i % 2], generator.randrange(90))[i : generator.randrange(40, 65)]
         for i in range(19)
@@ -90,7 +98,9 @@ def test_assembly_finds_an_insertion_that_no_read_spans():
     reference = dna(100, 1)
     donor = reference[:50] + dna(60, 2) + reference[50:]
     reads = [donor[i : i + 45] for i in range(0, len(donor) - 40, 4)]
-    assert set(kernels.assemble(reference, native(reads), native(["I" * len(r) for r in reads]), 13, 4)) == {
+    assert set(
+        kernels.assemble(reference, native(reads), native(["I" * len(r) for r in reads]), 13, 4)
+    ) == {
         reference,
         donor,
     }

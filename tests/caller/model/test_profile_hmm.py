@@ -17,7 +17,9 @@ CHOICES = [slice(0, 3), slice(3, 5), slice(5, 7), slice(7, 11), slice(12, 16)]
 
 def trained(reads, origins, band, rounds):
     columns = [to_native(pa.array(texts)) for texts in (reads, ["I" * len(read) for read in reads])]
-    values, spelled = kernels.train_profile(REFERENCE, *columns, np.array(origins, np.int32), band, rounds)
+    values, spelled = kernels.train_profile(
+        REFERENCE, *columns, np.array(origins, np.int32), band, rounds
+    )
     return values.reshape(-1, LENGTH + 2)[:, 1:-1], spelled
 
 
@@ -45,10 +47,14 @@ def plain_round(values, reads):
             counts[[7 + symbol, 12 + symbol]] += visits[:2]
             if i + 1 < len(read):
                 used += (
-                    np.outer(forward[i], emits[i + 1] * backward[i + 1] + silent * backward[i]) * step / total
+                    np.outer(forward[i], emits[i + 1] * backward[i + 1] + silent * backward[i])
+                    * step
+                    / total
                 )
         for row, (source, target, on) in enumerate(EDGES):
-            counts[row, : LENGTH - on] += used.reshape(3, LENGTH, 3, LENGTH)[source, :, target].diagonal(on)
+            counts[row, : LENGTH - on] += used.reshape(3, LENGTH, 3, LENGTH)[
+                source, :, target
+            ].diagonal(on)
     return counts
 
 
@@ -71,6 +77,11 @@ def test_training_equals_plain_baum_welch(level):
 
 def test_reads_spell_their_donor_without_their_errors():
     donor = REFERENCE[:13] + "CACA" + REFERENCE[13:]
-    reads = [donor[at : at + 32] for at in range(5)] * 2 + [substituted(donor, 4), "ACGT", "A" * 300, ""]
+    reads = [donor[at : at + 32] for at in range(5)] * 2 + [
+        substituted(donor, 4),
+        "ACGT",
+        "A" * 300,
+        "",
+    ]
     _, spelled = trained(reads, [*range(5), *range(5), 0, 500, -150, 0], 8, 10)
     assert spelled == [donor] * 11 + [""] * 3

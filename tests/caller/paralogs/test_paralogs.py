@@ -57,7 +57,9 @@ CASES = {
 
 
 def contig(name, pieces):
-    turned = [reverse_complement(p) if name == "inverted" and i else p for i, p in enumerate(pieces)]
+    turned = [
+        reverse_complement(p) if name == "inverted" and i else p for i, p in enumerate(pieces)
+    ]
     flanks = [dna(200 if name == "many" else FLANK, f"{name}{i}") for i in range(len(pieces) + 1)]
     return "".join(flank + piece for flank, piece in zip(flanks, [*turned, ""], strict=True))
 
@@ -73,7 +75,9 @@ def sequenced(text, draw):
 def study(spark, tmp_path_factory):
     directory, draw = tmp_path_factory.mktemp("joint"), random.Random(1)
     contigs = {name: contig(name, case[0]) for name, case in CASES.items()}
-    fasta = write_fasta(directory / "ref.fa", contigs | {"near_alt": NEAR[1]})  # which is no third copy
+    fasta = write_fasta(
+        directory / "ref.fa", contigs | {"near_alt": NEAR[1]}
+    )  # which is no third copy
     donor = [contig(name, pieces) for name, case in CASES.items() for pieces in case[1:]]
     reads = write_pairs(directory, [pair for text in donor for pair in sequenced(text, draw)])
     siren.index(spark, fasta, output=directory / "index")
@@ -89,7 +93,8 @@ def records(directory, name):
 
 def placed(directory, name):
     return [
-        (r.start, *r.filter, tuple(sorted(r.samples[0]["GT"], key=str))) for r in records(directory, name)
+        (r.start, *r.filter, tuple(sorted(r.samples[0]["GT"], key=str)))
+        for r in records(directory, name)
     ]
 
 
@@ -100,7 +105,9 @@ def in_copy(number, offset=MIDDLE):
 @pytest.mark.parametrize(("name", "count"), [("same", 2), ("five", 5)])
 def test_a_variant_in_one_of_identical_copies_is_one_event(study, name, count):
     found = records(study / "run", name)
-    assert [(r.start, *r.filter) for r in found] == [(in_copy(i), "AmbiguousCopy") for i in range(count)]
+    assert [(r.start, *r.filter) for r in found] == [
+        (in_copy(i), "AmbiguousCopy") for i in range(count)
+    ]
     assert len({r.info["EVENT"] for r in found}) == 1
     for record in found:
         assert (record.info["POOLED_AC"], record.info["POOLED_AN"]) == (1, 2 * count)
@@ -126,11 +133,19 @@ def test_a_variant_on_every_haplotype_is_in_both_copies(study):
 
 
 def test_a_lost_copy_is_reported_and_gives_no_passing_call(study):
-    rows = [line.split("\t") for line in (study / "run" / "copy_number.tsv").read_text().splitlines()[1:]]
+    rows = [
+        line.split("\t")
+        for line in (study / "run" / "copy_number.tsv").read_text().splitlines()[1:]
+    ]
     haplotypes = {row[0]: (float(row[6]), round(float(row[7]))) for row in rows}
-    assert (haplotypes["lost"], haplotypes["near"], haplotypes["five"]) == ((4, 3), (4, 4), (10, 10))
+    assert (haplotypes["lost"], haplotypes["near"], haplotypes["five"]) == (
+        (4, 3),
+        (4, 4),
+        (10, 10),
+    )
     changes = [
-        line.split("\t") for line in (study / "run" / "copy_number_changes.bed").read_text().splitlines()
+        line.split("\t")
+        for line in (study / "run" / "copy_number_changes.bed").read_text().splitlines()
     ]
     assert {(row[0], row[3]) for row in changes} == {("lost", "-1")}
     found = records(study / "run", "lost")
@@ -161,13 +176,15 @@ def test_shards_change_nothing(spark, study, tmp_path):
 
 
 def test_families_cut_into_small_sets_give_the_same_records(no_spark, study, tmp_path, monkeypatch):
-    monkeypatch.setattr(plan, "_FAMILY_READS", 1500)
-    monkeypatch.setattr(plan, "_SET_READS", 1500)
-    monkeypatch.setattr(plan, "_MOST_READS", 9000)
+    monkeypatch.setattr(plan, "_MAX_GROUP_READS", 1500)
+    monkeypatch.setattr(plan, "_SHARED_SET_READS", 1500)
+    monkeypatch.setattr(plan, "_MAX_SET_READS", 9000)
     siren.call(no_spark, study / "index", study / "run", output=tmp_path)
     assert len(list(tmp_path.glob("repairs.parquet/*.parquet"))) > 8
     assert "five\t" in "".join(
-        line for line in (tmp_path / "skipped.bed").read_text().splitlines() if "too_many_reads" in line
+        line
+        for line in (tmp_path / "skipped.bed").read_text().splitlines()
+        if "too_many_reads" in line
     )
     for name in ("same", "near", "inverted", "converted", "all"):
         assert placed(tmp_path, name) == placed(study / "run", name)
@@ -176,7 +193,13 @@ def test_families_cut_into_small_sets_give_the_same_records(no_spark, study, tmp
 @pytest.fixture(scope="module")
 def unrepaired(spark, study):
     options = siren.Options(bam=True, repair=False)
-    siren.run(spark, study / "index", *sorted(study.glob("reads_*")), output=study / "plain", options=options)
+    siren.run(
+        spark,
+        study / "index",
+        *sorted(study.glob("reads_*")),
+        output=study / "plain",
+        options=options,
+    )
     return study / "plain"
 
 
@@ -194,29 +217,49 @@ def check_repaired(study, before, path, scratch):
     """Every read is there as it was sequenced; htslib finds tags and mate fields as it would write them."""
     after = by_read(path)
     assert after.keys() == before.keys()
-    moved = {key for key, read in after.items() if read.reference_start != before[key].reference_start}
+    moved = {
+        key for key, read in after.items() if read.reference_start != before[key].reference_start
+    }
     assert sum(after[key].is_reverse != before[key].is_reverse for key in moved) > 5
     for key, read in after.items():
         old = before[key]
         assert read.get_forward_sequence() == old.get_forward_sequence()
         if key in moved:
-            place = [old.reference_name, old.reference_start + 1, "+-"[old.is_reverse], old.cigarstring]
-            assert read.get_tag("OA") == ",".join(map(str, [*place, old.mapq, old.get_tag("NM")])) + ";"
+            place = [
+                old.reference_name,
+                old.reference_start + 1,
+                "+-"[old.is_reverse],
+                old.cigarstring,
+            ]
+            assert (
+                read.get_tag("OA")
+                == ",".join(map(str, [*place, old.mapq, old.get_tag("NM")])) + ";"
+            )
     (scratch / "md.bam").write_bytes(pysam.calmd("-b", str(path), str(study / "ref.fa")))
     pysam.sort("-n", "-o", str(scratch / "named.bam"), str(scratch / "md.bam"))
     pysam.fixmate("-p", "-z", "off", str(scratch / "named.bam"), str(scratch / "fixed.bam"))
     fixed = by_read(scratch / "fixed.bam")
     for key in (key for key, read in after.items() if read.has_tag("OA")):
-        assert sorted(after[key].to_string().split("\t")) == sorted(fixed[key].to_string().split("\t"))
-    with pysam.AlignmentFile(str(path)) as file:  # the reads of the deletion now lie in its copy alone
-        gapped = [read.reference_start for read in file.fetch("inverted") if "4D" in (read.cigarstring or "")]
+        assert sorted(after[key].to_string().split("\t")) == sorted(
+            fixed[key].to_string().split("\t")
+        )
+    with pysam.AlignmentFile(
+        str(path)
+    ) as file:  # the reads of the deletion now lie in its copy alone
+        gapped = [
+            read.reference_start
+            for read in file.fetch("inverted")
+            if "4D" in (read.cigarstring or "")
+        ]
         assert len(gapped) > 5
         assert min(gapped) > in_copy(1, 0)
     return after
 
 
 def test_a_run_writes_repaired_alignments(study, unrepaired, tmp_path):
-    check_repaired(study, by_read(unrepaired / "alignments.bam"), study / "run" / "alignments.bam", tmp_path)
+    check_repaired(
+        study, by_read(unrepaired / "alignments.bam"), study / "run" / "alignments.bam", tmp_path
+    )
 
 
 def test_repair_keeps_every_record_and_tag_of_a_bam(spark, study, unrepaired, tmp_path):
@@ -229,12 +272,18 @@ def test_repair_keeps_every_record_and_tag_of_a_bam(spark, study, unrepaired, tm
             read.set_tag("zz", read.query_name)
             file.write(read)
     siren.repair(
-        spark, study / "index", given, output=tmp_path / "out", options=siren.Options(shard_reads=30_000)
+        spark,
+        study / "index",
+        given,
+        output=tmp_path / "out",
+        options=siren.Options(shard_reads=30_000),
     )
     after = check_repaired(study, before, tmp_path / "out" / "alignments.bam", tmp_path)
     assert all(read.get_tag("zz") == read.query_name for read in after.values())
     assert all(
-        read.to_string() == before[key].to_string() for key, read in after.items() if not read.has_tag("OA")
+        read.to_string() == before[key].to_string()
+        for key, read in after.items()
+        if not read.has_tag("OA")
     )
 
 
@@ -261,14 +310,23 @@ def test_a_deep_sample_is_thinned_without_changing_copy_numbers_or_genotypes(no_
         ("c", position + 1, text[position], other_base(text[position]), "0|1")
         for position in (FLANK + MIDDLE, at)
     ]
-    fasta, given = write_fasta(tmp_path / "ref.fa", {"c": text}), write_vcf(tmp_path / "v.vcf", donor)
-    simulate(fasta, tmp_path / "donor", variants=str(given), depth=260, duplicate_rate=0.4, oracle=False)
-    summary = siren.run(no_spark, fasta, *sorted(tmp_path.glob("donor/*.fq.gz")), output=tmp_path / "out")
+    fasta, given = (
+        write_fasta(tmp_path / "ref.fa", {"c": text}),
+        write_vcf(tmp_path / "v.vcf", donor),
+    )
+    simulate(
+        fasta, tmp_path / "donor", variants=str(given), depth=260, duplicate_rate=0.4, oracle=False
+    )
+    summary = siren.run(
+        no_spark, fasta, *sorted(tmp_path.glob("donor/*.fq.gz")), output=tmp_path / "out"
+    )
     assert "`siren repair` takes all" in summary["warnings"][0]
     rows = [line.split("\t") for line in vcf_lines(tmp_path / "out")]
     assert [row[6] for row in rows] == ["AmbiguousCopy", "AmbiguousCopy", "PASS"]
     assert (int(rows[2][1]), rows[2][9][:3], "DS" in rows[2][7].split(";")) == (at + 1, "0/1", True)
-    families = [line.split("\t") for line in (tmp_path / "out/copy_number.tsv").read_text().splitlines()[1:]]
+    families = [
+        line.split("\t") for line in (tmp_path / "out/copy_number.tsv").read_text().splitlines()[1:]
+    ]
     assert [float(row[7]) for row in families] == pytest.approx([4, 4], abs=0.4)
     assert not siren.repair(no_spark, fasta, tmp_path / "out", output=tmp_path / "all")["warnings"]
 

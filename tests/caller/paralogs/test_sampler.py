@@ -18,7 +18,9 @@ SITES, MOLECULES = 4, 14  # two sites in each of two copies; each molecule may l
 def test_samples_follow_the_exact_posterior(level, seed):
     random = rng(seed)
     shows = random.random((2, MOLECULES)) < 0.4  # whether a molecule has each of the two variants
-    fits = np.tile(np.stack([np.where(shows, 0.05, 1), np.where(shows, 1, 0.05)], axis=1), (2, 1, 1))
+    fits = np.tile(
+        np.stack([np.where(shows, 0.05, 1), np.where(shows, 1, 0.05)], axis=1), (2, 1, 1)
+    )
     weight, starts = random.uniform(0.3, 1, (MOLECULES, 2)), np.array([100, 150, 5100, 5150])
     family = Family(
         start=starts,
@@ -39,8 +41,16 @@ def test_samples_follow_the_exact_posterior(level, seed):
         unlisted=np.zeros(MOLECULES),
         counted=np.arange(MOLECULES) > 0,
     )
-    rows = ([1, 3, 5, 7], [5, 7, 1, 3], [1] * 4, [-1, 3, -1, -1, -1, 7, -1, -1], [0, 1, 2, 3, 4, 1, 6, 3])
-    prior = Prior(*(np.array(row, np.int32) for row in rows), np.full(8, -2.0), np.full(8, 0.7), shared=0.5)
+    rows = (
+        [1, 3, 5, 7],
+        [5, 7, 1, 3],
+        [1] * 4,
+        [-1, 3, -1, -1, -1, 7, -1, -1],
+        [0, 1, 2, 3, 4, 1, 6, 3],
+    )
+    prior = Prior(
+        *(np.array(row, np.int32) for row in rows), np.full(8, -2.0), np.full(8, 0.7), shared=0.5
+    )
 
     exact = np.zeros((SITES, 3))
     for state in itertools.product([0, 1], repeat=2 * SITES):
@@ -52,11 +62,13 @@ def test_samples_follow_the_exact_posterior(level, seed):
         )  # a het has two orders, and a hom half the prior
         log_prior += sum(0.7 * (lanes[a] & lanes[a + 1]).any() for a in (0, 2))
         log_prior += sum(0.5 * (copies[a] > 0 and copies[a + 2] > 0) for a in (0, 1))
-        exact[np.arange(SITES), copies] += (by_lane.sum(axis=1) * weight.T).sum(axis=0)[1:].prod() * math.exp(
-            log_prior
-        )
+        exact[np.arange(SITES), copies] += (by_lane.sum(axis=1) * weight.T).sum(axis=0)[
+            1:
+        ].prod() * math.exp(log_prior)
     sampled = (
-        kernels.sample_genotypes(family, prior, 4, 10, 5000)["alleles"].reshape(-1, SITES, 2).sum(axis=2)
+        kernels.sample_genotypes(family, prior, 4, 10, 5000)["alleles"]
+        .reshape(-1, SITES, 2)
+        .sum(axis=2)
     )
     shares = (sampled[:, :, None] == np.arange(3)).mean(axis=0)
     np.testing.assert_allclose(shares, exact / exact.sum(axis=1, keepdims=True), atol=0.025)

@@ -38,10 +38,14 @@ def study(tmp_path_factory):
     draw.shuffle(pairs)
     with pytest.MonkeyPatch.context() as patch:
         spark = stand_in_for_spark(patch)
-        siren.index(spark, write_fasta(directory / "ref.fa", {"c": TEXT}), output=directory / "index")
+        siren.index(
+            spark, write_fasta(directory / "ref.fa", {"c": TEXT}), output=directory / "index"
+        )
         options = siren.Options(bam=True, gvcf=True)
         reads = write_pairs(directory, pairs)
-        summary = siren.run(spark, directory / "index", *reads, output=directory / "run", options=options)
+        summary = siren.run(
+            spark, directory / "index", *reads, output=directory / "run", options=options
+        )
     assert "thin pile-ups" not in summary["seconds"]
     return directory, summary
 
@@ -58,7 +62,11 @@ def test_depth_and_duplicates_count_the_reads_that_were_thinned_out(study):
     with pysam.VariantFile(str(directory / "run" / "variants.vcf.gz")) as file:
         (record,) = file.fetch("c", SITE, SITE + 1)
     assert record.info["DP"] == depth > 4000
-    assert (record.info["DS"], *record.filter, record.samples[0]["GT"]) == (True, "HighDepth", (0, 1))
+    assert (record.info["DS"], *record.filter, record.samples[0]["GT"]) == (
+        True,
+        "HighDepth",
+        (0, 1),
+    )
     assert summary["counts"]["placed_records"] == summary["counts"]["records"]
 
 
@@ -70,11 +78,15 @@ def test_thinning_beforehand_changes_nothing(no_spark, study, tmp_path, monkeypa
     def repair(name, **more):
         options = siren.Options(gvcf=True, mark_duplicates=mark, **more)
         return siren.repair(
-            no_spark, directory / "index", directory / given, output=tmp_path / name, options=options
+            no_spark,
+            directory / "index",
+            directory / given,
+            output=tmp_path / name,
+            options=options,
         )
 
     in_shards = repair("in shards")
-    monkeypatch.setattr(pile_ups, "MAX_WINDOW_READS", 8000)
+    monkeypatch.setattr(pile_ups, "MAX_STRETCH_READS", 8000)
     monkeypatch.setattr(pile_ups, "_PIECE_READS", 4000)
     monkeypatch.setattr(bam, "_BATCH_BYTES", 100_000)
     beforehand = repair("beforehand", shard_reads=3000)
@@ -104,7 +116,8 @@ def test_parcels_give_a_reader_only_its_own_rows_in_the_writers_order(tmp_path):
     draw = np.random.default_rng(1)
     loci = [np.sort(draw.integers(0, 50_000_000, count)) for count in (300, 0, 5, 200)]
     stored = [
-        Parcels.write_by_locus(tmp_path / str(n), each, each.__getitem__) for n, each in enumerate(loci)
+        Parcels.write_by_locus(tmp_path / str(n), each, each.__getitem__)
+        for n, each in enumerate(loci)
     ]
     start, end = 7_000_000, 9_500_000
     found = np.concatenate(Parcels.joined(stored).between(start, end).read())

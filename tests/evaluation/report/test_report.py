@@ -41,7 +41,13 @@ def results(tmp_path_factory):
         simulate(fasta, donor, snp_rate=0.002, structural_rate=0, copy_number_rate=0, oracle=False)
         reads = donor / "donor_1.fq.gz", donor / "donor_2.fq.gz"
         siren.run(spark, fasta, *reads, output=folder / "run", options=siren.Options(sample=SAMPLE))
-        siren.call(spark, fasta, folder / "run", output=folder / "plain", options=siren.Options(repair=False))
+        siren.call(
+            spark,
+            fasta,
+            folder / "run",
+            output=folder / "plain",
+            options=siren.Options(repair=False),
+        )
         pipelines.regions(GivenSession(spark), fasta, folder / "regions", siren.Options())
         calls, own = folder / "run/variants.vcf.gz", [f"{STRATUM}={folder}/own.bed"]
         evaluate(fasta, donor / "truth.vcf.gz", calls, folder / "evaluate", stratum=own)
@@ -54,11 +60,17 @@ def fact(page, name):
 
 def passing(directory):
     rows = [line.split("\t") for line in vcf_lines(directory)]
-    return {(*row[:2], row[3], alt) for row in rows if row[6] == "PASS" for alt in row[4].split(",")}
+    return {
+        (*row[:2], row[3], alt) for row in rows if row[6] == "PASS" for alt in row[4].split(",")
+    }
 
 
 def test_a_runs_figures_are_those_of_its_vcf(results):
-    page, joint, plain = results / "run/report.html", passing(results / "run"), passing(results / "plain")
+    page, joint, plain = (
+        results / "run/report.html",
+        passing(results / "run"),
+        passing(results / "plain"),
+    )
     assert int(fact(page, "Passing alleles added")) == len(joint - plain)
     assert int(fact(page, "Passing alleles withdrawn")) == len(plain - joint)
     events = set(re.findall(r"EVENT=([^;]+)", "".join(vcf_lines(results / "run"))))
@@ -71,7 +83,9 @@ def test_a_runs_figures_are_those_of_its_vcf(results):
         if a != b
     ]
     transitions = sum(change in ("AG", "GA", "CT", "TC") for change in changes)
-    assert float(fact(page, "Ti/Tv")) == pytest.approx(transitions / (len(changes) - transitions), abs=0.006)
+    assert float(fact(page, "Ti/Tv")) == pytest.approx(
+        transitions / (len(changes) - transitions), abs=0.006
+    )
     multiqc = json.loads((results / "run/siren_mqc.json").read_text())
     assert multiqc["data"][SAMPLE]["ambiguous_events"] == len(events)
 
@@ -86,7 +100,10 @@ def test_plots_are_sound_svg_with_names_as_text(results, name):
         for data in re.findall(r'base64,([^"]+)', text)
     ]
     assert len(plots) >= 4
-    assert any((STRATUM if name == "evaluate" else CONTIG[:20]) in "".join(plot.itertext()) for plot in plots)
+    assert any(
+        (STRATUM if name == "evaluate" else CONTIG[:20]) in "".join(plot.itertext())
+        for plot in plots
+    )
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")

@@ -29,7 +29,9 @@ pytestmark = pytest.mark.usefixtures("no_spark")
 ORIGINAL = dna(12_000, 1)
 CONTIGS = {
     "one": ORIGINAL + "".join(dna(60, n) + dna(1 + n % 4, n + 99) * 14 for n in range(60)),
-    "two": dna(3000, 2) + "N" * 200 + reverse_complement(substituted(ORIGINAL[:6000], *range(70, 6000, 130))),
+    "two": dna(3000, 2)
+    + "N" * 200
+    + reverse_complement(substituted(ORIGINAL[:6000], *range(70, 6000, 130))),
     "tiny": "ACGTTGCA",
 }
 BUSY = {
@@ -84,17 +86,23 @@ def assert_reads_come_from(directory, haplotypes):
 
 
 def test_reads_are_of_the_haplotypes_that_bcftools_makes_of_the_truth(fasta, tmp_path):
-    summary = simulate(fasta, out := tmp_path / "out", **BUSY | {"structural_rate": 0, "copy_number_rate": 0})
+    summary = simulate(
+        fasta, out := tmp_path / "out", **BUSY | {"structural_rate": 0, "copy_number_rate": 0}
+    )
     assert all(
-        summary["counts"][f"{cause}_variants"] > 5 for cause in ("snp", "indel", "repeat", "conversion")
+        summary["counts"][f"{cause}_variants"] > 5
+        for cause in ("snp", "indel", "repeat", "conversion")
     )
     truth = str(out / "truth.vcf.gz")
     texts = [pysam.bcftools.consensus("-H", copy, "-f", str(fasta), truth) for copy in "12"]
     assert_reads_come_from(out, [re.sub(r">.*", " ", text).replace("\n", "") for text in texts])
     normal = [
-        line.split("\t")[:5] for line in pysam.bcftools.norm("-c", "e", "-f", str(fasta), truth).splitlines()
+        line.split("\t")[:5]
+        for line in pysam.bcftools.norm("-c", "e", "-f", str(fasta), truth).splitlines()
     ]
-    assert [line for line in normal if line[0][0] != "#"] == [str(r).split("\t")[:5] for r in records(out)]
+    assert [line for line in normal if line[0][0] != "#"] == [
+        str(r).split("\t")[:5] for r in records(out)
+    ]
 
 
 def test_a_conversion_copies_the_other_copys_base(fasta, tmp_path):
@@ -111,14 +119,19 @@ def test_oracle_alignments_differ_from_the_reference_only_by_true_variants(fasta
     options = BUSY | {"structural_rate": 1e-4, "copy_number_rate": 0.5, "insert_size": 220}
     simulate(fasta, out := tmp_path / "out", seed=seed, **options)
     truth = records(out)
-    assert_reads_come_from(out, [haplotype(truth, contig, copy) for contig in CONTIGS for copy in (0, 1)])
+    assert_reads_come_from(
+        out, [haplotype(truth, contig, copy) for contig in CONTIGS for copy in (0, 1)]
+    )
     snps = {(r.contig, r.start, r.alts[0]) for r in truth}
     indels = {(r.contig, r.start + 1, len(r.alts[0]) - len(r.ref)) for r in truth}
     sequenced = {(name, mate): (bases, q) for mate in (1, 2) for name, bases, q in reads(out, mate)}
     seen = Counter()
     with pysam.AlignmentFile(str(out / "oracle.bam")) as oracle:
         for read in oracle:
-            assert sequenced.pop((read.query_name, 1 + read.is_read2))[0] == read.get_forward_sequence()
+            assert (
+                sequenced.pop((read.query_name, 1 + read.is_read2))[0]
+                == read.get_forward_sequence()
+            )
             contig, at = read.reference_name, read.reference_start
             for offset, position in read.get_aligned_pairs(matches_only=True):
                 if (base := read.query_sequence[offset]) != CONTIGS[contig][position]:
@@ -145,7 +158,10 @@ def test_a_users_structural_variants_and_the_mates_that_they_unmap(fasta, tmp_pa
         ("one", 1, text[:3], text[2], "1|1"),
     ]
     summary = simulate(
-        fasta, out := tmp_path / "out", variants=str(write_vcf(tmp_path / "v.vcf", rows)), error_rate=0
+        fasta,
+        out := tmp_path / "out",
+        variants=str(write_vcf(tmp_path / "v.vcf", rows)),
+        error_rate=0,
     )
     assert len(summary["warnings"]) == 3
     turned = text[1500:3000] + reverse_complement(text[3000:4000]) + text[4000:6400]
@@ -185,9 +201,9 @@ def test_depth_inserts_duplicates_and_qualities_are_as_asked(tmp_path):
         "error_rate": 0.01,
     }
     none = {"snp_rate": 0, "indel_rate": 0, "repeat_rate": 0}
-    counts = simulate(fasta, tmp_path / "out", read_length=100, **asked, **none, **ONLY_SMALL_VARIANTS)[
-        "counts"
-    ]
+    counts = simulate(
+        fasta, tmp_path / "out", read_length=100, **asked, **none, **ONLY_SMALL_VARIANTS
+    )["counts"]
     assert counts["reads"] == pytest.approx(20_000, rel=0.01)
     assert counts["duplicate_reads"] == pytest.approx(4000, rel=0.08)
     with pysam.AlignmentFile(str(tmp_path / "out/oracle.bam")) as oracle:
@@ -196,14 +212,21 @@ def test_depth_inserts_duplicates_and_qualities_are_as_asked(tmp_path):
     assert (sizes.mean(), sizes.std()) == pytest.approx((300, 20), abs=1)
     wrong = np.array(
         [
-            [a != b for a, b in zip(r.query_sequence, text[r.reference_start : r.reference_end], strict=True)]
+            [
+                a != b
+                for a, b in zip(
+                    r.query_sequence, text[r.reference_start : r.reference_end], strict=True
+                )
+            ]
             for r in found
         ]
     )
     qualities = np.array([read.query_qualities for read in found])
     assert wrong.mean() == pytest.approx(0.01, rel=0.05)
     for quality in (8, 15, qualities.max()):
-        assert wrong[qualities == quality].mean() == pytest.approx(10 ** (-int(quality) / 10), rel=0.15)
+        assert wrong[qualities == quality].mean() == pytest.approx(
+            10 ** (-int(quality) / 10), rel=0.15
+        )
 
 
 def test_single_reads_and_none(fasta, tmp_path):

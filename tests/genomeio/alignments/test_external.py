@@ -41,14 +41,20 @@ def kept_parts(path):
                 read.query_name,
                 read.flag & 0x9C0,
                 read.get_forward_sequence() or "",
-                sorted((tag, str(value)) for tag, value in read.get_tags() if tag not in "NM MD AS MC MQ OA"),
+                sorted(
+                    (tag, str(value))
+                    for tag, value in read.get_tags()
+                    if tag not in "NM MD AS MC MQ OA"
+                ),
             )
             for read in reads
         )
 
 
 @pytest.mark.parametrize("aligner", ALIGNERS)
-def test_each_peers_own_output_is_called_and_repaired(no_spark, sample, indexed, finished, tmp_path, aligner):
+def test_each_peers_own_output_is_called_and_repaired(
+    no_spark, sample, indexed, finished, tmp_path, aligner
+):
     if not shutil.which(aligner):
         pytest.skip(f"{aligner} is not installed")
     shutil.copy(sample.fasta, tmp_path / "ref.fa")
@@ -82,7 +88,8 @@ FORMS = {
 def test_records_in_other_forms_give_the_same_calls(no_spark, indexed, finished, tmp_path, form):
     lines = pysam.view("-h", str(finished / "alignments.bam")).splitlines()
     text = "".join(
-        "\t".join([line] if line[0] == "@" else FORMS[form](line.split("\t"))) + "\n" for line in lines
+        "\t".join([line] if line[0] == "@" else FORMS[form](line.split("\t"))) + "\n"
+        for line in lines
     )
     (tmp_path / "in.sam").write_text(text)
     siren.repair(no_spark, indexed, tmp_path / "in.sam", output=tmp_path / "out")
@@ -99,11 +106,13 @@ def test_a_file_that_htslib_cannot_open_is_converted(no_spark, indexed, finished
         threading.Thread(target=path.write_bytes, args=(bam.read_bytes(),), daemon=True).start()
     else:
         path.write_bytes(
-            bz2.compress(text.encode(), 1) if form == "bzip2" else text.replace("\n", "\r\n").encode("utf-16")
+            bz2.compress(text.encode(), 1)
+            if form == "bzip2"
+            else text.replace("\n", "\r\n").encode("utf-16")
         )
-    assert siren.repair(no_spark, indexed, path, output=tmp_path / "out")["counts"]["records"] == len(
-        sam_lines(bam)
-    )
+    assert siren.repair(no_spark, indexed, path, output=tmp_path / "out")["counts"][
+        "records"
+    ] == len(sam_lines(bam))
     assert passing(tmp_path / "out") == passing(finished)
 
 

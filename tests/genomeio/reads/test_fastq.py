@@ -36,13 +36,17 @@ def read_all(lane, step=10**9):
     rows = []
     for start in range(0, lane.fragments, step):
         found = lane.split(start, min(start + step, lane.fragments)).read()
-        columns = [mate[name].to_pylist() for mate in found.mates for name in ("sequence", "qualities")]
+        columns = [
+            mate[name].to_pylist() for mate in found.mates for name in ("sequence", "qualities")
+        ]
         rows += zip(found.names.to_pylist(), *columns, strict=True)
     return rows
 
 
 def wrapped(reads):
-    return "".join(f"@{n}\n{s[:15]}\n{s[15:]}\n+{n}\n{'I' * 15}\n{'I' * (len(s) - 15)}\n" for n, s in reads)
+    return "".join(
+        f"@{n}\n{s[:15]}\n{s[15:]}\n+{n}\n{'I' * 15}\n{'I' * (len(s) - 15)}\n" for n, s in reads
+    )
 
 
 CLEAN = fastq_text(READS)
@@ -67,7 +71,9 @@ FORMS = {
     "gzip twice": gzip.compress(gzip.compress(CLEAN.encode())),
     **{name: pack(CLEAN.encode()) for name, pack in PACKERS.items()},
     **{
-        f"{name} members": b"".join(pack(CLEAN[i : i + 50].encode()) for i in range(0, len(CLEAN), 50))
+        f"{name} members": b"".join(
+            pack(CLEAN[i : i + 50].encode()) for i in range(0, len(CLEAN), 50)
+        )
         for name, pack in PACKERS.items()
     },
 }
@@ -80,8 +86,14 @@ def test_saved_forms_read_as_the_clean_file(tmp_path, form):
     ]
 
 
-@given(st.lists(st.text("@+I#", max_size=6), min_size=1, max_size=12), st.integers(1, 9), st.integers(1, 5))
-def test_qualities_that_look_like_titles_at_any_chunk_size(tmp_path, monkeypatch, qualities, chunk, step):
+@given(
+    st.lists(st.text("@+I#", max_size=6), min_size=1, max_size=12),
+    st.integers(1, 9),
+    st.integers(1, 5),
+)
+def test_qualities_that_look_like_titles_at_any_chunk_size(
+    tmp_path, monkeypatch, qualities, chunk, step
+):
     monkeypatch.setattr(compression, "CHUNK", chunk)
     records = [(f"r{i}", "ACGTAC"[: len(letters)], letters) for i, letters in enumerate(qualities)]
     text = "".join(f"@{name}\n{bases}\n+\n{letters}\n" for name, bases, letters in records)
@@ -98,12 +110,17 @@ def test_any_range_of_a_gzip_file_equals_its_text(tmp_path, kind):
     else:
         packer = zlib.compressobj(1, wbits=31)
         flush = (lambda: packer.flush(zlib.Z_SYNC_FLUSH)) if kind == "flushed" else bytes
-        pieces = [packer.compress(text[i : i + 10**6]) + flush() for i in range(0, len(text), 10**6)]
+        pieces = [
+            packer.compress(text[i : i + 10**6]) + flush() for i in range(0, len(text), 10**6)
+        ]
         path.write_bytes(b"".join(pieces) + packer.flush())
     file = Seekable(path, path, tmp_path / "points")
     assert b"".join(file.first_pass(threads=1 + (kind == "gzip"))) == text
     for start in [*range(0, len(text), 1_500_007), len(text) - 10]:
-        assert file.read(start, min(start + 200_000, len(text))).tobytes() == text[start : start + 200_000]
+        assert (
+            file.read(start, min(start + 200_000, len(text))).tobytes()
+            == text[start : start + 200_000]
+        )
 
 
 @pytest.mark.parametrize("bits", range(1, 8))
@@ -140,9 +157,12 @@ def test_numbered_reads_in_one_file_stay_single(tmp_path, count):
 
 def test_an_interleaved_file_is_pairs(tmp_path):
     lane = lane_of(
-        tmp_path, fastq_text((f"{name}/{mate}", bases[mate:]) for name, bases in READS for mate in (1, 2))
+        tmp_path,
+        fastq_text((f"{name}/{mate}", bases[mate:]) for name, bases in READS for mate in (1, 2)),
     )
-    assert [(row[0], row[1], row[3]) for row in read_all(lane, 2)] == [(n, s[1:], s[2:]) for n, s in READS]
+    assert [(row[0], row[1], row[3]) for row in read_all(lane, 2)] == [
+        (n, s[1:], s[2:]) for n, s in READS
+    ]
 
 
 @pytest.mark.parametrize(
@@ -183,7 +203,9 @@ def test_a_bad_record_is_named(tmp_path, record, cause):
 
 @pytest.mark.parametrize("damage", ["cut", "cut trailer", "flip"])
 def test_damaged_gzip_is_refused(tmp_path, damage):
-    data = bytearray(gzip.compress(fastq_text((f"r{i}", dna(100, i)) for i in range(12_000)).encode()))
+    data = bytearray(
+        gzip.compress(fastq_text((f"r{i}", dna(100, i)) for i in range(12_000)).encode())
+    )
     if damage == "flip":
         data[-1000] ^= 4
     with pytest.raises(InputError, match=r"0.fastq: the gzip data is truncated or damaged"):
@@ -200,7 +222,9 @@ def test_no_cut_of_a_gzip_file_passes_for_its_end(tmp_path):
     for length in range(2, len(data)):
         (tmp_path / "cut.gz").write_bytes(data[:length])
         with pytest.raises(InputError, match="truncated or damaged"):
-            list(Seekable(tmp_path / "cut.gz", tmp_path / "cut.gz", tmp_path / "points").first_pass())
+            list(
+                Seekable(tmp_path / "cut.gz", tmp_path / "cut.gz", tmp_path / "points").first_pass()
+            )
 
 
 @pytest.mark.parametrize("name", PACKERS)
@@ -270,12 +294,29 @@ def test_reads_may_be_unaligned_records_in_any_order_and_in_read_groups(tmp_path
         ("b", 77, "GGGT", "IIII", "x"),
         ("a", 157, "TTTG", "ABCD", "x"),
     ]
-    records += [("b", 141, "CC", "II", "x"), ("a", 4, "ACGT", "*", "y"), ("orphan", 77, "TT", "II", "y")]
+    records += [
+        ("b", 141, "CC", "II", "x"),
+        ("a", 4, "ACGT", "*", "y"),
+        ("orphan", 77, "TT", "II", "y"),
+    ]
     lines = ["@RG\tID:x\tSM:s\tLB:one", "@RG\tID:y\tSM:s\tLB:two"]
-    lines += [f"{n}\t{flag}\t*\t0\t0\t*\t*\t0\t0\t{s}\t{q}\tRG:Z:{group}" for n, flag, s, q, group in records]
+    lines += [
+        f"{n}\t{flag}\t*\t0\t0\t*\t*\t0\t0\t{s}\t{q}\tRG:Z:{group}"
+        for n, flag, s, q, group in records
+    ]
     (tmp_path / "in.sam").write_text("\n".join(lines) + "\n")
-    pysam.view("-h", "-O", kind, "-o", str(tmp_path / "reads"), str(tmp_path / "in.sam"), catch_stdout=False)
-    found = read_files.open_lanes(read_files.check_files(tmp_path / "reads", None), tmp_path / "work", None)
+    pysam.view(
+        "-h",
+        "-O",
+        kind,
+        "-o",
+        str(tmp_path / "reads"),
+        str(tmp_path / "in.sam"),
+        catch_stdout=False,
+    )
+    found = read_files.open_lanes(
+        read_files.check_files(tmp_path / "reads", None), tmp_path / "work", None
+    )
     assert [(each.sample, each.library, sorted(read_all(each.lane))) for each in found] == [
         ("s", "one", [("a", "AACC", "ABCD", "CAAA", "DCBA"), ("b", "GGGT", "IIII", "CC", "II")]),
         ("s", "two", [("a", "ACGT", "BBBB")]),

@@ -17,10 +17,14 @@ FORMS = {
     "windows code page": CLEAN.encode("cp1252"),
     "semicolons": "sep=;\n" + CLEAN.replace(",", ";"),
     "returns alone": CLEAN.replace("\n", "\r"),
-    "other letter case": CLEAN.replace("sample,lane,fastq_1", "Sample ,LANE,FASTQ 1").replace("XY", "male"),
+    "other letter case": CLEAN.replace("sample,lane,fastq_1", "Sample ,LANE,FASTQ 1").replace(
+        "XY", "male"
+    ),
     "blank rows": CLEAN.replace("\n", "\n,,,,,,\n\n"),
     "title": "Run 7, sample list,,,\n\n" + CLEAN,
-    "quoted": "\n".join(",".join(f'"{cell}"' for cell in line.split(",")) for line in CLEAN.splitlines()),
+    "quoted": "\n".join(
+        ",".join(f'"{cell}"' for cell in line.split(",")) for line in CLEAN.splitlines()
+    ),
     "padded": CLEAN.replace(",", " , ").replace("\n", ",,\n"),
     "windows paths": CLEAN.replace("sub/", ".\\sub\\"),
     "short rows": CLEAN.replace(",,,NA", ""),
@@ -34,7 +38,9 @@ def sheet(tmp_path):
         (tmp_path / name).write_text(fastq_text([("r", "A" * (number + 1))]))
 
     def read(content):
-        (tmp_path / "s.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+        (tmp_path / "s.csv").write_bytes(
+            content if isinstance(content, bytes) else content.encode()
+        )
         return read_sheet(tmp_path / "s.csv")
 
     return read

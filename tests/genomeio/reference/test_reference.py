@@ -35,13 +35,17 @@ def test_any_fasta_comes_back_whole(tmp_path_factory, monkeypatch, contigs, widt
         for line in (f">c{i} a > b", *(s[j : j + width] for j in range(0, len(s), width)))
     ]
     content = (
-        gzip.compress(("\ufeff" + "\r\n".join(lines)).encode()) if windows else "\n".join(lines).encode()
+        gzip.compress(("\ufeff" + "\r\n".join(lines)).encode())
+        if windows
+        else "\n".join(lines).encode()
     )
     directory = tmp_path_factory.mktemp("fasta")
     reference = pack(directory, content)
     reference.write_fasta(directory / "back.fa")
     with pysam.FastaFile(str(directory / "back.fa")) as back:
-        assert [back.fetch(f"c{i}") for i in range(len(contigs))] == [text.upper() for text in contigs]
+        assert [back.fetch(f"c{i}") for i in range(len(contigs))] == [
+            text.upper() for text in contigs
+        ]
     assert [c.md5 for c in reference.contigs] == [
         hashlib.md5(text.upper().encode()).hexdigest() for text in contigs
     ]

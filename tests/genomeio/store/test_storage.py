@@ -31,7 +31,10 @@ def test_index_reads_work_and_output_may_all_be_in_s3(spark, sample, finished, b
         out / "alignments.bam"
     )
     assert set(storage.names_in(out)) == {*summary["outputs"], "summary.json", ".siren"}
-    assert set(summary["outputs"]) == {path.name for path in finished.iterdir()} - {"summary.json", ".siren"}
+    assert set(summary["outputs"]) == {path.name for path in finished.iterdir()} - {
+        "summary.json",
+        ".siren",
+    }
 
 
 @pytest.mark.parametrize("name", ["alignments.parquet", "alignments.bam", "alignments.cram"])
@@ -42,10 +45,16 @@ def test_alignments_and_option_files_may_be_in_s3(
         upload(finished / f"{name}.bai", bucket)
     (tmp_path / "t.bed").write_text("chr1\t0\t20000\n")
     files = {"regions": tmp_path / "t.bed", "known_sites": sample.truth}
-    siren.call(no_spark, indexed, finished / name, output=tmp_path / "out", options=siren.Options(**files))
+    siren.call(
+        no_spark, indexed, finished / name, output=tmp_path / "out", options=siren.Options(**files)
+    )
     options = siren.Options(**{key: str(upload(path, bucket)) for key, path in files.items()})
     siren.repair(
-        no_spark, indexed, str(upload(finished / name, bucket)), output=str(bucket / "out"), options=options
+        no_spark,
+        indexed,
+        str(upload(finished / name, bucket)),
+        output=str(bucket / "out"),
+        options=options,
     )
     assert vcf_lines(bucket / "out") == vcf_lines(tmp_path / "out") != []
 
@@ -59,7 +68,9 @@ def test_the_index_is_fetched_once_and_verified(indexed, bucket, tmp_path, monke
     index, seeds = upload(indexed, bucket), bytearray((indexed / "seeds.bin").read_bytes())
     seeds[len(seeds) // 2] ^= 1
     storage.write_bytes(index / "seeds.bin", seeds)
-    with pytest.raises(SirenError, match=r"seeds\.bin: is not the file that its manifest describes"):
+    with pytest.raises(
+        SirenError, match=r"seeds\.bin: is not the file that its manifest describes"
+    ):
         Index(index)
     upload(indexed / "seeds.bin", index)
     tasks = [threading.Thread(target=Index, args=(index,)) for _ in range(4)]
@@ -87,7 +98,10 @@ def test_a_prefix_that_is_not_sirens_is_left_alone(no_spark, sample, bucket):
 def test_a_lease_keeps_a_second_job_out_until_its_holder_falls_silent(bucket, monkeypatch):
     monkeypatch.setattr(locking, "_RENEWAL_SECONDS", 0.2)
     with locking.exclusive(bucket / "mark") as check:
-        with pytest.raises(SirenError, match="another Siren job"), locking.exclusive(bucket / "mark"):
+        with (
+            pytest.raises(SirenError, match="another Siren job"),
+            locking.exclusive(bucket / "mark"),
+        ):
             pass
         check()
     assert storage.names_in(bucket) == []
@@ -99,7 +113,8 @@ def test_a_lease_keeps_a_second_job_out_until_its_holder_falls_silent(bucket, mo
 
 
 @pytest.mark.parametrize(
-    "uri", ["s3://id:hunter22@bucket/k", "s3://id:hun/ter22@bucket/k", "s3://b/k?secret_key=hunter22"]
+    "uri",
+    ["s3://id:hunter22@bucket/k", "s3://id:hun/ter22@bucket/k", "s3://b/k?secret_key=hunter22"],
 )
 def test_a_uri_with_a_secret_is_refused_and_not_shown(uri):
     with pytest.raises(UsageError) as raised:

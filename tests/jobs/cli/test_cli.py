@@ -33,24 +33,43 @@ def test_version_and_help():
         (["ref.fa", "donor_1.fq.gz", "--profile", "standalone"], {}, 2, "needs --master"),
         (["ref.fa", "donor_1.fq.gz", "--conf", "x"], {}, 2, "KEY=VALUE"),
         (["ref.fa", "donor_1.fq.gz"], {"SIREN_SIMD": "mmx"}, 2, "SIREN_SIMD is 'mmx'"),
-        (["ref.fa", "donor_1.fq.gz"], {"PATH": "/nowhere", "JAVA_HOME": ""}, 1, "Spark needs Java 17"),
+        (
+            ["ref.fa", "donor_1.fq.gz"],
+            {"PATH": "/nowhere", "JAVA_HOME": ""},
+            1,
+            "Spark needs Java 17",
+        ),
     ],
 )
 def test_mistakes_get_one_line_before_anything_starts(
     sample, tmp_path, arguments, environment, status, message
 ):
-    done = command("run", *arguments, "-o", tmp_path / "out", cwd=sample.fasta.parent, **environment)
+    done = command(
+        "run", *arguments, "-o", tmp_path / "out", cwd=sample.fasta.parent, **environment
+    )
     assert done.returncode == status
     assert message in done.stderr
     assert done.stderr.count("\n") == 1
     assert not (tmp_path / "out").exists()
 
 
-def test_one_core_at_the_base_level_gives_the_same_results_quietly(sample, indexed, finished, tmp_path):
+def test_one_core_at_the_base_level_gives_the_same_results_quietly(
+    sample, indexed, finished, tmp_path
+):
     (tmp_path / "jobs").mkdir()
-    (tmp_path / "jobs" / "__init__.py").write_text("raise ImportError('the user has a package of this name')")
+    (tmp_path / "jobs" / "__init__.py").write_text(
+        "raise ImportError('the user has a package of this name')"
+    )
     done = command(
-        "run", indexed, *sample.reads, "-o", "out [1] é", "--cores", "1", cwd=tmp_path, SIREN_SIMD="base"
+        "run",
+        indexed,
+        *sample.reads,
+        "-o",
+        "out [1] é",
+        "--cores",
+        "1",
+        cwd=tmp_path,
+        SIREN_SIMD="base",
     )
     assert done.returncode == 0, done.stderr
     assert all(" done in " in line for line in done.stderr.splitlines())

@@ -44,7 +44,9 @@ def test_a_job_that_stops_after_every_task_does_each_once(no_spark, sample, fini
         with pytest.MonkeyPatch.context() as patch:
             ended = fail_at_task(patch, 1)
             try:
-                summary = siren.run(no_spark, sample.fasta, *sample.reads, output=tmp_path, options=OPTIONS)
+                summary = siren.run(
+                    no_spark, sample.fasta, *sample.reads, output=tmp_path, options=OPTIONS
+                )
                 break
             except siren.SirenError:
                 assert not visible(tmp_path)
@@ -62,9 +64,15 @@ def test_a_resumed_job_still_says_what_a_finished_stage_left_out(no_spark, tmp_p
     with pytest.MonkeyPatch.context() as patch, pytest.raises(siren.SirenError):
         fail_at_task(patch, 3)
         siren.index(no_spark, fasta, output=tmp_path / "resumed")
-    resumed, whole = (siren.index(no_spark, fasta, output=tmp_path / name) for name in ("resumed", "whole"))
+    resumed, whole = (
+        siren.index(no_spark, fasta, output=tmp_path / name) for name in ("resumed", "whole")
+    )
     assert resumed["tasks_finished_before"] > 0
-    assert resumed["warnings"] == whole["warnings"] == [f"{fasta}: contig 'hollow' is empty, and is left out"]
+    assert (
+        resumed["warnings"]
+        == whole["warnings"]
+        == [f"{fasta}: contig 'hollow' is empty, and is left out"]
+    )
 
 
 def test_tasks_that_run_twice_or_leave_half_a_file_do_no_harm(
@@ -85,11 +93,17 @@ def test_tasks_that_run_twice_or_leave_half_a_file_do_no_harm(
     assert not list(tmp_path.rglob(f"{storage.PARTIAL}*"))
 
 
-@pytest.mark.parametrize("change", ["nothing", "cores", "lost file", "garbled record", "option", "reads"])
+@pytest.mark.parametrize(
+    "change", ["nothing", "cores", "lost file", "garbled record", "option", "reads"]
+)
 def test_what_changed_since_the_stop_is_noticed(
     no_spark, sample, indexed, finished, tmp_path, monkeypatch, change
 ):
-    reads, out, options = [shutil.copy(path, tmp_path) for path in sample.reads], tmp_path / "out", OPTIONS
+    reads, out, options = (
+        [shutil.copy(path, tmp_path) for path in sample.reads],
+        tmp_path / "out",
+        OPTIONS,
+    )
     with pytest.MonkeyPatch.context() as patch, pytest.raises(siren.SirenError):
         fail_at_task(patch, 8)
         siren.run(no_spark, indexed, *reads, output=out, options=options)
@@ -103,7 +117,9 @@ def test_what_changed_since_the_stop_is_noticed(
         options = siren.Options(sample="other")
     elif change == "reads":
         os.utime(reads[1])
-    skipped = siren.run(no_spark, indexed, *reads, output=out, options=options)["tasks_finished_before"]
+    skipped = siren.run(no_spark, indexed, *reads, output=out, options=options)[
+        "tasks_finished_before"
+    ]
     assert skipped == {"nothing": 7, "cores": 7, "lost file": 6, "garbled record": 6}.get(change, 0)
     assert vcf_lines(out) == vcf_lines(finished)
 
@@ -121,7 +137,9 @@ def test_a_finished_job_is_not_done_again_unless_a_result_is_gone(
     assert ended
 
 
-def test_a_stop_while_publishing_leaves_no_summary_and_is_made_good(no_spark, indexed, finished, tmp_path):
+def test_a_stop_while_publishing_leaves_no_summary_and_is_made_good(
+    no_spark, indexed, finished, tmp_path
+):
     def move_one(self, made):
         (self.results / "variants.parquet").rename(tmp_path / "variants.parquet")
         raise KeyboardInterrupt
@@ -177,8 +195,14 @@ def small_disk(tmp_path):
     subprocess.run(["umount", "-l", tmp_path], check=True)
 
 
-def test_a_disk_that_is_full_at_any_point_gives_a_plain_error(no_spark, sample, finished, small_disk):
-    (disk, resize), options, messages = small_disk, siren.Options(bam=True, cram=True, gvcf=True), set()
+def test_a_disk_that_is_full_at_any_point_gives_a_plain_error(
+    no_spark, sample, finished, small_disk
+):
+    (disk, resize), options, messages = (
+        small_disk,
+        siren.Options(bam=True, cram=True, gvcf=True),
+        set(),
+    )
     for size in range(8, 12_000, 120):
         resize(size)
         try:

@@ -1,0 +1,52 @@
+"""The prior probability of an allele. Rates are human, per base, for one of two haplotypes."""
+
+import itertools
+import math
+
+import numpy as np
+
+from siren_genomics.caller.model.alleles import Haplotype, Stretch
+from siren_genomics.genomeio.keys import pack_pair
+from siren_genomics.genomeio.variants.normal_form import Edit
+
+_TRANSITION_RATE = 6.7e-4
+_TRANSVERSION_RATE = 1.7e-4
+_INDEL_RATE = 4e-5
+_MAX_INDEL_RATE = 0.03  # in a long tandem repeat
+_TRANSITIONS = ("AG", "GA", "CT", "TC")
+# One mutation often changes several bases: a substitution so near another is so much likelier.
+CLUSTER_REACH = 5
+CLUSTER_GAIN = math.log(5)
+
+
+def log_prior(edit: Edit, stretch: Stretch) -> float:
+    if edit.is_substitution:
+        change = stretch.bases(edit.start, edit.end) + edit.bases
+        return math.log(_TRANSITION_RATE if change in _TRANSITIONS else _TRANSVERSION_RATE)
+
+    # The further an indel can slide, the longer the repeat, and the more often its length varies.
+    start, end = stretch.slide(edit)
+    can_slide = end - start > edit.end - edit.start
+    repeat_length = end - start if can_slide else 0
+    moved = stretch.moved_bases(edit)
+    unit = (moved + moved).index(moved, 1)
+    doublings = max(0, repeat_length - unit - 2) / math.sqrt(unit)
+    rate = min(_INDEL_RATE * 2 ** min(20, doublings), _MAX_INDEL_RATE)
+    # A long unit is rarely gained or lost, except in tandem.
+    rarity = 1 if repeat_length >= 2 * unit else unit**1.5
+    units = min(len(moved) / unit, 10)
+    return math.log(rate / rarity / units)
+
+
+def substitution_priors(own: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Return `log_prior` for arrays of the reference's ASCII letters and of others."""
+    transitions = [int.from_bytes(change.encode()) for change in _TRANSITIONS]
+    is_transition = np.isin(pack_pair(own, other, 8), transitions)
+    return np.log(np.where(is_transition, _TRANSITION_RATE, _TRANSVERSION_RATE))
+
+
+def log_clustering(haplotype: Haplotype) -> float:
+    """Return what a haplotype's prior gains from substitutions that lie near each other."""
+    loci = [edit.start for edit in haplotype if edit.is_substitution]
+    near_pairs = sum(right - left <= CLUSTER_REACH for left, right in itertools.pairwise(loci))
+    return CLUSTER_GAIN * near_pairs

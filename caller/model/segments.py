@@ -1,0 +1,56 @@
+"""The pieces of reads that lie over an active region."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from siren_genomics.caller import kernels
+from siren_genomics.caller.model.active_regions import ActiveRegion
+from siren_genomics.caller.model.evidence import SiteFragments
+from siren_genomics.caller.reads.prepared import Reads
+from siren_genomics.genomeio.columns import NativeStrings, from_native
+
+REGION_FLANK = 32  # of a read, beyond the region: enough to anchor it, and to hold a k-mer
+
+
+@dataclass(frozen=True)
+class Segments:
+    sequence: NativeStrings
+    qualities: NativeStrings
+    spelled: list[str]  # each one's bases for the region itself; empty unless it is aligned across
+    origin: np.ndarray  # the locus of each one's first base
+    order: np.ndarray  # that puts them as `fragments` has them
+    fragments: SiteFragments
+
+
+def cut_segments(
+    reads: Reads, regions: list[ActiveRegion]
+) -> Iterator[tuple[ActiveRegion, Segments]]:
+    """Yield each region that has reads, with their pieces."""
+    starts = np.array([region.start for region in regions], np.int64)
+    ends = np.array([region.end for region in regions], np.int64)
+    cut = kernels.cut_segments(reads, starts, ends, REGION_FLANK)
+    bounds = np.searchsorted(cut["region"], np.arange(len(regions) + 1)).tolist()
+    spelled = from_native(cut["spelled"])
+    for region, (first, last) in zip(regions, itertools.pairwise(bounds), strict=True):
+        if first == last:
+            continue
+        rows = cut["row"][first:last]
+        offsets = cut["offset"][first:last]
+        order = np.argsort(reads.fragment[rows], kind="stable")
+        segments = Segments(
+            sequence=_slice(cut["sequence"], first, last),
+            qualities=_slice(cut["qualities"], first, last),
+            spelled=spelled[first:last].to_pylist(),
+            origin=cut["origin"][first:last],
+            order=order,
+            fragments=SiteFragments.of(reads, rows[order], offsets[order]),
+        )
+        yield region, segments
+
+
+def _slice(strings: NativeStrings, first: int, last: int) -> NativeStrings:
+    offsets, text = strings
+    return offsets[first : last + 1], text

@@ -1,0 +1,99 @@
+"""Reads in the form that the kernels take."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from siren_genomics.caller import kernels
+from siren_genomics.genomeio.alignments import flags
+from siren_genomics.genomeio.alignments.schema import loci_of
+from siren_genomics.genomeio.columns import NativeStrings, numbers, to_native, to_table
+from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.reference.packed import Reference
+
+_UNKNOWN_MAPQ = 255
+_ASSUMED_MAPQ = 30  # in its place
+
+
+@dataclass(frozen=True)
+class Reads:
+    """Aligned reads without their adapters. native/caller/reads.hpp describes the fields."""
+
+    locus: np.ndarray
+    end: np.ndarray
+    step_offsets: np.ndarray
+    steps: np.ndarray  # of the CIGARs, as BAM has them
+    cut_before: np.ndarray
+    cut_after: np.ndarray
+    sequence: NativeStrings
+    qualities: NativeStrings
+    flag: np.ndarray
+    mapq: np.ndarray
+    fragment: np.ndarray
+    group: np.ndarray  # int32: the index of the read group
+
+    def __len__(self) -> int:
+        return len(self.locus)
+
+    @cached_property
+    def _spans(self) -> Spans:
+        return Spans.of(self.locus, self.end)
+
+    def depth(self, loci: np.ndarray) -> np.ndarray:
+        """Return how many reads are aligned over each locus."""
+        return self._spans.holding(loci)
+
+    def lengths(self, rows: np.ndarray) -> np.ndarray:
+        offsets, _ = self.sequence
+        return offsets[rows + 1] - offsets[rows]
+
+
+def prepare_reads(table: pa.Table, reference: Reference, group: np.ndarray) -> Reads:
+    """Convert rows of the alignment table. `group` has the index of each one's read group."""
+    fragment_start, fragment_end = _fragment_bounds(table, reference)
+    raw = {
+        "locus": loci_of(table, reference),
+        "cigar": to_native(table["cigar"]),
+        "sequence": to_native(table["sequence"]),
+        "qualities": to_native(table["qualities"]),
+        "fragment_start": fragment_start,
+        "fragment_end": fragment_end,
+    }
+    mapq = numbers(table["mapq"])
+    return Reads(
+        **kernels.prepare_reads(reference, raw),
+        flag=numbers(table["flag"]),
+        mapq=np.where(mapq == _UNKNOWN_MAPQ, _ASSUMED_MAPQ, mapq),
+        fragment=numbers(table["fragment"]),
+        group=group,
+    )
+
+
+def _fragment_bounds(table: pa.Table, reference: Reference) -> tuple[np.ndarray, np.ndarray]:
+    """Return the loci between which each read counts. Beyond its mate's first base is adapter."""
+    flag = numbers(table["flag"])
+    contig = numbers(table["contig_index"])
+    contig_start = reference.starts[contig]
+    contig_end = reference.ends[contig]
+    own_first = contig_start + numbers(table["five_prime"])
+    mate_first = contig_start + numbers(table["mate_five_prime"])
+
+    is_reverse = flags.has(flag, flags.REVERSE)
+    faces_mate = flags.has(flag, flags.PROPER_PAIR) & ~flags.has(flag, flags.MATE_UNMAPPED)
+    faces_mate &= is_reverse != flags.has(flag, flags.MATE_REVERSE)
+    faces_mate &= contig == numbers(table["mate_contig_index"])
+    mate_is_left = faces_mate & is_reverse & (mate_first < own_first)
+    mate_is_right = faces_mate & ~is_reverse & (mate_first > own_first)
+    start = np.where(mate_is_left, mate_first.clip(contig_start, contig_end), contig_start)
+    end = np.where(mate_is_right, (mate_first + 1).clip(contig_start, contig_end), contig_end)
+    return start, end
+
+
+def oriented(table: pa.Table, rows: np.ndarray, turned: np.ndarray) -> pa.Table:
+    """Return the bases and qualities of some rows, each turned to the other strand if asked."""
+    rows = rows.astype(np.int64)
+    sequence = kernels.take_oriented(to_native(table["sequence"]), rows, turned, True)
+    qualities = kernels.take_oriented(to_native(table["qualities"]), rows, turned, False)
+    return to_table({"sequence": sequence, "qualities": qualities})

@@ -1,0 +1,107 @@
+"""`siren simulate`: a diploid donor, its reads, and the truth about both."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from siren_genomics.evaluation.simulation.mutations import Rates
+from siren_genomics.evaluation.simulation.reads import Library
+from siren_genomics.genomeio.errors import PathLike
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.jobs.commands.options import Options
+from siren_genomics.jobs.commands.references import (
+    check_reference,
+    open_reference,
+    open_similar_regions,
+)
+from siren_genomics.jobs.runtime.declaration import OptionSet, file_or_pipe, option
+from siren_genomics.jobs.runtime.execution import run_job
+from siren_genomics.jobs.runtime.job import Job
+from siren_genomics.jobs.runtime.request import Request
+from siren_genomics.jobs.runtime.summary import Summary
+from siren_genomics.jobs.spark.session import Session
+from siren_genomics.jobs.stages import export_alignments, finish_table, make_donor, make_reads
+from siren_genomics.jobs.stages.export_alignments import ExportSettings
+from siren_genomics.jobs.stages.make_donor import DonorSettings
+from siren_genomics.jobs.stages.make_reads import ORACLE_TABLE
+
+
+def seed_option() -> Any:
+    return option(1, "Chooses the donor and the reads.", metavar="N", limits=(0, 2**63))
+
+
+def _rate(default: float, help: str, highest: float) -> Any:
+    return option(default, help, metavar="RATE", limits=(0, highest))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulateOptions(OptionSet):
+    seed: int = seed_option()
+    variants: str | None = option(
+        None,
+        "Take the donor's variants from this file, and draw none.",
+        metavar="VCF",
+        files=file_or_pipe,
+    )
+    snp_rate: float = _rate(1e-3, "SNPs for each base.", 0.05)
+    indel_rate: float = _rate(1e-4, "Indels for each base.", 0.01)
+    repeat_rate: float = _rate(0.05, "The share of tandem repeats that vary in length.", 1)
+    conversion_rate: float = _rate(
+        0.005, "Gene conversions for each difference between two copies.", 1
+    )
+    structural_rate: float = _rate(2e-6, "Variants of 50 to 5,000 bases, for each base.", 1e-4)
+    copy_number_rate: float = _rate(
+        0.02, "The share of long similar regions that are lost or gained.", 1
+    )
+    depth: float = option(
+        30.0, "Of both haplotypes together, with duplicates.", metavar="X", limits=(0, 10**5)
+    )
+    read_length: int = option(150, "Bases in a read.", metavar="N", limits=(20, 600))
+    insert_size: int = option(400, "The mean length of fragments.", metavar="N", limits=(20, 10**5))
+    insert_deviation: int = option(90, "Its standard deviation.", metavar="N", limits=(0, 10**5))
+    error_rate: float = _rate(0.003, "Wrong bases for each base.", 0.02)
+    duplicate_rate: float = _rate(0.03, "The share of fragments that are copies of others.", 0.9)
+    single: bool = option(False, "Read only one end of each fragment.")
+    oracle: bool = option(True, "Write the true alignments.")
+
+
+def execute(
+    session: Session,
+    reference: PathLike,
+    output: PathLike,
+    options: Options,
+    own_options: SimulateOptions,
+) -> Summary:
+    reference_path = check_reference(reference)
+
+    def stages(job: Job) -> None:
+        packed = open_reference(job, reference_path)
+        changes_copies = own_options.conversion_rate or own_options.copy_number_rate
+        similar = None
+        if own_options.variants is None and changes_copies:
+            similar = open_similar_regions(job, reference_path, packed, options)
+        job.summary.counts |= simulate_sample(job, packed, similar, options, own_options)
+
+    request = Request("simulate", [reference_path], output, options, own_options)
+    return run_job(session, request, stages)
+
+
+def simulate_sample(
+    job: Job,
+    reference: Reference,
+    similar: AnyPath | None,
+    options: Options,
+    own_options: SimulateOptions,
+    folder: str = "",
+) -> dict[str, int]:
+    """Write the truth and the reads into a folder of the results, and return their counts."""
+    donor_settings = own_options.select(
+        DonorSettings, rates=own_options.select(Rates), sample=options.sample
+    )
+    donor = make_donor.run(job, reference, similar, folder, donor_settings)
+    library = own_options.select(Library)
+    reads = make_reads.run(job, donor, library, folder, with_oracle=own_options.oracle)
+    if reads.oracle:
+        table = finish_table.run(job, reads.oracle, ORACLE_TABLE, split_reads=options.split_reads)
+        export_alignments.run(job, table, None, "oracle.bam", options.select(ExportSettings))
+    return {**donor.variant_counts, "reads": reads.count}
