@@ -3,8 +3,8 @@
 
     scripts/benchmark.py ref.fa r1.fq.gz r2.fq.gz -o bench --aligners bwa snap --callers bcftools
 
-The peers must be on the PATH. Every step runs alone, on the same number of cores. The results stay in the
-output directory, so that they can be scored, and the times go to times.tsv there.
+The peers must be on the PATH. Every step runs alone, on the same number of cores. The results stay
+in the output directory, so that they can be scored, and the times go to times.tsv there.
 """
 
 import argparse
@@ -18,13 +18,14 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-# Shell commands. They find paths and the cores in the environment, so no name is ever parsed as code.
+# Shell commands. They find paths and cores in the environment, so no name is parsed as code.
 READS = '"$R1" ${R2:+"$R2"}'
 ALIGNERS = {
     "bwa": ('bwa index -p bwa "$REF"', f"bwa mem -t $CORES -K 100000000 bwa {READS} >bwa.sam"),
     "snap": (
         'snap-aligner index "$REF" snap -t$CORES',
-        f'snap-aligner $([ -n "$R2" ] && echo paired || echo single) snap {READS} -t $CORES -o snap.sam',
+        'snap-aligner $([ -n "$R2" ] && echo paired || echo single) '
+        f"snap {READS} -t $CORES -o snap.sam",
     ),
     "minimap2": (
         'minimap2 -t $CORES -x sr -d minimap2.mmi "$REF"',
@@ -46,7 +47,8 @@ CALLERS = {
     "freebayes": 'freebayes -f ref.fa -r "$1:$2-$3" {0}.bam',
 }
 IN_PIECES = (
-    'awk -v n=$CORES \'{{for (i = 0; i < n; i++) printf "%09d%c%s%c%d%c%d%c", NR * n + i, 0, $1, 0, '
+    "awk -v n=$CORES '{{for (i = 0; i < n; i++) "
+    'printf "%09d%c%s%c%d%c%d%c", NR * n + i, 0, $1, 0, '
     "$2 * i / n, 0, $2 * (i + 1) / n, 0}}' ref.fa.fai | "
     "xargs -0 -n 4 -P $CORES bash -o pipefail -c '{0} >piece.$0.vcf' && "
     "bcftools concat piece.*.vcf | bcftools view -i 'QUAL>=20' -o {1}.vcf && rm piece.*.vcf"
@@ -56,41 +58,33 @@ IN_PIECES = (
 def steps(
     aligners: list[str], callers: list[str], distances: list[int]
 ) -> Iterator[tuple[str, str]]:
-    yield "siren index", 'siren index "$REF" -o siren-index --cores $CORES'
+    """Yield the name and the shell command of each step."""
+    yield siren_step("siren index", 'index "$REF"', "siren-index")
     for distance in distances:
-        yield (
-            f"siren regions {distance}",
-            f'siren regions "$REF" -o siren-regions-{distance} --distance {distance} --cores $CORES',
-        )
-    yield "siren align", f"siren align siren-index {READS} -o siren-align --cores $CORES"
-    yield "siren align --bam", f"siren align siren-index {READS} -o siren-bam --bam --cores $CORES"
+        regions = f'regions "$REF" --distance {distance}'
+        yield siren_step(f"siren regions {distance}", regions, f"siren-regions-{distance}")
+    inputs = f"siren-index {READS}"
+    yield siren_step("siren align", f"align {inputs}", "siren-align")
+    yield siren_step("siren align --bam", f"align {inputs} --bam", "siren-bam")
     if callers:
-        yield "siren run", f"siren run siren-index {READS} -o siren-run --cores $CORES"
-        yield (
-            "siren run --gvcf --bam",
-            f"siren run siren-index {READS} -o siren-all --gvcf --bam --cores $CORES",
-        )
-        yield (
-            "siren run --no-repair",
-            f"siren run siren-index {READS} -o siren-plain --no-repair --cores $CORES",
-        )
+        yield siren_step("siren run", f"run {inputs}", "siren-run")
+        yield siren_step("siren run --gvcf --bam", f"run {inputs} --gvcf --bam", "siren-all")
+        yield siren_step("siren run --no-repair", f"run {inputs} --no-repair", "siren-plain")
     for aligner in aligners:
-        yield from zip((f"{aligner} index", f"{aligner} align"), ALIGNERS[aligner], strict=True)
+        indexing, aligning = ALIGNERS[aligner]
+        yield f"{aligner} index", indexing
+        yield f"{aligner} align", aligning
         if callers:
             yield f"{aligner} sort", SORT.format(aligner)
-            yield (
-                f"{aligner} siren call",
-                f"siren call siren-index {aligner}.bam -o {aligner}-siren --cores $CORES",
-            )
+            call = f"call siren-index {aligner}.bam"
+            yield siren_step(f"{aligner} siren call", call, f"{aligner}-siren")
         for caller in callers:
-            yield (
-                f"{aligner} {caller}",
-                IN_PIECES.format(CALLERS[caller].format(aligner), f"{aligner}-{caller}"),
-            )
+            one_piece = CALLERS[caller].format(aligner)
+            yield f"{aligner} {caller}", IN_PIECES.format(one_piece, f"{aligner}-{caller}")
 
 
 def processes_in(session: int) -> Iterator[tuple[int, float, int]]:
-    """The id, CPU seconds and private memory in kB of each process of a session. Linux only."""
+    """Yield the id, CPU seconds and private kB of each process of a session. Linux only."""
     for entry in Path("/proc").glob("[0-9]*"):
         try:
             fields = (entry / "stat").read_text().rpartition(")")[2].split()
@@ -103,9 +97,9 @@ def processes_in(session: int) -> Iterator[tuple[int, float, int]]:
 
 
 def measure(command: str, log: Path, environment: dict[str, str]) -> tuple[float, float, int]:
-    """Wall seconds, CPU seconds of all processes, and the private MB of the largest, sampled at 5 Hz.
+    """Return wall seconds, CPU seconds of all processes, and the private MB of the largest.
 
-    Spark's workers outlive their parents, so the system's own accounting of children would miss them.
+    They are sampled at 5 Hz: Spark's workers outlive their parents, so the system misses them.
     """
     cpu: dict[int, float] = {}
     peak = 0
@@ -171,9 +165,8 @@ def main() -> None:
         print(f"{'step':24}{'wall s':>9}{'CPU s':>9}{'MB':>8}")
         for name, command in steps(given.aligners, given.callers, given.distances):
             if given.only is None or name in given.only:
-                if earlier := re.match(
-                    r"siren .* -o (\S+)", command
-                ):  # Siren would not do it again
+                # Siren would not do a finished job again.
+                if earlier := re.match(r"siren .* -o (\S+)", command):
                     shutil.rmtree(given.output / earlier[1], ignore_errors=True)
                 wall, cpu, memory = measure(
                     command, given.output / f"{name.replace(' ', '-')}.log", environment
@@ -184,3 +177,7 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+
+
+def siren_step(name: str, arguments: str, output: str) -> tuple[str, str]:
+    return name, f"siren {arguments} -o {output} --cores $CORES"

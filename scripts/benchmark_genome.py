@@ -1,11 +1,12 @@
 #!/usr/bin/env python3
-"""Time the main job and the SNAP chain on a small genome of human shape, and project that to a whole one.
+"""Time Siren and the SNAP chain on a small genome of human shape, and project a whole one.
 
     scripts/benchmark_genome.py chrX.fa.gz satellites.fa --absent other-satellites.fa -o bench
 
-Each piece is a FASTA file, for which `siren simulate` makes reads, or a folder that has ref.fa, reads_1.fq.gz
-and reads_2.fq.gz. The pieces are joined end to end, and so are their reads. docs/benchmarks.md says where to
-get human sequence. Without real satellites, --generated-satellites adds arrays like alpha satellite's.
+Each piece is a FASTA file, for which `siren simulate` makes reads, or a folder that has ref.fa,
+reads_1.fq.gz and reads_2.fq.gz. The pieces are joined end to end, and so are their reads.
+docs/benchmarks.md says where to get human sequence. Without real satellites, --generated-satellites
+adds arrays like alpha satellite's.
 """
 
 import argparse
@@ -27,7 +28,7 @@ SIREN = Path(sys.executable).with_name("siren")
 
 
 def write_satellites(megabases: int, path: Path) -> Path:
-    """Write arrays of 1 Mb. Each repeats its own unit of twelve monomers, which all arrays share loosely."""
+    """Write arrays of 1 Mb. Each repeats its own unit of twelve loosely shared monomers."""
     monomer = bases(171)
     with path.open("wb") as file:
         for number in range(megabases):

@@ -132,7 +132,8 @@ def time_smith_waterman() -> None:
         seconds, scores = best_of_five(work)
         differing = sum(a != b for a, b in zip(scores, expected, strict=True))
         print(
-            f"{name:36}{seconds / PAIRS * 1e6:8.1f} µs a pair; {differing} scores differ from libssw's"
+            f"{name:36}{seconds / PAIRS * 1e6:8.1f} µs a pair; "
+            f"{differing} scores differ from libssw's"
         )
 
     show("libssw", partial(by_libssw, queries, targets))

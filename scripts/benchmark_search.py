@@ -1,10 +1,11 @@
 #!/usr/bin/env python3
-"""Time `siren search` beside RazerS 3, or `siren matches` beside STELLAR, and compare what they find.
+"""Time and compare `siren search` and RazerS 3, or `siren matches` and STELLAR.
 
     scripts/benchmark_search.py search ref.fa reads.fq -o bench --max-errors 6 [--hamming]
     scripts/benchmark_search.py matches target.fa query.fa -o bench --min-length 100
 
-Reads must all have one length. The peers, from Debian's seqan-apps, are told to report all that they find.
+Reads must all have one length. The peers, from Debian's seqan-apps, are told to report all that
+they find.
 """
 
 import argparse
@@ -56,7 +57,8 @@ def compare_hits(ours: Path, theirs: Path) -> None:
         )
         total = sum(map(len, own.values()))
         print(
-            f"{name}: {total} hits; {len(inexact)} have no twin in the other, and {alone} overlap none of it"
+            f"{name}: {total} hits; {len(inexact)} have no twin in the other, "
+            f"and {alone} overlap none of it"
         )
 
 

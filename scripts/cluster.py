@@ -1,10 +1,11 @@
 #!/usr/bin/env python3
-"""Run a standalone Spark cluster on loopback, from the pyspark package: a master and workers, as processes.
+"""Run a standalone Spark cluster on loopback: a master and workers, from the pyspark package.
 
     scripts/cluster.py DIR [--workers 2] [--archive environment.tar.gz]
 
-It prints the master's URL, and ends on Ctrl-C. With --archive it also starts a Spark Connect server. Workers
-share nothing: each has its own cache and scratch folder, and a Python that does not know Siren.
+It prints the master's URL, and ends on Ctrl-C. With --archive it also starts a Spark Connect
+server. Workers share nothing: each has its own cache and scratch folder, and a Python that does not
+know Siren.
 """
 
 import argparse

@@ -3,15 +3,15 @@
 
     .venv/bin/python scripts/pack_environment.py environment.tar.gz
 
-The archive's bin/python runs the machine's own Python of the same minor version, or $SIREN_PYTHON, with
-nothing but the archive's packages. So executors need the same kind of system, and no installation.
-pyspark is left out, as Spark gives its own to each executor.
+The archive's bin/python runs the machine's own Python of the same minor version, or $SIREN_PYTHON,
+with nothing but the archive's packages. So executors need the same kind of system, and no
+installation. pyspark is left out, as Spark gives its own to each executor.
 """
 
 import argparse
-import importlib
 import importlib.metadata
 import io
+import os
 import sys
 import tarfile
 from collections.abc import Iterator
@@ -21,19 +21,22 @@ from isal import igzip
 from packaging.requirements import Requirement  # matplotlib brings it
 from packaging.utils import canonicalize_name
 
-PACKAGES = ("siren_genomics", "jobs", "caller", "aligner", "siren", "genomeio", "evaluation")
+import siren_genomics
+
+PACKAGE = siren_genomics.__name__
 FOR_DRIVERS = {"pandas", "rich", "typer", "matplotlib", "jinja2"}
 LAUNCHER = """#!/bin/sh
 here=$(cd "$(dirname "$0")/.." && pwd -P)
 export PYTHONPATH="${{PYTHONPATH:+$PYTHONPATH:}}$here/lib" PYTHONSAFEPATH=1
 export OPENBLAS_NUM_THREADS="${{OPENBLAS_NUM_THREADS:-1}}" ARROW_DEFAULT_MEMORY_POOL=system
-export GLIBC_TUNABLES="${{GLIBC_TUNABLES:-glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold=1073741824}}"
+tunables=glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold=1073741824
+export GLIBC_TUNABLES="${{GLIBC_TUNABLES:-$tunables}}"
 exec "${{SIREN_PYTHON:-python{}.{}}}" -S "$@"
 """
 
 
 def needed(name: str, seen: set[str]) -> Iterator[importlib.metadata.Distribution]:
-    """All that a distribution requires, at any depth, apart from those that were seen."""
+    """Yield all that a distribution requires, at any depth, apart from those that were seen."""
     for requirement in map(Requirement, importlib.metadata.requires(name) or []):
         wanted = not requirement.marker or requirement.marker.evaluate({"extra": ""})
         if wanted and canonicalize_name(requirement.name) not in seen:
@@ -42,12 +45,22 @@ def needed(name: str, seen: set[str]) -> Iterator[importlib.metadata.Distributio
             yield from needed(requirement.name, seen)
 
 
+def own_files() -> Iterator[tuple[Path, str]]:
+    """Yield each of Siren's files, with its name in the archive.
+
+    An editable installation has its sources and its kernels in two places.
+    """
+    installed = importlib.metadata.distribution("siren-genomics").locate_file(PACKAGE)
+    sources = Path(siren_genomics.__file__).parent
+    for root in (Path(str(installed)), sources):
+        for folder, _, names in os.walk(root, followlinks=True):
+            for path in (Path(folder, name) for name in names):
+                yield path, f"{PACKAGE}/{path.relative_to(root)}"
+
+
 def files(left_out: set[str]) -> Iterator[tuple[Path, str]]:
-    for name in PACKAGES:  # an editable installation has sources and kernels in two places
-        for folder in map(Path, importlib.import_module(name).__path__):
-            yield from ((path, f"{name}/{path.relative_to(folder)}") for path in folder.rglob("*"))
-    profiles = Path(__file__).parent.parent / "conf"
-    yield from ((path, f"jobs/profiles/{path.name}") for path in profiles.glob("*.conf"))
+    """Yield each file of Siren and its libraries, with its name in the archive."""
+    yield from own_files()
     for distribution in needed("siren-genomics", {"pyspark", *left_out}):
         for file in distribution.files or []:
             if not {"..", "tests", "include"} & set(file.parts):

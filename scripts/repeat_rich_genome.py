@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
-"""Write a random genome with repeats in about human proportions, to measure time and memory at scale.
+"""Write a random genome with repeats in about human proportions, to measure costs at scale.
 
     scripts/repeat_rich_genome.py 700 genome.fa
 
-Per 100 Mb: 33,000 short and 17,000 long interspersed repeats of several ages, 3% satellite arrays, 5%
-segmental duplications, and microsatellites.
+Per 100 Mb: 33,000 short and 17,000 long interspersed repeats of several ages, 3% satellite arrays,
+5% segmental duplications, and microsatellites.
 """
 
 import argparse

@@ -14,4 +14,4 @@ cd "$target"
 # -S keeps the editable install from being found. Chromium does not start with the runtime loaded.
 SIREN_FUZZ=${SIREN_FUZZ:-5} LD_PRELOAD=$runtime ASAN_OPTIONS=detect_leaks=0 PYTHONPATH="$target:$packages" \
   "$root/.venv/bin/python" -S -m pytest "$root/tests" --capture=sys -m "not spark and not slow" \
-  --deselect tests/test_report.py::test_chromium "$@"
+  --deselect tests/evaluation/report/test_report.py::test_chromium "$@"

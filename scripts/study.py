@@ -1,10 +1,11 @@
 #!/usr/bin/env python3
-"""Repeat the study of Curtis (2015), chapters 4 and 5.3: do errors gather in similar regions, and why?
+"""Repeat the study of Curtis (2015), chapters 4 and 5.3: why do errors gather in similar regions?
 
     scripts/study.py ref.fa -o study [-- options of `siren simulate`]
 
-A simulated donor is called by bcftools from bwa's alignments and from the true ones, and by Siren. The
-thesis's tables 4.1, 5.1 and 5.2 are printed as Markdown. bwa, samtools and bcftools must be on the PATH.
+A simulated donor is called by bcftools from bwa's alignments and from the true ones, and by Siren.
+The thesis's tables 4.1, 5.1 and 5.2 are printed as Markdown. bwa, samtools and bcftools must be on
+the PATH.
 """
 
 import argparse

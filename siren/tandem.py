@@ -83,7 +83,10 @@ def _search_piece(reference: Reference, start: int, end: int) -> Spans:
     flank = (MIN_UNITS + 1) * MAX_PERIOD
     first = max(MARGIN, start - flank)
     last = min(reference.size - MARGIN, end + flank)
-    offsets, periods = _recurrences(reference.bases_between(first, last))
+    bases = reference.bases_between(first, last)
+    if bases.count("N") == len(bases):  # within a gap of the assembly
+        return intervals.union([])
+    offsets, periods = _recurrences(bases)
     loci = first + offsets
     contigs = reference.contig_at(loci)
     within_contig = contigs == reference.contig_at(loci - periods)

@@ -13,19 +13,18 @@ from hypothesis import HealthCheck, settings
 import siren_genomics
 from siren_genomics.genomeio import simd
 from siren_genomics.genomeio.store import storage
-from siren_genomics.jobs.spark.session import OwnSession
+from siren_genomics.jobs.spark.own_session import OwnSession
 
-from support.helpers import (
+from support.aligning import make_reference
+from support.jobs import (
     ONLY_SMALL_VARIANTS,
-    dna,
     is_listening,
-    make_reference,
-    reverse_complement,
     simulate,
     stand_in_for_spark,
-    substituted,
     wait_until,
+    without_spark,
 )
+from support.sequences import dna, reverse_complement, substituted
 
 settings.register_profile(
     "siren", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -36,7 +35,7 @@ settings.load_profile("siren")
 os.environ["SIREN_CACHE"] = ""  # or a command under test would leave a process that fills the cache
 
 
-# Set before Spark starts, as its workers inherit them. No request may go to any server but the tests' own.
+# Spark's workers inherit these. No request may go to any server but the tests' own.
 S3_PORT = free_port()
 for name in [name for name in os.environ if name.startswith("AWS_")]:
     del os.environ[name]
@@ -53,7 +52,7 @@ os.environ |= {
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "spark" in item.fixturenames or item.module.__name__ in ("test_cli", "test_cluster"):
+        if "spark" in item.fixturenames:
             item.add_marker("spark")
 
 
@@ -80,7 +79,7 @@ def spark():
 
 @pytest.fixture
 def no_spark(monkeypatch):
-    """In place of a session: tasks run in this process, which is quicker, and lets sanitizers see them."""
+    """A stand-in for a session. Tasks run in this process: it is quicker, and sanitizers see it."""
     return stand_in_for_spark(monkeypatch)
 
 
@@ -106,7 +105,7 @@ def bucket(s3_server):
 
 
 class Sample:
-    """A simulated donor on three contigs, one of which holds an inverted copy of part of another."""
+    """A simulated donor on three contigs, of which one has an inverted copy from another."""
 
     def __init__(self, directory):
         first = dna(30_000, 1)
@@ -118,8 +117,7 @@ class Sample:
         }
         self.reference = make_reference(directory, contigs)
         self.fasta = directory / "ref.fa"
-        with pytest.MonkeyPatch.context() as patch:
-            stand_in_for_spark(patch)
+        with without_spark():
             simulate(
                 self.fasta, directory / "donor", indel_rate=2e-4, depth=33, **ONLY_SMALL_VARIANTS
             )
@@ -137,8 +135,8 @@ def sample(tmp_path_factory):
 @pytest.fixture(scope="session")
 def indexed(sample, tmp_path_factory):
     directory = tmp_path_factory.mktemp("indexed")
-    with pytest.MonkeyPatch.context() as patch:
-        siren_genomics.index(stand_in_for_spark(patch), sample.fasta, output=directory)
+    with without_spark() as spark:
+        siren_genomics.index(spark, sample.fasta, output=directory)
     return directory
 
 
@@ -147,8 +145,6 @@ def finished(sample, indexed, tmp_path_factory):
     """The output of the whole pipeline for the sample."""
     directory = tmp_path_factory.mktemp("finished")
     options = siren_genomics.Options(bam=True, cram=True)
-    with pytest.MonkeyPatch.context() as patch:
-        siren_genomics.run(
-            stand_in_for_spark(patch), indexed, *sample.reads, output=directory, options=options
-        )
+    with without_spark() as spark:
+        siren_genomics.run(spark, indexed, *sample.reads, output=directory, options=options)
     return directory

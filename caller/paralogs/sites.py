@@ -60,7 +60,7 @@ def build_sites(
     settings: CallerSettings,
     gaps: GapModel,
 ) -> ParalogSites:
-    """Make an active region of each indel with the SNPs in it, and a plain site of any other SNP."""
+    """Make an active region of each indel and the SNPs in it, and a site of any other SNP."""
     is_in_region = Spans.of(*candidate_bounds(found.indels)).holding(found.snps.loci) > 0
     in_regions = found.indels + found.snps[is_in_region].as_candidates(margin=0)
     regions = regions_around(in_regions, reference)

@@ -7,17 +7,8 @@ from siren_genomics.aligner.duplicates import find_duplicates
 from siren_genomics.aligner.model import Model
 from siren_genomics.genomeio.alignments import flags
 
-from support.helpers import (
-    align_rows,
-    align_table,
-    dna,
-    make_index,
-    pair_of,
-    reverse_complement,
-    rng,
-    substituted,
-    tile,
-)
+from support.aligning import align_rows, align_table, make_index
+from support.sequences import dna, pair_of, reverse_complement, rng, substituted, tile
 
 UNIQUE, REPEAT = dna(6000, 1), dna(1200, 2)
 SECOND = dna(2000, 3) + REPEAT + dna(2000, 4) + substituted(REPEAT, 600) + dna(2000, 5)

@@ -15,20 +15,14 @@ from siren_genomics.aligner.exhaustive import Searcher
 from siren_genomics.aligner.filters import Demand, ReadFilter
 from siren_genomics.genomeio.reads.fragments import Fragments
 from siren_genomics.genomeio.store import storage
-from siren_genomics.jobs.commands import samples as pipelines
+from siren_genomics.jobs.commands import search as search_command
 from siren_genomics.jobs.commands.options import Options
-from siren_genomics.jobs.commands.own_options import SearchOptions
+from siren_genomics.jobs.commands.samples import ReadInputs
+from siren_genomics.jobs.commands.search import SearchOptions
 from siren_genomics.jobs.spark.session import GivenSession
 
-from support.helpers import (
-    dna,
-    edited,
-    fastq_text,
-    make_reference,
-    reverse_complement,
-    write_fasta,
-    write_pairs,
-)
+from support.aligning import make_reference
+from support.sequences import dna, edited, fastq_text, reverse_complement, write_fasta, write_pairs
 
 
 def search(reference, reads, demand):
@@ -36,7 +30,7 @@ def search(reference, reads, demand):
     fragments = Fragments(0, pa.chunked_array([list(map(str, range(len(reads))))]), [mate])
     return [
         row
-        for found in Searcher(reference, demand, (1, 1000), None).search(fragments, "g")
+        for found in Searcher(reference, demand, 1, 1000, None).search(fragments, "g")
         for row in found.rows.to_pylist()
     ]
 
@@ -185,8 +179,8 @@ def test_a_lossy_filter_loses_no_more_than_it_says(hamming, tmp_path):
 
 def run_search(directory, contigs, paths, **options):
     fasta, out = write_fasta(directory / "ref.fa", contigs), directory / "out"
-    summary = pipelines.search(
-        GivenSession(None), fasta, pipelines.Reads(*paths), out, Options(), SearchOptions(**options)
+    summary = search_command.execute(
+        GivenSession(None), fasta, ReadInputs(*paths), out, Options(), SearchOptions(**options)
     )
     with pysam.AlignmentFile(out / "hits.bam") as file:
         records = list(file.fetch())

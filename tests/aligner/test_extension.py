@@ -8,7 +8,8 @@ from siren_genomics.aligner import kernels
 from siren_genomics.aligner.model import Costs
 from siren_genomics.genomeio.reference.packed import MARGIN
 
-from support.helpers import dna, make_reference
+from support.aligning import make_reference
+from support.sequences import dna
 
 COSTS = Costs()
 NEVER = 10**6

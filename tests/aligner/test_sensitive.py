@@ -9,16 +9,9 @@ import siren_genomics
 from siren_genomics.aligner import kernels
 from siren_genomics.genomeio.reference.packed import MARGIN
 
-from support.helpers import (
-    align_rows,
-    dna,
-    fastq_text,
-    make_fm_index,
-    make_index,
-    reverse_complement,
-    sorted_alignments,
-    substituted,
-)
+from support.aligning import align_rows, make_fm_index, make_index
+from support.outputs import sorted_alignments
+from support.sequences import dna, fastq_text, reverse_complement, substituted
 
 UNIT = dna(60, 1)
 TEXT = (
@@ -92,9 +85,9 @@ def test_reads_with_no_whole_seed_are_placed(tmp_path, memory):
     assert min(row["mapq"] for row in rows) >= 30
 
 
-def test_short_reads_get_the_sensitive_tier_unasked(spark, sample, indexed, tmp_path):
+def test_short_reads_get_the_sensitive_tier_unasked(no_spark, sample, indexed, tmp_path):
     text = sample.reference.bases_between(MARGIN + 20_000, MARGIN + 20_030)
     (tmp_path / "r.fq").write_text(fastq_text([("r", substituted(text, 14))]))
-    summary = siren_genomics.align(spark, indexed, tmp_path / "r.fq", output=tmp_path / "out")
+    summary = siren_genomics.align(no_spark, indexed, tmp_path / "r.fq", output=tmp_path / "out")
     assert summary["sensitive"]
     assert sorted_alignments(tmp_path / "out")["start"].to_pylist() == [20_000]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from siren_genomics import Scoring, smith_waterman
 
-from support.helpers import dna, substituted
+from support.sequences import dna, substituted
 
 LETTERS = "ACGT"
 

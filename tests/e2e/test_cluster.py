@@ -14,7 +14,10 @@ from siren_genomics import jobs
 from siren_genomics.genomeio.store import storage
 from siren_genomics.jobs.spark.jvm import installed_spark
 
-from support.helpers import command, upload, vcf_lines
+from support.jobs import command, upload
+from support.outputs import vcf_lines
+
+pytestmark = [pytest.mark.cluster, pytest.mark.spark]
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +78,7 @@ def submit(cluster, archive, arguments):
 
 
 def lose_workers(cluster, driver, stages):
-    """In each of these stages, kill the worker that is first given a task. Returns where tasks were lost."""
+    """Kill the first worker with a task in each of these stages, and return where tasks failed."""
     struck, lost, log = set(), set(), []
     for line in driver.stdout:
         log.append(line)

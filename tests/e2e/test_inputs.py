@@ -13,17 +13,8 @@ import siren_genomics as siren
 from siren_genomics.caller.ploidy import ploidy_by_sex
 from siren_genomics.genomeio.reference.packed import Contig
 
-from support.helpers import (
-    dna,
-    fastq_text,
-    pair_of,
-    sorted_alignments,
-    substituted,
-    tile,
-    vcf_lines,
-    write_fasta,
-    write_pairs,
-)
+from support.outputs import sorted_alignments, vcf_lines
+from support.sequences import dna, fastq_text, pair_of, substituted, tile, write_fasta, write_pairs
 
 TEXT = dna(6000, 1)
 DONOR = substituted(TEXT, 3000)

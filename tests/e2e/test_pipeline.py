@@ -12,19 +12,11 @@ import pytest
 import siren_genomics as siren
 from siren_genomics.genomeio.alignments.table import AlignmentTable
 from siren_genomics.genomeio.reference.packed import MARGIN
-from siren_genomics.jobs.stages import align_reads as aligning
+from siren_genomics.jobs.stages import finish_table
 
-from support.helpers import (
-    dna,
-    evaluate,
-    fastq_text,
-    sam_lines,
-    sorted_alignments,
-    tile,
-    vcf_lines,
-    write_fasta,
-    write_pairs,
-)
+from support.jobs import evaluate
+from support.outputs import sam_lines, sorted_alignments, vcf_lines
+from support.sequences import dna, fastq_text, tile, write_fasta, write_pairs
 
 
 def test_calls_match_the_truth(no_spark, sample, indexed, finished, tmp_path):
@@ -59,7 +51,7 @@ def test_splits_and_shards_change_nothing(spark, sample, finished, tmp_path):
 def test_merging_files_and_partitioning_the_index_change_nothing(
     no_spark, sample, indexed, finished, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(aligning, "_MOST_OVERLAPPING", 5)
+    monkeypatch.setattr(finish_table, "_MAX_OVERLAPPING_PARTS", 5)
     options = siren.Options(split_reads=1000, bam=True, max_index_memory=150_000 / 2**30)
     summary = siren.run(no_spark, indexed, *sample.reads, output=tmp_path, options=options)
     assert summary["index_partitions"] > 3
@@ -120,14 +112,14 @@ def test_spark_and_duckdb_read_the_tables(spark, finished):
 
 
 @pytest.mark.parametrize("kind", ["table", "bam", "cram", "unsorted sam without tags"])
-def test_call_gives_the_same_genotypes_from_any_form(spark, indexed, finished, tmp_path, kind):
+def test_call_gives_the_same_genotypes_from_any_form(no_spark, indexed, finished, tmp_path, kind):
     source = finished if kind == "table" else finished / f"alignments.{kind}"
     if "unsorted" in kind:
         source = tmp_path / "by name.sam"
         pysam.sort("-n", "-o", str(tmp_path / "named.bam"), str(finished / "alignments.bam"))
         source.write_text(pysam.view("-h", "--keep-tag", "NM", str(tmp_path / "named.bam")))
     siren.call(
-        spark, indexed, source, output=tmp_path / "out", options=siren.Options(shard_reads=3000)
+        no_spark, indexed, source, output=tmp_path / "out", options=siren.Options(shard_reads=3000)
     )
 
     def genotypes(directory):
@@ -137,17 +129,17 @@ def test_call_gives_the_same_genotypes_from_any_form(spark, indexed, finished, t
 
 
 @pytest.mark.parametrize("source", ["alignments.parquet", "alignments.bam"])
-def test_alignments_to_another_reference_are_refused(spark, finished, tmp_path, source):
+def test_alignments_to_another_reference_are_refused(no_spark, finished, tmp_path, source):
     other = write_fasta(tmp_path / "other.fa", {"1": dna(500, 1)})
     with pytest.raises(siren.SirenError, match=r"other\.fa"):
-        siren.call(spark, other, finished / source, output=tmp_path / "out")
+        siren.call(no_spark, other, finished / source, output=tmp_path / "out")
     assert {path.name for path in (tmp_path / "out").iterdir()} <= {".siren", "_work"}
 
 
 @pytest.mark.parametrize("pairs", [[], [(dna(100, 77), dna(100, 78))]])
-def test_no_alignment_gives_an_empty_vcf_and_a_warning(spark, indexed, tmp_path, pairs):
+def test_no_alignment_gives_an_empty_vcf_and_a_warning(no_spark, indexed, tmp_path, pairs):
     summary = siren.run(
-        spark,
+        no_spark,
         indexed,
         *write_pairs(tmp_path, pairs),
         output=tmp_path / "out",
@@ -166,19 +158,19 @@ def test_an_error_on_an_executor_comes_back_plain(spark, indexed, tmp_path):
     assert str(raised.value) == f"{tmp_path}/r.fq: record 9001 (bad): '7' is not a base"
 
 
-def test_a_long_read_is_refused(spark, indexed, tmp_path):
+def test_a_long_read_is_refused(no_spark, indexed, tmp_path):
     (tmp_path / "r.fq").write_text(fastq_text([("fits", dna(600, 1)), ("long", dna(601, 2))]))
     with pytest.raises(siren.SirenError, match=r"r\.fq: record 2 \(long\).*600"):
-        siren.align(spark, indexed, tmp_path / "r.fq", output=tmp_path / "out")
+        siren.align(no_spark, indexed, tmp_path / "r.fq", output=tmp_path / "out")
 
 
-def test_a_directory_is_reused_only_if_it_is_sirens(spark, indexed, finished, tmp_path):
+def test_a_directory_is_reused_only_if_it_is_sirens(no_spark, indexed, finished, tmp_path):
     (tmp_path / "thesis.txt").write_text("years of work")
     with pytest.raises(siren.SirenError, match="did not write"):
-        siren.call(spark, indexed, finished, output=tmp_path)
+        siren.call(no_spark, indexed, finished, output=tmp_path)
     again = shutil.copytree(finished, tmp_path / "again")
     (again / "notes.txt").write_text("mine")
-    summary = siren.call(spark, indexed, again, output=again)
+    summary = siren.call(no_spark, indexed, again, output=again)
     assert {path.name for path in again.iterdir()} == {
         *summary["outputs"],
         "summary.json",
@@ -205,13 +197,15 @@ def test_duplicates_are_those_of_samtools_markdup(finished, tmp_path):
 
 
 def test_bcftools_merges_gvcfs_into_genotypes_for_both_samples(
-    spark, sample, indexed, finished, tmp_path
+    no_spark, sample, indexed, finished, tmp_path
 ):
     first = sample.reference.bases_between(MARGIN + 10_000, MARGIN + 30_000)
     plain = write_pairs(tmp_path, tile(first, step=7))
-    siren.run(spark, indexed, *plain, output=tmp_path / "plain", options=siren.Options(gvcf=True))
+    siren.run(
+        no_spark, indexed, *plain, output=tmp_path / "plain", options=siren.Options(gvcf=True)
+    )
     siren.call(
-        spark, indexed, finished, output=tmp_path / "donor", options=siren.Options(gvcf=True)
+        no_spark, indexed, finished, output=tmp_path / "donor", options=siren.Options(gvcf=True)
     )
     files = [str(tmp_path / name / "variants.g.vcf.gz") for name in ("donor", "plain")]
     merged = pysam.bcftools.merge("--gvcf", str(sample.fasta), *files).splitlines()

@@ -1,4 +1,4 @@
-"""No output shows where shards are cut. Each seed makes a genome, and the cuts are swept across it."""
+"""No output shows where shards are cut. Each seed makes a genome, and cuts across it."""
 
 import gzip
 import itertools
@@ -8,15 +8,15 @@ import pyarrow.parquet as pq
 import pytest
 
 import siren_genomics as siren
-from siren_genomics.jobs.stages import call_shards as calling
-from siren_genomics.jobs.stages import export_alignments as exporting
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.jobs.stages import export_alignments, weigh_shards
 
-from support.helpers import (
+from support.jobs import stand_in_for_spark
+from support.outputs import sam_lines
+from support.sequences import (
     dna,
     pair_of,
     reverse_complement,
-    sam_lines,
-    stand_in_for_spark,
     substituted,
     write_fasta,
     write_pairs,
@@ -24,7 +24,7 @@ from support.helpers import (
 
 
 def genome(draw):
-    """Unique sequence around a direct and an inverted duplication, and a long and a short tandem repeat."""
+    """Return unique sequence around a direct and an inverted copy, and two tandem repeats."""
 
     def new(length):
         return dna(length, draw.random())
@@ -82,8 +82,8 @@ def cut_at(patch, loci):
         edges = sorted({0, *loci, reference.size})
         return list(itertools.pairwise(edges))
 
-    patch.setattr(calling, "cut_shards", lambda _, reference, *rest: plan(reference))
-    patch.setattr(exporting, "plan_shards", lambda source, *rest: plan(source.reference))
+    patch.setattr(weigh_shards, "cut_shards", lambda _, reference, *rest: plan(reference))
+    patch.setattr(export_alignments, "plan_shards", lambda source, *rest: plan(source.reference))
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,7 @@ def test_outputs_are_the_same_wherever_shards_are_cut(tmp_path, monkeypatch, see
         "phased": [r for r in records if r["phase_set"] not in (None, r["start"] + 1)],
     }
     assert kinds["event"] and kinds["long indel"] and kinds["phased"]
-    starts = [calling.Reference(tmp_path / "index").starts[0] + r["start"] for r in records]
+    starts = [Reference(tmp_path / "index").starts[0] + r["start"] for r in records]
     telling = [
         starts[records.index(r)]
         for each in kinds.values()

@@ -1,4 +1,4 @@
-"""The judging of calls, alignments and regions, against brute force and on cases whose answers are known."""
+"""The scoring of calls, alignments and regions, against brute force and known answers."""
 
 import gzip
 import itertools
@@ -12,14 +12,16 @@ from siren_genomics.evaluation import haplotypes
 from siren_genomics.genomeio.errors import SirenError
 from siren_genomics.genomeio.reference.packed import MARGIN
 from siren_genomics.genomeio.variants.external_vcf import read_records
-from siren_genomics.jobs.commands import samples as pipelines
+from siren_genomics.jobs.commands import evaluate_alignments as evaluate_alignments_command
+from siren_genomics.jobs.commands import evaluate_regions as evaluate_regions_command
 from siren_genomics.jobs.commands.options import Options
-from siren_genomics.jobs.commands.own_options import StrataOptions
+from siren_genomics.jobs.commands.stratification import StrataOptions
 from siren_genomics.jobs.spark.session import GivenSession
-from siren_genomics.jobs.stages import read_variants as genotypes
-from siren_genomics.jobs.stages import score_calls as evaluating
+from siren_genomics.jobs.stages import read_placements, read_variants
 
-from support.helpers import dna, evaluate, make_reference, other_base, write_fasta, write_vcf
+from support.aligning import make_reference
+from support.jobs import evaluate
+from support.sequences import dna, other_base, write_fasta, write_vcf
 
 pytestmark = pytest.mark.usefixtures("no_spark")
 DECLARATIONS = (
@@ -168,8 +170,8 @@ def test_how_a_variant_is_written_does_not_matter(fasta, truth, calls, expected)
 
 
 def test_strata_events_errors_and_curves(fasta, monkeypatch):
-    monkeypatch.setattr(genotypes, "_LEAST_LOCI", 1)
-    monkeypatch.setattr(genotypes, "_HELD", 3)
+    monkeypatch.setattr(read_variants, "_MIN_LOCI_PER_RUN", 1)
+    monkeypatch.setattr(read_variants, "_MAX_HELD_RECORDS", 3)
     truth = [snp("a", at) for at in (100, 200, 300, 400, 500, 2200, 2400, 2600)] + [snp("b", 2900)]
     calls = [
         snp("a", 100, "0/1", 50),
@@ -295,13 +297,13 @@ def write_sam(path, places):
 
 
 def evaluate_alignments(fasta, files, truth):
-    return pipelines.evaluate_alignments(
+    return evaluate_alignments_command.execute(
         GivenSession(None), fasta, files, truth, fasta.with_name("out"), Options(), StrataOptions()
     )
 
 
 def test_misplaced_reads_are_counted_by_kind_stratum_and_mapq(fasta, tmp_path, monkeypatch):
-    monkeypatch.setattr(evaluating, "_JOINED_READS", 4)
+    monkeypatch.setattr(read_placements, "_READS_PER_BUCKET", 4)
     true = {
         "near": 100,
         "inter": 2100,
@@ -362,7 +364,7 @@ def test_reads_that_cannot_be_matched_by_name_are_refused(fasta, tmp_path):
 
 def test_sirens_table_and_its_bam_agree_with_the_oracle(sample, indexed, finished, tmp_path):
     files = [finished, finished / "alignments.cram"]
-    summary = pipelines.evaluate_alignments(
+    summary = evaluate_alignments_command.execute(
         GivenSession(None),
         indexed,
         files,
@@ -378,7 +380,7 @@ def test_sirens_table_and_its_bam_agree_with_the_oracle(sample, indexed, finishe
 
 def test_overlap_with_a_blacklist(fasta, tmp_path):
     (tmp_path / "list.bed").write_text("a\t2100\t2400\na\t2300\t2500\na\t0\t100\n")
-    summary = pipelines.evaluate_regions(
+    summary = evaluate_regions_command.execute(
         GivenSession(None),
         fasta,
         [tmp_path / "list.bed"],

@@ -1,4 +1,4 @@
-"""Arbitrary and mutated input to the parsers and the kernels: a result or a plain error, and nothing else.
+"""Arbitrary and mutated input must give parsers and kernels a result or a plain error.
 
 scripts/sanitize.sh runs these under sanitizers, with SIREN_FUZZ times as many examples.
 """
@@ -16,8 +16,6 @@ import pysam
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from test_fastq import PACKERS, lane_of, read_all
-from test_matches import check_record
 
 import siren_genomics as siren
 from siren_genomics.aligner import inserts, kernels
@@ -32,19 +30,15 @@ from siren_genomics.genomeio.reads.samplesheet import read_sheet
 from siren_genomics.genomeio.reference import fasta
 from siren_genomics.genomeio.reference.bed import read_bed
 from siren_genomics.genomeio.variants.external_vcf import read_records
-from siren_genomics.jobs.commands import samples as pipelines
-from siren_genomics.jobs.commands.own_options import MatchOptions
+from siren_genomics.jobs.commands import matches as matches_command
+from siren_genomics.jobs.commands.matches import MatchOptions
 from siren_genomics.jobs.spark.session import GivenSession
 
-from support.helpers import (
-    dna,
-    fastq_text,
-    make_index,
-    stand_in_for_spark,
-    substituted,
-    write_fasta,
-    write_vcf,
-)
+from support.aligning import make_index
+from support.fastq import PACKERS, lane_of, read_all
+from support.jobs import stand_in_for_spark
+from support.paf import check_record
+from support.sequences import dna, fastq_text, substituted, write_fasta, write_vcf
 
 TIMES = int(os.environ.get("SIREN_FUZZ", "1"))
 TEXT = (
@@ -260,7 +254,7 @@ def test_matching_any_sequences(no_spark, index, level, tmp_path_factory, texts,
     query = write_fasta(folder / "q.fa", dict(enumerate(texts)))
     with contextlib.suppress(SirenError):
         wanted = MatchOptions(error_rate=rate, min_length=length)
-        pipelines.matches(
+        matches_command.execute(
             GivenSession(no_spark),
             index.reference.source,
             query,

@@ -3,7 +3,6 @@
 import functools
 import math
 import random
-import re
 import shutil
 import subprocess
 from fractions import Fraction
@@ -13,14 +12,16 @@ import pyarrow as pa
 import pytest
 
 from siren_genomics.genomeio.errors import UsageError
-from siren_genomics.jobs.commands import samples as pipelines
+from siren_genomics.jobs.commands import matches as matches_command
+from siren_genomics.jobs.commands.matches import MatchOptions
 from siren_genomics.jobs.commands.options import Options
-from siren_genomics.jobs.commands.own_options import MatchOptions
 from siren_genomics.jobs.spark.session import GivenSession
 from siren_genomics.siren.matches import Comparison
 from siren_genomics.siren.swift import SwiftFilter
 
-from support.helpers import dna, edited, make_reference, reverse_complement, write_fasta
+from support.aligning import make_reference
+from support.paf import check_record
+from support.sequences import dna, edited, reverse_complement, write_fasta
 
 FIVE_PERCENT = Fraction(1, 20)
 TABLE = {  # Rasmussen, Stoye and Myers (2006), table 1: (q, n0) to w, e and τ
@@ -75,8 +76,9 @@ def test_no_placing_of_errors_escapes_the_filter(q, least):
     assert any(escapes(*shape, chosen.threshold + 1, n, n // 20) for n in [*hardest, 60])
 
 
+@functools.cache  # each vector level asks for the same
 def all_cores(target, query, rate, least, itself):
-    """Each ε-match of under twice the least length, as a box. Every longer one holds such a match."""
+    """Return each ε-match of under twice the least length, as a box. Longer ones hold one."""
     a, b = (np.frombuffer(text.encode(), np.uint8) for text in (target, query))
     most, columns, shift = int(rate * (2 * least - 1)), np.arange(len(a) + 1), 1 << 12
     starts = np.arange(len(b) + 1)
@@ -103,8 +105,9 @@ def all_cores(target, query, rate, least, itself):
     return np.array(boxes).reshape(-1, 4)
 
 
+@functools.cache
 def longest_by_columns(target, query, rate, least, itself):
-    """For each end and number of errors, the alignment with the most columns, if that makes it an ε-match."""
+    """Return, by end and errors, the alignment with the most columns, if it is an ε-match."""
     a, most, shift = np.frombuffer(target.encode(), np.uint8), int(rate * (2 * least - 1)), 1 << 12
     column, none, ends, boxes = shift * shift, -(1 << 60), np.arange(len(a) + 1), []
     last = np.full(
@@ -147,29 +150,6 @@ def find(directory, target, query, chosen, side=None):
         tables.append(comparison.match_across(reverse, np.concatenate(deferred)))
     columns = comparison.as_paf(pa.concat_tables(tables)).columns
     return sorted(zip(*(column.to_pylist() for column in columns), strict=True))
-
-
-def check_record(record, target, query, rate, least):
-    name, size, start, end, strand, contig, length, first, last, equal, block, _, errors, cigar = (
-        record
-    )
-    a, b = target[contig][int(first) : int(last)], query[name][int(start) : int(end)]
-    assert (int(size), int(length)) == (len(query[name]), len(target[contig]))
-    a, b, same, columns = iter(a), iter(b if strand == "+" else reverse_complement(b)), 0, 0
-    for count, operation in re.findall(r"(\d+)(\D)", cigar[5:]):
-        for _ in range(int(count)):
-            x, y = next(a) if operation != "I" else "-", next(b) if operation != "D" else "-"
-            same, columns = same + (x == y != "N"), columns + 1
-    assert (list(a), list(b), same, columns, errors) == (
-        [],
-        [],
-        int(equal),
-        int(block),
-        f"NM:i:{columns - same}",
-    )
-    assert columns >= least
-    assert columns - same <= rate * columns
-    assert not re.search(r"cg:Z:\d+D|D$", cigar)
 
 
 def related(chance, source, least, rate):
@@ -280,7 +260,7 @@ def test_a_match_across_cells_is_reported_once_and_whole(genomes, side, tmp_path
 
 def run_matches(directory, target, query, **options):
     paths = write_fasta(directory / "target.fa", target), write_fasta(directory / "query.fa", query)
-    summary = pipelines.matches(
+    summary = matches_command.execute(
         GivenSession(None), *paths, directory / "out", Options(), MatchOptions(**options)
     )
     return summary, [

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from siren_genomics.genomeio.errors import UsageError
-from siren_genomics.jobs.commands import samples as pipelines
+from siren_genomics.jobs.commands import regions as regions_command
 from siren_genomics.jobs.commands.options import Options
 from siren_genomics.jobs.spark.session import GivenSession
 from siren_genomics.siren import clusters, copies, families, grid, kernels, neighbourhood, tables
@@ -18,7 +18,8 @@ from siren_genomics.siren.clusters import Groups, Runs
 from siren_genomics.siren.definition import Definition
 from siren_genomics.siren.lookup import other_copies
 
-from support.helpers import dna, make_reference, reverse_complement, substituted, write_fasta
+from support.aligning import make_reference
+from support.sequences import dna, reverse_complement, substituted, write_fasta
 
 
 def mutate(text, rate, generator):
@@ -26,7 +27,7 @@ def mutate(text, rate, generator):
 
 
 def tricky_genome(seed, length, distance):
-    """Copies on both strands, a palindrome, tandem repeats and N runs, cut into contigs anywhere."""
+    """Return copies on both strands, a palindrome, tandem repeats and N runs, in contigs."""
     generator, rate = random.Random(seed), (distance + 0.5) / length
     unit, arm = dna(length * 2, seed), dna(length, seed + 1)
     pieces = [mutate(unit, rate / 2, generator) for _ in range(3)] + [
@@ -242,7 +243,7 @@ def test_a_search_that_would_degenerate_is_refused():
         Definition(100, 10).check_feasible(3 * 10**9)
 
 
-def test_the_job_writes_every_file_and_answers_lookups(spark, tmp_path):
+def test_the_job_writes_every_file_and_answers_lookups(no_spark, tmp_path):
     unit = dna(400, 1)
     contigs = {
         "a": "N" * 10 + unit + "N" + dna(500, 2),
@@ -250,8 +251,8 @@ def test_the_job_writes_every_file_and_answers_lookups(spark, tmp_path):
         "c": unit[:300],
     }
     out = tmp_path / "out"
-    pipelines.regions(
-        GivenSession(spark),
+    regions_command.execute(
+        GivenSession(no_spark),
         write_fasta(tmp_path / "ref.fa", contigs),
         out,
         Options(grid=5, thesis_formats=True),

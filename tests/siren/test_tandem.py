@@ -16,20 +16,10 @@ from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.intervals import Spans
 from siren_genomics.siren import tandem
 
-from support.helpers import (
-    align_rows,
-    dna,
-    make_index,
-    make_reference,
-    pair_of,
-    sam_lines,
-    stand_in_for_spark,
-    substituted,
-    tile,
-    vcf_lines,
-    write_fasta,
-    write_pairs,
-)
+from support.aligning import align_rows, make_index, make_reference
+from support.jobs import stand_in_for_spark
+from support.outputs import sam_lines, vcf_lines
+from support.sequences import dna, pair_of, substituted, tile, write_fasta, write_pairs
 
 
 def diverged(text, share, seed):
@@ -41,7 +31,7 @@ def array(period, units, share=0.02):
 
 
 def alpha_like(units):
-    """Monomers of 171 bases, a tenth apart, in a higher-order unit that is longer than any period sought."""
+    """Return monomers of 171 bases, a tenth apart, in a unit longer than any period sought."""
     higher_order = "".join(diverged(dna(171, 0), 0.05, monomer) for monomer in range(11))
     return diverged(higher_order * units, 0.005, 1)
 
@@ -131,7 +121,7 @@ MINISATELLITE = array(41, 100, 0)
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    """A reference, and reads of a donor with SNPs beside and inside a minisatellite, and in many copies."""
+    """A reference, and reads with SNPs beside and inside a minisatellite, and in many copies."""
     directory = tmp_path_factory.mktemp("tandem")
     end = FLANK + len(MINISATELLITE)
     lone = dna(FLANK, 1) + MINISATELLITE + dna(FLANK, 2)

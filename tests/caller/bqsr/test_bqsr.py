@@ -1,17 +1,18 @@
-"""Base qualities and slippage, learnt from reads whose true error rates are known."""
+"""Base qualities and STR stutter, learnt from reads whose true error rates are known."""
 
 import random
 
 import numpy as np
 import pytest
 
-from siren_genomics.caller.bqsr import counts as learning
-from siren_genomics.caller.model import stutter as slippage
-from siren_genomics.caller.reads.loading import load_reads
-from siren_genomics.caller.settings import Settings
+from siren_genomics.caller.bqsr.counts import count_errors
+from siren_genomics.caller.bqsr.sample_model import SampleModel
+from siren_genomics.caller.model import stutter
+from siren_genomics.caller.reads.loading import ReadSource
+from siren_genomics.caller.settings import CallerSettings
 
 from support.calling import source_of
-from support.helpers import dna, pair_of, substituted
+from support.sequences import dna, pair_of, substituted
 
 TEXT = "".join(dna(240, i) + "G" + "A" * 14 + "C" for i in range(60))
 VARIANTS = range(100, len(TEXT), 256)
@@ -20,7 +21,9 @@ VARIANTS = range(100, len(TEXT), 256)
 def learnt(directory, make_pair, known=None):
     draw = random.Random(1)
     source = source_of(directory, {"a": TEXT}, [make_pair(draw) for _ in range(4000)])
-    return source, learning.count(source, Settings(), known, 0, source.reference.size)
+    return source, count_errors(
+        ReadSource(source), CallerSettings(), known, 0, source.reference.size
+    )
 
 
 def fragment(draw, text=TEXT):
@@ -42,8 +45,8 @@ def test_qualities_follow_cycle_and_context_and_not_the_samples_variants(tmp_pat
         return misread(first, draw, 1), misread(second, draw, 5)
 
     source, counts = learnt(tmp_path, make_pair)
-    reads = load_reads(source, 0, source.reference.size, True).reads
-    reads = counts.settle(Settings(), True).recalibration.apply(reads)
+    reads = ReadSource(source).load(0, source.reference.size).reads
+    reads = SampleModel.fit(counts).recalibrated(reads)
     quality, bases = (
         column[1].reshape(-1, 100).copy() for column in (reads.qualities, reads.sequence)
     )
@@ -75,7 +78,7 @@ def test_known_sites_are_not_errors(tmp_path):
 
 
 @pytest.mark.parametrize("rate", [0, 0.05])
-def test_slippage_is_learnt_and_alleles_are_not_slips(tmp_path, rate):
+def test_stutter_is_learnt_and_alleles_are_not_taken_for_it(tmp_path, rate):
     donor = TEXT.replace("G" + "A" * 14, "G" + "A" * 16, 10)
 
     def make_pair(draw):
@@ -83,12 +86,13 @@ def test_slippage_is_learnt_and_alleles_are_not_slips(tmp_path, rate):
         return pair_of(piece.replace("A" * 14, "A" * 13) if draw.random() < rate else piece)
 
     source, counts = learnt(tmp_path, make_pair)
-    found = slippage.fit_rates(counts.across_repeats, counts.slips)[0, 14]
+    found = stutter.fit_rates(counts.across_repeats, counts.stutters)[0, 14]
     assert found == pytest.approx(rate, rel=0.3, abs=0.002)
     cut = source.reference.size // 2
     halves = [
-        learning.count(source, Settings(), None, *span) for span in ((0, cut), (cut, 2 * cut))
+        count_errors(ReadSource(source), CallerSettings(), None, *span)
+        for span in ((0, cut), (cut, 2 * cut))
     ]
     whole = halves[0] + halves[1]
-    assert (whole.slips == counts.slips).all()
+    assert (whole.stutters == counts.stutters).all()
     assert (whole.by_cycle == counts.by_cycle).all()

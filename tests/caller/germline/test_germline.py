@@ -6,11 +6,12 @@ import pytest
 
 from siren_genomics.caller.germline import annotations
 from siren_genomics.caller.paralogs.merging import own_blocks
-from siren_genomics.caller.settings import Settings, even_ploidy, read_ploidy, read_targets
+from siren_genomics.caller.ploidy import even_ploidy, read_ploidy
+from siren_genomics.caller.settings import CallerSettings, read_targets
 from siren_genomics.genomeio.reference.packed import MARGIN
 
 from support.calling import brief, calls, donor_source, sam_source, shard, source_of
-from support.helpers import dna, other_base, pair_of, substituted, tile
+from support.sequences import dna, other_base, pair_of, substituted, tile
 
 TEXT = dna(1000, 1) + "GTCAGATTCGCAT" + dna(500, 2) + "G" + "CA" * 12 + "T" + dna(1000, 3)
 SITE, REPEAT = 1000, 1514
@@ -77,12 +78,12 @@ def test_genotypes(tmp_path, case):
     found = calls(source)
     assert brief(found) == expected
     for variant in found:
-        alleles = 1 + len(variant.alts)
-        assert (len(variant.allele_depths), len(variant.likelihoods)) == (
+        alleles = 1 + len(variant.site.alts)
+        assert (len(variant.genotypes[0].allele_depths), len(variant.genotypes[0].likelihoods)) == (
             alleles,
             alleles * (alleles + 1) // 2,
         )
-        assert variant.filters == []
+        assert variant.site.filters == []
 
 
 @pytest.mark.parametrize(
@@ -115,7 +116,7 @@ def test_overlapping_mates_count_once(tmp_path):
 
     assert calls(source_of(tmp_path / "error", {"a": TEXT}, pairs(1))) == []
     (het,) = calls(source_of(tmp_path / "het", {"a": TEXT}, pairs(9)))
-    assert (het.depth, het.allele_depths) == (20, [11, 9])
+    assert (het.genotypes[0].depth, het.genotypes[0].allele_depths) == (20, [11, 9])
 
 
 def test_duplicates_are_not_evidence(tmp_path):
@@ -140,15 +141,18 @@ def test_a_long_deletion_that_the_aligner_clipped_is_called(tmp_path, source):
         cigar = f"{before}M{100 - before}S" if before >= 50 else f"{before}S{100 - before}M"
         records += [(at, "100M", TEXT[at : at + 100])]
         records += [(at if before >= 50 else at + before + 49, cigar, donor[at : at + 100])]
-    (variant,) = calls(sam_source(tmp_path, TEXT, records), sources=(source,))
-    assert edited(variant.start, variant.end, variant.alts[0]) == donor
-    assert (variant.genotype, variant.filters) == ([0, 1], [])
+    (variant,) = calls(sam_source(tmp_path, TEXT, records), haplotype_sources=(source,))
+    assert edited(variant.site.start, variant.site.end, variant.site.alts[0]) == donor
+    assert (variant.genotypes[0].alleles, variant.site.filters) == ([0, 1], [])
 
 
 def test_a_fifty_base_insertion_is_called(tmp_path):
     donor = edited(SITE, SITE, dna(50, 9))
     (variant,) = calls(donor_source(tmp_path, TEXT, donor, TEXT))
-    assert (edited(variant.start, variant.end, variant.alts[0]), variant.genotype) == (
+    assert (
+        edited(variant.site.start, variant.site.end, variant.site.alts[0]),
+        variant.genotypes[0].alleles,
+    ) == (
         donor,
         [0, 1],
     )
@@ -166,20 +170,20 @@ def test_nearby_variants_are_phased_and_distant_ones_are_not(tmp_path):
         edited(SITE, SITE + 3, "", substituted(TEXT, 420, 780)),
     )
     found = calls(donor_source(tmp_path, TEXT, one, other))
-    assert [v.phase_set for v in found] == [401] * 6 + [None]
-    assert [v.genotype[1] for v in found] == [1, 0, 1, 1, 0, 0, 1]
+    assert [v.genotypes[0].phase_set for v in found] == [401] * 6 + [None]
+    assert [v.genotypes[0].alleles[1] for v in found] == [1, 0, 1, 1, 0, 0, 1]
 
 
 def test_phase_sets_and_blocks_do_not_depend_on_shards(tmp_path):
     text = dna(14_000, 5)
     source = donor_source(tmp_path, text, substituted(text, *range(200, 13_900, 90)), text)
     whole = shard(source, gvcf=True)
-    assert len({variant.phase_set for variant in whole.variants}) > 3
+    assert len({variant.genotypes[0].phase_set for variant in whole.variants}) > 3
     cuts = [0, *range(MARGIN + 1000, MARGIN + 14_000, 3100), source.reference.size]
     parts = [shard(source, start, end, gvcf=True) for start, end in itertools.pairwise(cuts)]
     assert [variant for part in parts for variant in part.variants] == whole.variants
     own = [
-        own_blocks(part.blocks, [], *span, Settings())
+        own_blocks(part.blocks, [], *span, CallerSettings())
         for part, span in zip(parts, itertools.pairwise(cuts), strict=True)
     ]
     for name, column in vars(whole.blocks).items():
@@ -203,17 +207,21 @@ def test_amplicons_are_called_once_duplicate_marking_is_off(tmp_path):
     source = source_of(tmp_path, {"a": TEXT}, pairs)
     assert shard(source).duplicates == 9998
     (variant,) = calls(source, mark_duplicates=False)
-    assert (brief([variant]), variant.filters) == ([snp(550, "0/1")], [])
-    assert (variant.site_depth, variant.depth, variant.downsampled) == (5000, 250, True)
+    assert (brief([variant]), variant.site.filters) == ([snp(550, "0/1")], [])
+    assert (variant.site.depth, variant.genotypes[0].depth, variant.site.downsampled) == (
+        5000,
+        250,
+        True,
+    )
 
 
-def test_a_pile_far_above_the_usual_depth_is_flagged(tmp_path):
+def test_a_pile_far_above_the_median_depth_is_flagged(tmp_path):
     donor = substituted(TEXT, 550)
     pile = [pair_of((donor if i % 3 else TEXT)[460 + i % 83 : 700 + i // 83]) for i in range(6000)]
     source = source_of(tmp_path, {"a": TEXT}, tile(TEXT) + pile)
-    (variant,) = calls(source, usual_depth=30)
-    assert variant.filters == ["HighDepth"]
-    assert variant.depth < 600 < variant.site_depth
+    (variant,) = calls(source, median_depth=30)
+    assert variant.site.filters == ["HighDepth"]
+    assert variant.genotypes[0].depth < 600 < variant.site.depth
 
 
 @pytest.mark.parametrize(
@@ -231,7 +239,9 @@ def test_filters_name_what_misleads(tmp_path, misleads, flag, mapq, filters):
         (500 + i, "100M", texts[misleads(i)][500 + i : 600 + i], flag(i), mapq(i))
         for i in range(100)
     ]
-    assert [variant.filters for variant in calls(sam_source(tmp_path, TEXT, records))] == [filters]
+    assert [variant.site.filters for variant in calls(sam_source(tmp_path, TEXT, records))] == [
+        filters
+    ]
 
 
 def test_the_tests_behind_annotations_match_worked_examples():

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from siren_genomics.caller import kernels
-from siren_genomics.caller.model import stutter as slippage
+from siren_genomics.caller.model import stutter
 from siren_genomics.genomeio.columns import to_native
 
-from support.helpers import dna, substituted
+from support.sequences import dna, substituted
 
 TEXTS = st.text("ACGT", max_size=30)
 
@@ -24,7 +24,7 @@ def native(texts):
 def forward(read, qualities, haplotype, gaps):
     repeats = kernels.find_repeats(haplotype)
     opening = gaps.open[
-        repeats["unit"] - 1, repeats["length"].clip(0, slippage.LONGEST_REPEAT)
+        repeats["unit"] - 1, repeats["length"].clip(0, stutter.MAX_REPEAT_LENGTH)
     ].astype(float)
     extend = gaps.extend[repeats["unit"] - 1].astype(float)
     match, insert, delete = np.zeros((3, len(read), len(haplotype)))
@@ -50,7 +50,7 @@ def forward(read, qualities, haplotype, gaps):
 )  # a band leaves out the rarest paths
 def test_pair_hmm_equals_the_plain_forward_algorithm(level, slack, tolerance):
     bands = np.arange(19, dtype=np.int32), 64, slack
-    generator, gaps = random.Random(1), slippage.gap_model(slippage.usual_rates())
+    generator, gaps = random.Random(1), stutter.gap_model(stutter.typical_rates())
     haplotypes = [
         dna(20, 1) + "A" * length + dna(10, 2) + "CT" * 5 + dna(15, 3) for length in (9, 10)
     ]

@@ -6,7 +6,7 @@ import pyarrow as pa
 from siren_genomics.caller import kernels
 from siren_genomics.genomeio.columns import to_native
 
-from support.helpers import dna, substituted
+from support.sequences import dna, substituted
 
 REFERENCE = dna(12, 1) + "GCACACAT" + dna(12, 2)
 LENGTH = len(REFERENCE)
@@ -24,7 +24,10 @@ def trained(reads, origins, band, rounds):
 
 
 def plain_round(values, reads):
-    """Expected counts. States are M, I and D for each base; silent ones are closed over by inversion."""
+    """Return the expected counts of one round.
+
+    The states are M, I and D for each base. Silent ones are closed over by inversion.
+    """
     step = np.zeros((3, LENGTH, 3, LENGTH))
     for row, (source, target, on) in enumerate(EDGES):
         at = np.arange(LENGTH - on)

@@ -1,4 +1,7 @@
-"""Calling in families, on one genome with a duplication for each case. Reads are random, with errors."""
+"""Paralog-aware calling, on one genome with a segmental duplication for each case.
+
+The reads are random, and have errors.
+"""
 
 import random
 
@@ -9,15 +12,15 @@ import pytest
 import siren_genomics as siren
 from siren_genomics.caller.paralogs import plan
 
-from support.helpers import (
+from support.jobs import simulate, without_spark
+from support.outputs import vcf_lines
+from support.sequences import (
     dna,
     other_base,
     pair_of,
     reverse_complement,
-    simulate,
     substituted,
     tile,
-    vcf_lines,
     write_fasta,
     write_pairs,
     write_vcf,
@@ -72,17 +75,18 @@ def sequenced(text, draw):
 
 
 @pytest.fixture(scope="module")
-def study(spark, tmp_path_factory):
-    directory, draw = tmp_path_factory.mktemp("joint"), random.Random(1)
+def study(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("paralogs")
+    draw = random.Random(1)
     contigs = {name: contig(name, case[0]) for name, case in CASES.items()}
-    fasta = write_fasta(
-        directory / "ref.fa", contigs | {"near_alt": NEAR[1]}
-    )  # which is no third copy
+    contigs["near_alt"] = NEAR[1]  # which is no third copy
+    fasta = write_fasta(directory / "ref.fa", contigs)
     donor = [contig(name, pieces) for name, case in CASES.items() for pieces in case[1:]]
     reads = write_pairs(directory, [pair for text in donor for pair in sequenced(text, draw)])
-    siren.index(spark, fasta, output=directory / "index")
     options = siren.Options(bam=True, gvcf=True)
-    siren.run(spark, directory / "index", *reads, output=directory / "run", options=options)
+    with without_spark() as spark:
+        siren.index(spark, fasta, output=directory / "index")
+        siren.run(spark, directory / "index", *reads, output=directory / "run", options=options)
     return directory
 
 
@@ -159,23 +163,23 @@ def test_what_has_too_many_copies_is_listed(study):
     assert records(study / "run", "many") == []
 
 
-def test_a_gvcf_has_no_block_over_a_joint_record(study):
+def test_a_gvcf_has_no_block_over_a_paralog_aware_record(study):
     with pysam.VariantFile(str(study / "run" / "variants.g.vcf.gz")) as file:
         (record,) = file.fetch("all", in_copy(0), in_copy(0) + 1)
         assert record.alts[1:] == ("<NON_REF>",)
         assert len(record.samples[0]["PL"]) == 6
 
 
-def test_shards_change_nothing(spark, study, tmp_path):
+def test_shards_change_nothing(no_spark, study, tmp_path):
     options = siren.Options(shard_reads=9000)
-    siren.call(spark, study / "index", study / "run", output=tmp_path, options=options)
+    siren.call(no_spark, study / "index", study / "run", output=tmp_path, options=options)
     assert vcf_lines(tmp_path) == vcf_lines(study / "run")
     assert pq.read_table(tmp_path / "repairs.parquet").equals(
         pq.read_table(study / "run" / "repairs.parquet")
     )
 
 
-def test_families_cut_into_small_sets_give_the_same_records(no_spark, study, tmp_path, monkeypatch):
+def test_groups_cut_into_small_sets_give_the_same_records(no_spark, study, tmp_path, monkeypatch):
     monkeypatch.setattr(plan, "_MAX_GROUP_READS", 1500)
     monkeypatch.setattr(plan, "_SHARED_SET_READS", 1500)
     monkeypatch.setattr(plan, "_MAX_SET_READS", 9000)
@@ -191,15 +195,11 @@ def test_families_cut_into_small_sets_give_the_same_records(no_spark, study, tmp
 
 
 @pytest.fixture(scope="module")
-def unrepaired(spark, study):
+def unrepaired(study):
     options = siren.Options(bam=True, repair=False)
-    siren.run(
-        spark,
-        study / "index",
-        *sorted(study.glob("reads_*")),
-        output=study / "plain",
-        options=options,
-    )
+    reads = sorted(study.glob("reads_*"))
+    with without_spark() as spark:
+        siren.run(spark, study / "index", *reads, output=study / "plain", options=options)
     return study / "plain"
 
 
@@ -214,7 +214,7 @@ def by_read(path):
 
 
 def check_repaired(study, before, path, scratch):
-    """Every read is there as it was sequenced; htslib finds tags and mate fields as it would write them."""
+    """Check that every read is as it was sequenced, and has the fields that htslib would write."""
     after = by_read(path)
     assert after.keys() == before.keys()
     moved = {
@@ -262,7 +262,7 @@ def test_a_run_writes_repaired_alignments(study, unrepaired, tmp_path):
     )
 
 
-def test_repair_keeps_every_record_and_tag_of_a_bam(spark, study, unrepaired, tmp_path):
+def test_repair_keeps_every_record_and_tag_of_a_bam(no_spark, study, unrepaired, tmp_path):
     before, given = by_read(unrepaired / "alignments.bam"), tmp_path / "given.bam"
     with (
         pysam.AlignmentFile(str(unrepaired / "alignments.bam")) as template,
@@ -272,7 +272,7 @@ def test_repair_keeps_every_record_and_tag_of_a_bam(spark, study, unrepaired, tm
             read.set_tag("zz", read.query_name)
             file.write(read)
     siren.repair(
-        spark,
+        no_spark,
         study / "index",
         given,
         output=tmp_path / "out",
@@ -331,7 +331,7 @@ def test_a_deep_sample_is_thinned_without_changing_copy_numbers_or_genotypes(no_
     assert not siren.repair(no_spark, fasta, tmp_path / "out", output=tmp_path / "all")["warnings"]
 
 
-def test_fragments_far_shorter_than_their_reads_are_called_jointly(no_spark, tmp_path):
+def test_fragments_far_shorter_than_their_reads_reach_their_paralog_group(no_spark, tmp_path):
     reference, varied = (contig("same", pieces) for pieces in CASES["same"][:2])
     starts = range(0, len(reference) - 70, 4)
     pairs = [

@@ -1,4 +1,4 @@
-"""The sampler of a family's genotypes against the posterior by enumeration."""
+"""The sampler of a paralog group's genotypes against the posterior by enumeration."""
 
 import itertools
 import math
@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from siren_genomics.caller import kernels
-from siren_genomics.caller.paralogs.inference import Family, Prior
+from siren_genomics.caller.paralogs.inference import ParalogGroup, ParalogPrior
 
-from support.helpers import rng
+from support.sequences import rng
 
 SITES, MOLECULES = 4, 14  # two sites in each of two copies; each molecule may lie in either
 
@@ -18,23 +18,23 @@ SITES, MOLECULES = 4, 14  # two sites in each of two copies; each molecule may l
 def test_samples_follow_the_exact_posterior(level, seed):
     random = rng(seed)
     shows = random.random((2, MOLECULES)) < 0.4  # whether a molecule has each of the two variants
-    fits = np.tile(
+    likelihoods = np.tile(
         np.stack([np.where(shows, 0.05, 1), np.where(shows, 1, 0.05)], axis=1), (2, 1, 1)
     )
     weight, starts = random.uniform(0.3, 1, (MOLECULES, 2)), np.array([100, 150, 5100, 5150])
-    family = Family(
+    paralogs = ParalogGroup(
         start=starts,
         end=starts + 1,
-        lanes=np.full(SITES, 2, np.int32),
+        slots=np.full(SITES, 2, np.int32),
         allele_bounds=np.arange(0, 9, 2, dtype=np.int32),
-        observer_bounds=np.arange(5, dtype=np.int32) * MOLECULES,
-        fit_bounds=np.arange(5) * 2 * MOLECULES,
-        observers=np.concatenate(
+        fragment_bounds=np.arange(5, dtype=np.int32) * MOLECULES,
+        likelihood_bounds=np.arange(5) * 2 * MOLECULES,
+        fragments=np.concatenate(
             [2 * np.arange(MOLECULES, dtype=np.int32) + site // 2 for site in range(SITES)]
         ),
-        fits=fits.astype(np.float32).ravel(),
+        likelihoods=likelihoods.astype(np.float32).ravel(),
         molecule=np.repeat(np.arange(MOLECULES, dtype=np.int32), 2),
-        placement_lanes=np.full(2 * MOLECULES, 2, np.int32),
+        placement_slots=np.full(2 * MOLECULES, 2, np.int32),
         weight=weight.ravel(),
         anchor=np.tile([0, 5000], MOLECULES),
         reverse=np.zeros(2 * MOLECULES, bool),
@@ -48,25 +48,27 @@ def test_samples_follow_the_exact_posterior(level, seed):
         [-1, 3, -1, -1, -1, 7, -1, -1],
         [0, 1, 2, 3, 4, 1, 6, 3],
     )
-    prior = Prior(
+    prior = ParalogPrior(
         *(np.array(row, np.int32) for row in rows), np.full(8, -2.0), np.full(8, 0.7), shared=0.5
     )
 
     exact = np.zeros((SITES, 3))
     for state in itertools.product([0, 1], repeat=2 * SITES):
-        lanes = np.reshape(state, (SITES, 2))
-        by_lane = fits[np.arange(SITES)[:, None], lanes].reshape(2, 2, 2, MOLECULES).prod(axis=1)
-        copies = lanes.sum(axis=1)
+        slots = np.reshape(state, (SITES, 2))
+        by_slot = (
+            likelihoods[np.arange(SITES)[:, None], slots].reshape(2, 2, 2, MOLECULES).prod(axis=1)
+        )
+        copies = slots.sum(axis=1)
         log_prior = sum(
             -2 - math.log(2) for k in copies if k
         )  # a het has two orders, and a hom half the prior
-        log_prior += sum(0.7 * (lanes[a] & lanes[a + 1]).any() for a in (0, 2))
+        log_prior += sum(0.7 * (slots[a] & slots[a + 1]).any() for a in (0, 2))
         log_prior += sum(0.5 * (copies[a] > 0 and copies[a + 2] > 0) for a in (0, 1))
-        exact[np.arange(SITES), copies] += (by_lane.sum(axis=1) * weight.T).sum(axis=0)[
+        exact[np.arange(SITES), copies] += (by_slot.sum(axis=1) * weight.T).sum(axis=0)[
             1:
         ].prod() * math.exp(log_prior)
     sampled = (
-        kernels.sample_genotypes(family, prior, 4, 10, 5000)["alleles"]
+        kernels.sample_genotypes(paralogs, prior, 4, 10, 5000)["alleles"]
         .reshape(-1, SITES, 2)
         .sum(axis=2)
     )

@@ -3,26 +3,16 @@
 import gzip
 import random
 
-import numpy as np
 import pysam
 import pytest
 
 import siren_genomics as siren
 from siren_genomics.caller.reads import pile_ups
 from siren_genomics.genomeio.alignments import bam
-from siren_genomics.genomeio.alignments import table as alignments
-from siren_genomics.genomeio.store.parcels import Parcels
 
-from support.helpers import (
-    dna,
-    pair_of,
-    sam_lines,
-    stand_in_for_spark,
-    substituted,
-    tile,
-    write_fasta,
-    write_pairs,
-)
+from support.jobs import stand_in_for_spark
+from support.outputs import sam_lines
+from support.sequences import dna, pair_of, substituted, tile, write_fasta, write_pairs
 
 TEXT, SITE = dna(30_000, 1), 15_150
 
@@ -102,27 +92,3 @@ def test_calling_counts_the_duplicates_that_the_bam_marks(no_spark, study, tmp_p
     directory, summary = study
     called = siren.call(no_spark, directory / "index", directory / "run", output=tmp_path)
     assert called["counts"]["duplicate_reads"] == summary["counts"]["duplicate_reads"] > 2000
-
-
-def test_a_pile_up_gets_row_groups_of_its_own():
-    sparse = np.arange(0, 3_000_000, 200)
-    loci = np.sort(np.append(sparse, np.full(6000, 1_000_000)))
-    groups = np.split(loci, alignments._group_starts(loci)[1:])
-    assert sum(len(group) for group in groups if group[-1] - group[0] < 1000) > 5000
-    assert len(alignments._group_starts(sparse)) == 4
-
-
-def test_parcels_give_a_reader_only_its_own_rows_in_the_writers_order(tmp_path):
-    draw = np.random.default_rng(1)
-    loci = [np.sort(draw.integers(0, 50_000_000, count)) for count in (300, 0, 5, 200)]
-    stored = [
-        Parcels.write_by_locus(tmp_path / str(n), each, each.__getitem__)
-        for n, each in enumerate(loci)
-    ]
-    start, end = 7_000_000, 9_500_000
-    found = np.concatenate(Parcels.joined(stored).between(start, end).read())
-    everything = np.concatenate(loci)
-    assert sorted(found[(found >= start) & (found < end)]) == sorted(
-        everything[(everything >= start) & (everything < end)]
-    )
-    assert len(found) < len(everything) / 8

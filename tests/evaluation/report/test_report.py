@@ -10,18 +10,12 @@ from xml.etree import ElementTree
 import pytest
 
 import siren_genomics as siren
-from siren_genomics.jobs.commands import samples as pipelines
+from siren_genomics.jobs.commands import regions as regions_command
 from siren_genomics.jobs.spark.session import GivenSession
 
-from support.helpers import (
-    dna,
-    evaluate,
-    simulate,
-    stand_in_for_spark,
-    substituted,
-    vcf_lines,
-    write_fasta,
-)
+from support.jobs import evaluate, simulate, stand_in_for_spark
+from support.outputs import vcf_lines
+from support.sequences import dna, substituted, write_fasta
 
 CONTIG, SAMPLE, STRATUM = "<script>alert(1)</script>", "<img src=//x.invalid/a>$\\x{$", "<b>&amp;"
 PAGES = "run", "regions", "evaluate"
@@ -48,7 +42,7 @@ def results(tmp_path_factory):
             output=folder / "plain",
             options=siren.Options(repair=False),
         )
-        pipelines.regions(GivenSession(spark), fasta, folder / "regions", siren.Options())
+        regions_command.execute(GivenSession(spark), fasta, folder / "regions", siren.Options())
         calls, own = folder / "run/variants.vcf.gz", [f"{STRATUM}={folder}/own.bed"]
         evaluate(fasta, donor / "truth.vcf.gz", calls, folder / "evaluate", stratum=own)
     return folder

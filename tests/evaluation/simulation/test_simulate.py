@@ -10,20 +10,10 @@ import pysam.bcftools
 import pytest
 
 from siren_genomics.genomeio.errors import SirenError
-from siren_genomics.jobs.stages import align_reads as aligning
-from siren_genomics.jobs.stages import make_donor as simulating
-from siren_genomics.jobs.stages import read_variants as genotypes
+from siren_genomics.jobs.stages import finish_table, make_reads, read_variants
 
-from support.helpers import (
-    ADAPTER,
-    ONLY_SMALL_VARIANTS,
-    dna,
-    reverse_complement,
-    simulate,
-    substituted,
-    write_fasta,
-    write_vcf,
-)
+from support.jobs import ONLY_SMALL_VARIANTS, simulate
+from support.sequences import ADAPTER, dna, reverse_complement, substituted, write_fasta, write_vcf
 
 pytestmark = pytest.mark.usefixtures("no_spark")
 ORIGINAL = dna(12_000, 1)
@@ -60,7 +50,7 @@ def reads(directory, mate=1):
 
 
 def haplotype(truth, contig, copy):
-    """Records are applied from the right, so that positions hold."""
+    """Checkpoints are applied from the right, so that positions hold."""
     text = CONTIGS[contig]
     changes = []
     for r in (r for r in truth if r.contig == contig and r.samples[0]["GT"][copy]):
@@ -180,11 +170,11 @@ def test_a_users_structural_variants_and_the_mates_that_they_unmap(fasta, tmp_pa
 
 
 def test_a_truth_given_back_makes_the_same_reads_in_any_tasks(fasta, tmp_path, monkeypatch):
-    monkeypatch.setattr(genotypes, "_LEAST_LOCI", 1)
-    monkeypatch.setattr(simulating, "_TASK_BASES", 15_000)
+    monkeypatch.setattr(read_variants, "_MIN_LOCI_PER_RUN", 1)
+    monkeypatch.setattr(make_reads, "_BASES_PER_TASK", 15_000)
     options = BUSY | {"structural_rate": 1e-4, "error_rate": 0.01}
     simulate(fasta, first := tmp_path / "first", **options)
-    monkeypatch.setattr(aligning, "_MOST_OVERLAPPING", 3)
+    monkeypatch.setattr(finish_table, "_MAX_OVERLAPPING_PARTS", 3)
     simulate(fasta, again := tmp_path / "again", variants=str(first / "truth.vcf.gz"), **options)
     simulate(fasta, other := tmp_path / "other", seed=2, **options)
     assert reads(first) == reads(again) != reads(other)

@@ -14,17 +14,21 @@ import pysam
 import pytest
 
 import siren_genomics as siren
-from siren_genomics.genomeio.alignments.external import ForeignAlignments
+from siren_genomics.genomeio.alignments.external import ExternalAlignments
 from siren_genomics.genomeio.alignments.sources import plan_shards
 
+from support.aligning import make_reference
 from support.calling import sam_source
-from support.helpers import dna, make_reference, sam_lines, vcf_lines
+from support.outputs import sam_lines, vcf_lines
+from support.sequences import dna
 
 ALIGNERS = {
     "bwa": 'bwa index -p i ref.fa && bwa mem -M i "$1" "$2" >out.sam',
-    "bowtie2": 'bowtie2-build ref.fa i && bowtie2 --xeq --local -X 1000 -k 2 -x i -1 "$1" -2 "$2" >out.sam',
+    "bowtie2": "bowtie2-build ref.fa i && "
+    'bowtie2 --xeq --local -X 1000 -k 2 -x i -1 "$1" -2 "$2" >out.sam',
     "minimap2": 'minimap2 -ax sr --eqx ref.fa "$1" "$2" >out.sam',
-    "snap-aligner": 'snap-aligner index ref.fa i -s 20 && snap-aligner paired i "$1" "$2" -= -t 1 -o out.sam',
+    "snap-aligner": "snap-aligner index ref.fa i -s 20 && "
+    'snap-aligner paired i "$1" "$2" -= -t 1 -o out.sam',
 }
 
 
@@ -145,7 +149,7 @@ def test_every_record_is_read_once_whatever_the_lengths_before_it(tmp_path, seed
         for at, span in zip(starts, spans, strict=True)
     ]
     (tmp_path / "in.sam").write_text("\n".join(["@SQ\tSN:c\tLN:60000", *lines, ""]))
-    source = ForeignAlignments.open(tmp_path / "in.sam", reference, tmp_path, 1)
+    source = ExternalAlignments.open(tmp_path / "in.sam", reference, tmp_path, 1)
     cuts = [0, *sorted(chance.sample(range(reference.size), 5)), reference.size]
     found = [source.read(*span, [])["start"].to_pylist() for span in itertools.pairwise(cuts)]
     assert [start + 1 for each in found for start in each] == starts

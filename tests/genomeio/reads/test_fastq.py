@@ -1,12 +1,9 @@
-import bz2
 import gzip
-import lzma
 import os
 import random
 import threading
 import zlib
 
-import pyarrow as pa
 import pysam
 import pytest
 from hypothesis import given
@@ -17,30 +14,10 @@ from siren_genomics.genomeio.reads import read_files
 from siren_genomics.genomeio.store import compression, seekable
 from siren_genomics.genomeio.store.seekable import Seekable
 
-from support.helpers import dna, fastq_text
+from support.fastq import PACKERS, lane_of, read_all
+from support.sequences import dna, fastq_text
 
 READS = [(f"r{i}", dna(40 + i % 9, i)) for i in range(7)]
-
-
-def lane_of(directory, *contents, phred=None):
-    paths = [directory / f"{number}.fastq" for number in range(len(contents))]
-    for path, content in zip(paths, contents, strict=True):
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    (found,) = read_files.open_lanes(
-        read_files.check_files(paths[0], (*paths, None)[1]), directory / "work", phred
-    )
-    return found.lane
-
-
-def read_all(lane, step=10**9):
-    rows = []
-    for start in range(0, lane.fragments, step):
-        found = lane.split(start, min(start + step, lane.fragments)).read()
-        columns = [
-            mate[name].to_pylist() for mate in found.mates for name in ("sequence", "qualities")
-        ]
-        rows += zip(found.names.to_pylist(), *columns, strict=True)
-    return rows
 
 
 def wrapped(reads):
@@ -50,12 +27,6 @@ def wrapped(reads):
 
 
 CLEAN = fastq_text(READS)
-PACKERS = {
-    "gzip": gzip.compress,
-    "bzip2": bz2.compress,
-    "xz": lzma.compress,
-    "zstd": lambda data: pa.compress(data, "zstd", asbytes=True),
-}
 FORMS = {
     "crlf": CLEAN.replace("\n", "\r\n"),
     "byte-order mark": "\ufeff" + CLEAN,
@@ -125,7 +96,7 @@ def test_any_range_of_a_gzip_file_equals_its_text(tmp_path, kind):
 
 @pytest.mark.parametrize("bits", range(1, 8))
 def test_aligning_prefix_is_empty_deflate(bits):
-    """After the prefix comes a last, empty block of the fixed code: the bits 011 and seven zeros."""
+    """After the prefix comes a last, empty block of the fixed code: 011 and seven zeros."""
     block = (0b011 << bits).to_bytes(3, "little")
     inflater = zlib.decompressobj(-15)
     assert inflater.decompress(seekable._aligning_prefix(block[0], bits) + block[1:]) == b""

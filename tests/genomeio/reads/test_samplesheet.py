@@ -3,7 +3,7 @@ import pytest
 from siren_genomics.genomeio.errors import InputError
 from siren_genomics.genomeio.reads.samplesheet import LaneFiles, Sample, read_sheet
 
-from support.helpers import fastq_text
+from support.sequences import fastq_text
 
 CLEAN = """patient,sample,lane,fastq_1,fastq_2,library,sex
 p,Zoë,1,a 1.fq,a 2.fq,L1,XY

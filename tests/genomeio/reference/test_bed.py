@@ -2,11 +2,12 @@ import gzip
 
 import pytest
 
-from siren_genomics.caller.settings import read_ploidy
+from siren_genomics.caller.ploidy import read_ploidy
 from siren_genomics.genomeio.errors import InputError
 from siren_genomics.genomeio.reference.bed import read_bed
 
-from support.helpers import dna, make_reference
+from support.aligning import make_reference
+from support.sequences import dna
 
 CLEAN = "a\t10\t20\t1\ntrack\t5\t8\t0\n"
 

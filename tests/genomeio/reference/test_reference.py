@@ -11,10 +11,12 @@ from hypothesis import strategies as st
 from siren_genomics.aligner import kernels
 from siren_genomics.aligner.index import Index
 from siren_genomics.genomeio.errors import InputError
-from siren_genomics.genomeio.reference.packed import MARGIN, pack_reference
+from siren_genomics.genomeio.reference.packed import MARGIN
+from siren_genomics.genomeio.reference.packing import pack_reference
 from siren_genomics.genomeio.store import compression
 
-from support.helpers import dna, make_index, make_reference, reverse_complement
+from support.aligning import make_index, make_reference
+from support.sequences import dna, reverse_complement
 
 
 def pack(directory, content):

@@ -16,7 +16,8 @@ from siren_genomics.genomeio.store.seekable import Seekable
 from siren_genomics.jobs.runtime import locking
 from siren_genomics.siren.lookup import other_copies
 
-from support.helpers import command, sam_lines, sorted_alignments, upload, vcf_lines
+from support.jobs import command, upload
+from support.outputs import sam_lines, sorted_alignments, vcf_lines
 
 
 def test_index_reads_work_and_output_may_all_be_in_s3(spark, sample, finished, bucket):

@@ -10,11 +10,13 @@ import pytest
 
 import siren_genomics as siren
 from siren_genomics.genomeio.store import storage
-from siren_genomics.jobs.runtime import output
-from siren_genomics.jobs.runtime.checkpoints import Records
+from siren_genomics.jobs.runtime.checkpoints import Checkpoints
+from siren_genomics.jobs.runtime.output import OutputDirectory
 from siren_genomics.jobs.spark import session
 
-from support.helpers import SIREN, dna, sam_lines, vcf_lines, wait_until, write_fasta
+from support.jobs import SIREN, wait_until
+from support.outputs import sam_lines, vcf_lines
+from support.sequences import dna, write_fasta
 
 OPTIONS = siren.Options(bam=True, split_reads=5000, shard_reads=5000)
 
@@ -25,7 +27,7 @@ def visible(directory):
 
 def fail_at_task(monkeypatch, number):
     """Returns the list to which each task that ends is added."""
-    ended, run = [], Records.run
+    ended, run = [], Checkpoints.run
 
     def counted(self, unit, task):
         if len(ended) == number:
@@ -34,7 +36,7 @@ def fail_at_task(monkeypatch, number):
         ended.append((self.name, unit))
         return result
 
-    monkeypatch.setattr(Records, "run", counted)
+    monkeypatch.setattr(Checkpoints, "run", counted)
     return ended
 
 
@@ -78,7 +80,7 @@ def test_a_resumed_job_still_says_what_a_finished_stage_left_out(no_spark, tmp_p
 def test_tasks_that_run_twice_or_leave_half_a_file_do_no_harm(
     no_spark, sample, finished, tmp_path, monkeypatch
 ):
-    run = Records.run
+    run = Checkpoints.run
 
     def twice(self, unit, task):
         run(self, unit, task)
@@ -87,7 +89,7 @@ def test_tasks_that_run_twice_or_leave_half_a_file_do_no_harm(
                 (folder / f"{storage.PARTIAL}killed.parquet").write_text("half")
         return run(self, unit, task)
 
-    monkeypatch.setattr(Records, "run", twice)
+    monkeypatch.setattr(Checkpoints, "run", twice)
     siren.run(no_spark, sample.fasta, *sample.reads, output=tmp_path, options=OPTIONS)
     assert vcf_lines(tmp_path) == vcf_lines(finished)
     assert not list(tmp_path.rglob(f"{storage.PARTIAL}*"))
@@ -112,7 +114,7 @@ def test_what_changed_since_the_stop_is_noticed(
     elif change == "lost file":
         next(out.rglob("part-00001.parquet")).write_bytes(b"")
     elif change == "garbled record":
-        next(out.rglob("stage-3/1")).write_bytes(bytes(40))
+        next(out.rglob("checkpoints/align/1")).write_bytes(bytes(40))
     elif change == "option":
         options = siren.Options(sample="other")
     elif change == "reads":
@@ -146,8 +148,8 @@ def test_a_stop_while_publishing_leaves_no_summary_and_is_made_good(
 
     siren.call(no_spark, indexed, finished, output=tmp_path, options=siren.Options(gvcf=True))
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(output.Output, "_move_up", move_one)
-        patch.setattr(output.Output, "_take_back", lambda *_: None)  # as if killed
+        patch.setattr(OutputDirectory, "_move_up", move_one)
+        patch.setattr(OutputDirectory, "_take_back", lambda *_: None)  # as if killed
         siren.call(no_spark, indexed, finished, output=tmp_path)
     assert visible(tmp_path) == {"variants.parquet"}
     summary = siren.call(no_spark, indexed, finished, output=tmp_path)
@@ -169,7 +171,7 @@ def test_a_second_job_is_refused_and_a_killed_driver_is_resumed(
 ):
     arguments = [SIREN, "run", indexed, *sample.reads, "-o", tmp_path, "--split-reads", "1000"]
     with subprocess.Popen(arguments, stderr=subprocess.DEVNULL, start_new_session=True) as driver:
-        wait_until(lambda: any(tmp_path.glob("_work/*/stage-3/3")))
+        wait_until(lambda: any(tmp_path.glob("_work/*/checkpoints/align/3")))
         with pytest.raises(siren.SirenError, match="another Siren job"):
             siren.call(no_spark, indexed, finished, output=tmp_path)
         os.killpg(driver.pid, signal.SIGKILL)

@@ -1,0 +1,26 @@
+"""Reading what jobs write."""
+
+import gzip
+
+import pysam
+
+from siren_genomics.genomeio.store import storage
+
+
+def sorted_alignments(directory):
+    table = storage.dataset(directory / "alignments.parquet").to_table()
+    return table.sort_by([("fragment", "ascending"), ("flag", "ascending")])
+
+
+def vcf_lines(directory):
+    lines = (
+        gzip.decompress((directory / "variants.vcf.gz").read_bytes())
+        .decode()
+        .splitlines(keepends=True)
+    )
+    return [line for line in lines if line[0] != "#"]
+
+
+def sam_lines(path, **options):
+    with storage.local_copy(path) as local, pysam.AlignmentFile(str(local), **options) as reads:
+        return [sorted(read.to_string().split("\t")) for read in reads]
