@@ -15,7 +15,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 # Shell commands. They find paths and cores in the environment, so no name is parsed as code.
@@ -149,30 +149,13 @@ def main() -> None:
     )
     given = parser.parse_args()
     given.output.mkdir(parents=True, exist_ok=True)
-    paths = {"REF": given.reference, "R1": given.r1, "R2": given.r2}
-    environment = {
-        **os.environ,
-        **{name: str(path.absolute()) if path else "" for name, path in paths.items()},
-    }
-    environment |= {
-        "CORES": str(given.cores),
-        "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
-    }
     if given.callers:
         shutil.copyfile(given.reference, given.output / "ref.fa")
         subprocess.run(["samtools", "faidx", "ref.fa"], cwd=given.output, check=True)
-    with (given.output / "times.tsv").open("a") as table:
-        print(f"{'step':24}{'wall s':>9}{'CPU s':>9}{'MB':>8}")
-        for name, command in steps(given.aligners, given.callers, given.distances):
-            if given.only is None or name in given.only:
-                # Siren would not do a finished job again.
-                if earlier := re.match(r"siren .* -o (\S+)", command):
-                    shutil.rmtree(given.output / earlier[1], ignore_errors=True)
-                wall, cpu, memory = measure(
-                    command, given.output / f"{name.replace(' ', '-')}.log", environment
-                )
-                print(f"{name:24}{wall:9.1f}{cpu:9.1f}{memory:8}", flush=True)
-                print(name, f"{wall:.1f}", f"{cpu:.1f}", memory, sep="\t", file=table, flush=True)
+    every_step = steps(given.aligners, given.callers, given.distances)
+    chosen = [step for step in every_step if given.only is None or step[0] in given.only]
+    inputs = {"REF": given.reference, "R1": given.r1, "R2": given.r2}
+    run_steps(chosen, inputs, given.output, given.cores)
 
 
 if __name__ == "__main__":
@@ -181,3 +164,31 @@ if __name__ == "__main__":
 
 def siren_step(name: str, arguments: str, output: str) -> tuple[str, str]:
     return name, f"siren {arguments} -o {output} --cores $CORES"
+
+
+def run_steps(
+    chosen: Iterable[tuple[str, str]], inputs: Mapping[str, Path | None], output: Path, cores: int
+) -> dict[str, float]:
+    """Run steps in the output directory, print their costs, and return their wall seconds.
+
+    `inputs` has the paths of REF, R1 and R2.
+    """
+    environment = {
+        **os.environ,
+        **{name: str(path.absolute()) if path else "" for name, path in inputs.items()},
+        "CORES": str(cores),
+        "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
+    }
+    seconds = {}
+    print(f"{'step':24}{'wall s':>9}{'CPU s':>9}{'MB':>8}")
+    with (output / "times.tsv").open("a") as table:
+        for name, command in chosen:
+            # Siren would not do a finished job again.
+            if earlier := re.match(r"siren .* -o (\S+)", command):
+                shutil.rmtree(output / earlier[1], ignore_errors=True)
+            log = output / f"{name.replace(' ', '-')}.log"
+            wall, cpu, memory = measure(command, log, environment)
+            print(f"{name:24}{wall:9.1f}{cpu:9.1f}{memory:8}", flush=True)
+            print(name, f"{wall:.1f}", f"{cpu:.1f}", memory, sep="\t", file=table, flush=True)
+            seconds[name] = wall
+    return seconds

@@ -106,13 +106,8 @@ def main() -> None:
         given.pieces.append(write_satellites(given.generated_satellites, data / "satellites.fa"))
     inputs = join_pieces(given.pieces, given.absent, given.depth, data)
 
-    command = [
-        sys.executable,
-        Path(__file__).with_name("benchmark.py"),
-        *inputs,
-        "-o",
-        given.output,
-    ]
+    benchmark = Path(__file__).with_name("benchmark.py")
+    command = [sys.executable, benchmark, *inputs, "-o", given.output]
     command += ["--cores", given.cores, "--aligners", "snap", "--callers", "bcftools"]
     command += ["--only", "siren index", SIREN_RUN, "snap index", *SNAP_CHAIN]
     subprocess.run(list(map(str, command)), check=True)

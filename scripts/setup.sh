@@ -31,13 +31,16 @@ command -v "${CXX:-c++}" >/dev/null || install_packages "a C++ compiler" g++ gcc
 "$python" -c 'import ensurepip, os, sysconfig; os.stat(sysconfig.get_path("include") + "/Python.h")' 2>/dev/null ||
   install_packages "Python's headers and venv module" "python3-dev python3-venv" python3-devel python
 
-target=.
-if [ "${1:-}" = --dev ] || grep -qs dev .venv/installed; then target='.[dev]'; fi
+wanted=(--editable .)
+if [ "${1:-}" = --dev ] || grep -qs dev .venv/installed; then
+  wanted=(--editable '.[dev]' --constraint requirements-dev.txt)
+fi
 # Python sources are used in place; the kernels are built again when any of these changes.
-state="$target $(find pyproject.toml CMakeLists.txt native -type f | sort | xargs cat | cksum) ${SKBUILD_CMAKE_DEFINE:-}"
+checksum=$(find pyproject.toml requirements-dev.txt CMakeLists.txt native -type f | sort | xargs cat | cksum)
+state="${wanted[*]} $checksum ${SKBUILD_CMAKE_DEFINE:-}"
 if [ "$(cat .venv/installed 2>/dev/null)" != "$state" ]; then
   echo "Installing Siren into .venv; this takes a few minutes." >&2
   [ -x .venv/bin/python ] || "$python" -m venv .venv
-  .venv/bin/python -m pip install --quiet --disable-pip-version-check --editable "$target"
+  .venv/bin/python -m pip install --quiet --disable-pip-version-check "${wanted[@]}"
   echo "$state" >.venv/installed
 fi

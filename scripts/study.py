@@ -27,7 +27,7 @@ CALLS = {
 ALIGNMENTS = {
     "bwa": "bwa.bam",
     "Siren": "siren/alignments.parquet",
-    "Siren, repaired": "siren/alignments.bam",
+    "Siren, realigned": "siren/alignments.bam",
 }
 DISTANCES = 1, 10
 MEASURES = "precision", "recall"

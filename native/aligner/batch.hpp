@@ -19,7 +19,7 @@ inline void load(Fragment& fragment, const Batch& batch, size_t index) {
   fragment.hash = hash_text(batch.names[index]);
   for (int m = 0; m < batch.mates; ++m) {
     const std::string_view bases = batch.sequences[m][index], qualities = batch.qualities[m][index];
-    require(bases.size() <= kLongestRead, "a read is too long to align");
+    require(bases.size() <= kMaxReadLength, "a read is too long to align");
     require(bases.size() == qualities.size(), "a read's bases and qualities differ in number");
     fragment.mates[m].read.assign(bases, qualities.data());
     fragment.mates[m].sequenced_length = static_cast<int>(bases.size());

@@ -6,8 +6,8 @@
 namespace siren {
 namespace {
 
-constexpr double kUntriedOdds =
-    0.1;  // that gaps would have made a placement as good as the chosen one
+// That gaps would have made a placement as good as the chosen one.
+constexpr double kUntriedOdds = 0.1;
 
 // How many copies the seeds that were too frequent to follow suggest.
 double unfollowed_hits(const Mate& mate) {
@@ -148,8 +148,8 @@ double Search::weigh(int m) {
       right += weight;
       continue;
     }
-    const bool by_bases =
-        !proper_ || least < p.cost + apart;  // it is not worse for parting the mates
+    // It is not worse for parting the mates.
+    const bool by_bases = !proper_ || least < p.cost + apart;
     competing +=
         weight * weight_of(-std::clamp((least - best_) / 5, 0, model_.copy_allowance * by_bases));
     if (least - best_ <= model_.margin())

@@ -35,8 +35,8 @@ inline Differences find_differences(const Reference& reference, int64_t locus, S
       int done = 0;
       for (int i = 0; i < length; i += 8) {
         const uint64_t expected = load_word(target + i);
-        uint64_t differs =
-            (load_word(bases + i) ^ expected) | (expected & 8 * kByteOnes);  // N never matches
+        // N never matches.
+        uint64_t differs = (load_word(bases + i) ^ expected) | (expected & 8 * kByteOnes);
         if (!(differs &= low_bits(8 * (length - i)))) continue;
         for (int j = i; differs; ++j, differs >>= 8) {
           if (!(differs & 255)) continue;

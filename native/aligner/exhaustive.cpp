@@ -11,8 +11,8 @@ namespace siren {
 namespace {
 
 constexpr int kMaxHitErrors = 31;  // a band of twice as many diagonals fills a word
-constexpr int kTailBits =
-    11;  // a q-gram's value is its strand, and its distance from that strand's end
+// A q-gram's value is its strand, and its distance from that strand's end.
+constexpr int kTailBits = 11;
 
 // Consecutive loci at which alignments of one strand end, and the first with the fewest errors.
 struct EndRun {

@@ -104,7 +104,7 @@ void BandedAligner::align(const Read& read, const Reference& reference, const Co
                           int band, Placement& placement, Cigar& pool) {
   const int64_t origin = placement.diagonal - band / 2;
   const int span = read.length + band;
-  char letters[kLongestRead + kWide + 64];
+  char letters[kMaxReadLength + kWide + 64];
   reference.decode(origin, span, letters);
   const int first =
       static_cast<int>(std::max<int64_t>(0, reference.start(placement.contig) - origin));

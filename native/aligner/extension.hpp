@@ -62,9 +62,9 @@ class BandedAligner {
              Cigar& pool);
   int substitution(const Read& read, const Costs& costs, bool reverse, int row, int lane) const;
 
-  std::vector<int16_t> cells_ =
-      std::vector<int16_t>((kLongestRead + 1) * kWide);  // row 0 is before the read
-  int16_t target_[kLongestRead + kWide], barrier_[kLongestRead + kWide];
+  // Row 0 is before the read.
+  std::vector<int16_t> cells_ = std::vector<int16_t>((kMaxReadLength + 1) * kWide);
+  int16_t target_[kMaxReadLength + kWide], barrier_[kMaxReadLength + kWide];
   int16_t best_cost_[kWide], best_row_[kWide];
   Cigar steps_;
 };

@@ -62,8 +62,8 @@ void Mate::look_up_all_seeds(const SeedIndex& index, const Reference& reference,
 int Mate::best_disjoint_seeds(size_t most_hits, std::vector<int>* members) const {
   constexpr int kHitBits = 24;
   const int count = static_cast<int>(seeds.size());
-  int64_t best[kLongestRead + 1];
-  int before[kLongestRead];
+  int64_t best[kMaxReadLength + 1];
+  int before[kMaxReadLength];
   best[0] = 0;
   for (int i = 0, ended = 0; i < count; ++i) {
     const Seed& seed = seeds[i];

@@ -46,7 +46,7 @@ class SeenDiagonals {
 struct Mate {
   Read read;
   int sequenced_length;  // more than the read's length once adapter is cut off
-  uint16_t offsets[kLongestRead];
+  uint16_t offsets[kMaxReadLength];
   int offset_count;
   std::vector<Seed> seeds;  // those looked up, by offset: at first a disjoint few, later all
   bool has_all_seeds;

@@ -1,4 +1,5 @@
-// aligner._kernels_<level>. aligner/kernels.pyi has the Python signatures.
+// The module siren_genomics.aligner._kernels_<level>. aligner/kernels.pyi has the Python
+// signatures.
 #include "aligner/differences.hpp"
 #include "aligner/exhaustive.hpp"
 #include "aligner/placements.hpp"
@@ -133,7 +134,7 @@ nb::object extend(nb::handle packed, nb::handle scoring, std::string_view bases,
                   std::string_view qualities, int64_t diagonal, bool wide) {
   const Reference reference = reference_of(packed);
   const Costs costs = costs_of(scoring);
-  require(bases.size() == qualities.size() && bases.size() <= kLongestRead &&
+  require(bases.size() == qualities.size() && bases.size() <= kMaxReadLength &&
               reference.holds(diagonal, diagonal),
           "not a read on the reference");
   Read read;

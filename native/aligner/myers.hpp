@@ -12,12 +12,12 @@ namespace siren {
 // with a low bit.
 class PackedReads {
  public:
-  static constexpr int kLongest = 1024;
+  static constexpr int kMaxLength = 1024;
 
   explicit PackedReads(const Strings& reads) : reads_(reads) {
     for (size_t r = 0; r < reads.size(); ++r)
       longest = std::max(longest, static_cast<int>(reads[r].size()));
-    require(longest <= kLongest && reads.size() >> 21 == 0, "too long a read, or too many");
+    require(longest <= kMaxLength && reads.size() >> 21 == 0, "too long a read, or too many");
     slot_ = (longest + 63) / 64 * 64;
     words_.assign((2 * reads.size() * slot_ / 64 + 4) * 3, ~uint64_t{0});
     for (uint32_t r = 0; r < reads.size(); ++r) {
@@ -72,7 +72,7 @@ void verify_bands(const Reference& reference, const PackedReads& reads, int erro
                   Span<BandCandidate> candidates, Found&& found) {
   using V = Vector<Word>;
   constexpr int kBits = 8 * sizeof(Word), kPer = 64 / kBits,
-                kWords = (PackedReads::kLongest / 64 + 2) * kPer;
+                kWords = (PackedReads::kMaxLength / 64 + 2) * kPer;
   const int words = (reads.longest + kBits - 1) / kBits, rows = words * kBits;
   Word text[kWords][3][kLanes<Word>], read[kWords][3][kLanes<Word>];
   const auto spread = [](Word(*to)[3][kLanes<Word>], int lane, const Planes& p) {

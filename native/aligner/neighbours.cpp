@@ -55,7 +55,7 @@ UnseenCopies::Factors UnseenCopies::factors(int i, double divergence) const {
 // 1, divided by `agreeing`, the factor for agreeing throughout. A seed's end strikes out those that
 // it would hit.
 double UnseenCopies::escaping_seeds(double divergence) const {
-  double ending[kLongestRead + 1], alive = 1, agreeing = 1;
+  double ending[kMaxReadLength + 1], alive = 1, agreeing = 1;
   ending[0] = 1;
   const Seed *seed = mate_.seeds.data(), *const last_seed = seed + mate_.seeds.size();
   for (int i = 0; i < mate_.read.length; ++i) {

@@ -44,9 +44,9 @@ class UnseenCopies {
   double escaping(const Cover& cover, double divergence) const;
 
   const Mate& mate_;
-  Kind kinds_[kLongestRead] = {};  // in the order sequenced, as seeds are
-  double errors_[kLongestRead];    // the odds of each base being a given wrong one
-  Cover lonely_;                   // substrings that the read matches and that have no neighbour
+  Kind kinds_[kMaxReadLength] = {};  // in the order sequenced, as seeds are
+  double errors_[kMaxReadLength];    // the odds of each base being a given wrong one
+  Cover lonely_;                     // substrings that the read matches and that have no neighbour
   int annotated_ = 0;
 };
 

@@ -6,8 +6,8 @@
 
 namespace siren {
 
-constexpr int kLongestRead = 640;
-constexpr int kReadWords = kLongestRead / 64;
+constexpr int kMaxReadLength = 640;
+constexpr int kReadWords = kMaxReadLength / 64;
 
 struct Strand {
   uint64_t low[kReadWords + 1], high[kReadWords + 1], unknown[kReadWords + 1];
@@ -23,8 +23,8 @@ struct Strand {
 class Read {
  public:
   int length = 0;
-  Strand strands[2];                             // as sequenced, and the reverse complement
-  alignas(64) char letters[kLongestRead + 128];  // padded with N
+  Strand strands[2];                               // as sequenced, and the reverse complement
+  alignas(64) char letters[kMaxReadLength + 128];  // padded with N
 
   void assign(std::string_view bases, const char* qualities) {
     length = static_cast<int>(bases.size());
@@ -51,7 +51,7 @@ class Read {
 
   // Keeps the first bases sequenced.
   void shorten(int kept) {
-    char bases[kLongestRead];
+    char bases[kMaxReadLength];
     std::memcpy(bases, letters, kept);
     assign({bases, static_cast<size_t>(kept)}, qualities_);
   }

@@ -132,7 +132,7 @@ class RecordWriter {
   }
 
   void reserve(size_t records) {
-    size_t bases = (records - rows_.size()) * kLongestRead;
+    size_t bases = (records - rows_.size()) * kMaxReadLength;
     const size_t count = batch_.names.size();
     for (int m = 0; m < batch_.mates; ++m)
       bases += batch_.sequences[m].offsets[count] - batch_.sequences[m].offsets[0];
@@ -186,7 +186,7 @@ class RecordWriter {
     const size_t fragment = fragment_of(index);
     const std::string_view bases = batch_.sequences[mate_of(index)][fragment];
     const std::string_view letters = batch_.qualities[mate_of(index)][fragment];
-    char strands[2][kLongestRead + 8];
+    char strands[2][kMaxReadLength + 8];
     std::copy(bases.begin(), bases.end(), strands[0]);
     if (a.reverse || row.alternatives || row.supplementary) reverse_complement(bases, strands[1]);
     out_.name.add(batch_.names[fragment]);

@@ -1,5 +1,5 @@
-// A batch of fragments to the columns of the alignment table (genomeio/alignments.py), in locus
-// order.
+// A batch of fragments to the columns of the alignment table (genomeio/alignments/schema.py), in
+// locus order.
 #pragma once
 
 #include "aligner/batch.hpp"

@@ -5,8 +5,8 @@
 namespace siren {
 namespace {
 
-constexpr int kBlock =
-    10;  // one chance match in a million places; 150 bases keep one with 14 errors
+// One chance match in a million places; 150 bases keep one with 14 errors.
+constexpr int kBlock = 10;
 constexpr int kStretch = 8;  // words of 64 diagonals handled at a time
 constexpr int kTextWords = kStretch + kReadWords + 1;
 
@@ -28,7 +28,7 @@ void vote_diagonals(const Read& read, bool reverse, const Reference& reference, 
       where[2][word] = ~p.low & p.high;
       where[3][word] = p.low & p.high;
     }
-    uint64_t matches[kLongestRead / kBlock][kStretch], anywhere[kStretch] = {};
+    uint64_t matches[kMaxReadLength / kBlock][kStretch], anywhere[kStretch] = {};
     const int blocks = read.length / kBlock;
     for (int block = 0; block < blocks; ++block) {
       V all[kStretch / kWidth];

@@ -3,8 +3,8 @@
 namespace siren {
 namespace {
 
-constexpr int kRescueMargin =
-    70;  // a wider margin keeps what seeds find, but is not worth a search
+// A wider margin keeps what seeds find, but is not worth a search.
+constexpr int kRescueMargin = 70;
 constexpr int kMaxUntried = 4;
 constexpr size_t kFewHits = 400;  // a short read that has a place follows no seed with more
 
@@ -14,9 +14,9 @@ constexpr int kShortGap = 3, kCostPerEdit = 22;
 constexpr int kChanceSlide = 2;
 constexpr int kRepeatSlack = 10;      // bases by which a tandem repeat may differ between copies
 constexpr int kMinCostUncovered = 4;  // a clipped base, or a mismatch with the short run beside it
-constexpr int kTellingClip = 12;     // a clip this long may hide a gap too long for the narrow band
-constexpr int kShortestInsert = 20;  // shorter overlaps of mates happen by chance
-constexpr int kChanceOverhang = 4;   // so many bases of adapter may match the reference
+constexpr int kTellingClip = 12;    // a clip this long may hide a gap too long for the narrow band
+constexpr int kMinInsert = 20;      // shorter overlaps of mates happen by chance
+constexpr int kChanceOverhang = 4;  // so many bases of adapter may match the reference
 
 }  // namespace
 
@@ -403,15 +403,14 @@ bool Search::cut_adapters() {
   const Placement* chosen[2] = {&mates_[0].placements[decisions_[0].placement],
                                 &mates_[1].placements[decisions_[1].placement]};
   const int64_t insert = insert_size(*chosen[0], *chosen[1]);
-  if (insert < kShortestInsert) return false;
+  if (insert < kMinInsert) return false;
   int kept[2];
   bool any = false;
   for (int m = 0; m < 2; ++m) {
     const Placement& p = *chosen[m];
     const int length = mates_[m].read.length;
-    kept[m] =
-        static_cast<int>(std::clamp<int64_t>(insert - (p.end_diagonal - p.diagonal),
-                                             kShortestInsert, std::max(length, kShortestInsert)));
+    kept[m] = static_cast<int>(std::clamp<int64_t>(insert - (p.end_diagonal - p.diagonal),
+                                                   kMinInsert, std::max(length, kMinInsert)));
     // A long overhang that fits the reference is no adapter: the mates lie in a tandem repeat.
     const int aligned_to = p.reverse ? length - p.begin : p.end;
     if (aligned_to == length && length - kept[m] > 2 * kChanceOverhang) return false;

@@ -8,14 +8,14 @@ std::vector<uint64_t> collect_seeds(const Reference& reference, int64_t begin, i
   constexpr int kOffsetBits = 63 - kKeyBits;
   require(reference.holds(begin, end) && end - begin <= int64_t{1} << kOffsetBits,
           "not a reference partition");
-  constexpr int kStep = kLongestRead - kSeedLength + 1;
+  constexpr int kStep = kMaxReadLength - kSeedLength + 1;
   std::vector<uint64_t> seeds;
   seeds.reserve((end - begin) * 3 / 10);
   Read piece;
-  char letters[kLongestRead];
-  uint16_t offsets[kLongestRead];
+  char letters[kMaxReadLength];
+  uint16_t offsets[kMaxReadLength];
   for (int64_t at = begin; at < end; at += kStep) {
-    reference.decode(at, kLongestRead, letters);
+    reference.decode(at, kMaxReadLength, letters);
     piece.assign(
         {letters, static_cast<size_t>(std::min<int64_t>(kStep, end - at) + kSeedLength - 1)},
         nullptr);
@@ -34,9 +34,9 @@ std::vector<uint64_t> hash_seeds(const Strings& reads) {
   std::vector<uint64_t> hashes;
   hashes.reserve(reads.offsets[reads.size()] / 4);
   Read read;
-  uint16_t offsets[kLongestRead];
+  uint16_t offsets[kMaxReadLength];
   for (size_t row = 0; row < reads.size(); ++row) {
-    require(reads[row].size() <= kLongestRead, "a read is too long to align");
+    require(reads[row].size() <= kMaxReadLength, "a read is too long to align");
     read.assign(reads[row], nullptr);
     for (int i = 0, count = find_seeds(read, offsets); i < count; ++i)
       hashes.push_back(seed_key(read, offsets[i]).hash);

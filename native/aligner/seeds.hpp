@@ -20,7 +20,7 @@ inline int find_seeds(const Read& read, uint16_t* offsets) {
   const int count = read.length - kSeedLength + 1;
   if (count <= 0) return 0;
   const int padded = (count + 31) & ~31;  // whole vectors leave no remainder loop
-  uint16_t codes[kLongestRead + 96], hashes[kLongestRead + 64];
+  uint16_t codes[kMaxReadLength + 96], hashes[kMaxReadLength + 64];
   for (int i = 0; i < padded + 64; ++i) codes[i] = read.letters[i] >> 1 & 3;
   for (int i = 0; i < padded + 32; ++i) {
     uint16_t forward = 0, backward = 0;
@@ -30,7 +30,7 @@ inline int find_seeds(const Read& read, uint16_t* offsets) {
     }
     hashes[i] = static_cast<uint16_t>((std::min(forward, backward) ^ 0x2b5d) * 0x9e37);
   }
-  uint8_t chosen[kLongestRead + 32];
+  uint8_t chosen[kMaxReadLength + 32];
   for (int i = 0; i < padded; ++i) {
     uint16_t inside = hashes[i + kFirst + 1];
     for (int j = kFirst + 2; j < kLast; ++j) inside = std::min(inside, hashes[i + j]);

@@ -5,7 +5,7 @@
 namespace siren {
 namespace {
 
-constexpr int kShortestMask = 15;
+constexpr int kMinMask = 15;
 
 // The global alignment of two sequences, whose score is known, in a band that doubles until it is
 // reached.
@@ -88,7 +88,7 @@ void finish(Symbols query, Symbols target, const Scoring& scoring, const LocalEn
                   {target.data + out.target_start.back(), static_cast<size_t>(start.target_end)},
                   scoring, end.score));
 
-  const int mask = std::max(kShortestMask, static_cast<int>(query.size()) / 2);
+  const int mask = std::max(kMinMask, static_cast<int>(query.size()) / 2);
   int second = 0, second_end = 0;
   for (int column = 0; column < static_cast<int>(end.column_scores.size()); ++column) {
     if (end.column_scores[column] > second && std::abs(column + 1 - end.target_end) > mask) {

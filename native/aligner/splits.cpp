@@ -33,11 +33,11 @@ void SplitFinder::find(const Read& read, const char* qualities, uint64_t hash,
   piece_.hash = hash;
   const int begin = begin_of(read, parts[0].placement), end = end_of(read, parts[0].placement);
   ReadPart part;
-  if (begin >= kShortestPart && seek(read, qualities, 0, std::min(end, begin + kOverlap), part)) {
+  if (begin >= kMinPart && seek(read, qualities, 0, std::min(end, begin + kOverlap), part)) {
     settle_breakpoint(read, part, parts[0]);
     parts.push_back(part);
   }
-  if (read.length - end >= kShortestPart &&
+  if (read.length - end >= kMinPart &&
       seek(read, qualities, std::max(begin, end - kOverlap), read.length, part)) {
     settle_breakpoint(read, parts[0], part);
     parts.push_back(part);
@@ -59,7 +59,7 @@ bool SplitFinder::seek(const Read& read, const char* qualities, int begin, int e
   part.mapq = search_.decision(0).mapq;
   const int shift = p.reverse ? read.length - end : begin;
   p.begin += shift, p.end += shift, p.diagonal -= shift, p.end_diagonal -= shift;
-  return p.end - p.begin >= kShortestPart;
+  return p.end - p.begin >= kMinPart;
 }
 
 // Each base that both parts align goes to one of them. Of equal choices, the first keeps the most.

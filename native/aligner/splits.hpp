@@ -20,7 +20,7 @@ class SplitFinder {
       : indexes_(indexes), costs_(model.costs), search_(indexes, model) {}
 
   static bool may_be_split(const Read& read, const Placement& p) {
-    return std::max(p.begin, read.length - p.end) >= kShortestPart;
+    return std::max(p.begin, read.length - p.end) >= kMinPart;
   }
 
   // `parts` holds the primary alignment. Appends the others, and moves the primary's ends to the
@@ -28,7 +28,7 @@ class SplitFinder {
   void find(const Read& read, const char* qualities, uint64_t hash, std::vector<ReadPart>& parts);
 
  private:
-  static constexpr int kShortestPart = 25, kOverlap = 12;
+  static constexpr int kMinPart = 25, kOverlap = 12;
 
   bool seek(const Read& read, const char* qualities, int begin, int end, ReadPart& part);
   void settle_breakpoint(const Read& read, ReadPart& before, ReadPart& after) const;

@@ -134,7 +134,7 @@ LocalEnd striped_scores(Symbols query, Symbols target, const Scoring& scoring, i
 std::vector<LocalEnd> scores_across_pairs(Span<Symbols> queries, Span<Symbols> targets,
                                           const Scoring& scoring) {
   using V = Vector<int16_t>;
-  constexpr size_t kLongestQuery = 192;  // beyond this, 8-bit stripes win
+  constexpr size_t kMaxQueryLength = 192;  // beyond this, 8-bit stripes win
   size_t rows = 0, columns = 0, cells = 0;
   for (size_t pair = 0; pair < queries.size(); ++pair) {
     rows = std::max(rows, queries[pair].size()), columns = std::max(columns, targets[pair].size());
@@ -149,7 +149,7 @@ std::vector<LocalEnd> scores_across_pairs(Span<Symbols> queries, Span<Symbols> t
     for (int b = 0; b < scoring.symbols; ++b)
       simple &= scoring.score(a, b) == (a == b && a + 1 < scoring.symbols ? match : mismatch);
   }
-  if (!simple || rows > kLongestQuery || columns > 30000 ||
+  if (!simple || rows > kMaxQueryLength || columns > 30000 ||
       3 * cells < 2 * rows * columns * kLanes<int16_t>)
     return {};
 

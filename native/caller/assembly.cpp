@@ -11,7 +11,7 @@ namespace {
 constexpr int kMinQuality = 7;  // a k-mer with a worse base says nothing
 constexpr int kMinReads = 2;    // for an edge to be more than an error
 constexpr size_t kBeam = 48;
-constexpr size_t kLongestGain = 150;  // bases by which a path may outgrow the reference
+constexpr size_t kMaxGain = 150;  // bases by which a path may outgrow the reference
 
 using Edges = std::array<int, 4>;  // reads that follow a k-mer with each base
 using Graph = std::unordered_map<uint64_t, Edges>;
@@ -67,7 +67,7 @@ std::vector<std::string> assemble(std::string_view reference, const Strings& seq
   const uint64_t sink = kmer_of(reference.substr(reference.size() - k));
   std::vector<Path> beam{{0, kmer_of(reference.substr(0, k)), std::string(reference.substr(0, k))}},
       next, done;
-  while (!beam.empty() && beam[0].bases.size() < reference.size() + kLongestGain) {
+  while (!beam.empty() && beam[0].bases.size() < reference.size() + kMaxGain) {
     next.clear();
     for (Path& path : beam) {
       const auto node = graph.find(path.kmer);

@@ -1,4 +1,4 @@
-// caller._kernels_<level>. caller/kernels.pyi has the Python signatures.
+// The module siren_genomics.caller._kernels_<level>. caller/kernels.pyi has the Python signatures.
 #include <nanobind/stl/vector.h>
 
 #include "caller/haplotypes.hpp"

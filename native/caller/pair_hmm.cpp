@@ -13,8 +13,8 @@ namespace {
 
 using Floats = Vector<float>;
 constexpr int kReadsAtOnce = kLanes<float>;
-constexpr float kTiny =
-    1e-30f;  // added to every match cell, so that no product becomes a slow denormal
+// Added to every match cell, so that no product becomes a slow denormal.
+constexpr float kTiny = 1e-30f;
 
 struct Column {
   int base;  // 0 to 3, or 4 for N
@@ -25,7 +25,7 @@ int code_of(char base) { return base == 'N' ? 4 : base >> 1 & 3; }
 
 std::vector<Column> columns_of(std::string_view haplotype, const GapModel& gaps) {
   const Repeats repeats = find_repeats(haplotype);
-  const int lengths = static_cast<int>(gaps.open.size()) / kLongestUnit;
+  const int lengths = static_cast<int>(gaps.open.size()) / kMaxUnit;
   std::vector<Column> columns(haplotype.size());
   for (size_t j = 0; j < haplotype.size(); ++j) {
     const int unit = repeats.unit[j] - 1;
@@ -113,13 +113,11 @@ std::vector<float> read_likelihoods(const Strings& sequences, const Strings& qua
                                     const Bands& bands,
                                     const std::vector<std::string_view>& haplotypes,
                                     const GapModel& gaps) {
-  constexpr size_t kSharingBand =
-      16;  // reads; the most lanes of any level, so that all levels agree
+  constexpr size_t kSharingBand = 16;  // reads: the most lanes of any level, so that all agree
   const size_t reads = sequences.size();
   require(qualities.size() == reads && bands.origins.size() == reads,
           "each read needs qualities and an origin");
-  require(gaps.extend.size() == kLongestUnit && gaps.open.size() >= kLongestUnit,
-          "not a gap model");
+  require(gaps.extend.size() == kMaxUnit && gaps.open.size() >= kMaxUnit, "not a gap model");
   std::vector<std::vector<Column>> columns;
   for (const std::string_view haplotype : haplotypes)
     columns.push_back(columns_of(haplotype, gaps));

@@ -49,8 +49,8 @@ struct Relations {
   std::vector<int32_t> variant, competitor;
   std::vector<int32_t> direction;  // 1, or -1 if the copies are inverted
   // By allele.
-  std::vector<uint8_t>
-      converted;  // another copy has it in the reference, so gene conversion may bring it
+  // Another copy has it in the reference, so gene conversion may bring it.
+  std::vector<uint8_t> converted;
   std::vector<int32_t> next;   // the following variant of that kind on the same molecules, or -1
   std::vector<int32_t> group;  // the first of the variants that competition joins it to
 
@@ -77,11 +77,11 @@ struct Schedule {
 };
 
 struct Samples {
-  std::vector<uint8_t>
-      alleles;  // by sample, site and slot, with as many slots as the most that a site has
+  // By sample, site and slot, with as many slots as the most that a site has.
+  std::vector<uint8_t> alleles;
   std::vector<double> posterior;  // of each placement
-  std::vector<float>
-      doubt;  // by site: the odds of the best move that would have taken a variant away
+  // By site: the odds of the best move that would have taken a variant away.
+  std::vector<float> doubt;
   std::vector<float> need;  // by allele: the log odds for it against nothing, when last tried
 
   template <class Visit>

@@ -12,9 +12,9 @@ namespace {
 // The parameters before training.
 constexpr double kOpening = 1e-3, kExtending = 0.5, kMisreading = 1e-3, kStartInserting = 0.01;
 constexpr double kConverged = 0.02;  // nats gained for each read in a round
-constexpr double kVariantShare =
-    0.15;  // of a match state's emissions, for a base not to be an error
-constexpr int kShortestRepeat = 4;
+// Of a match state's emissions, for a base not to be an error.
+constexpr double kVariantShare = 0.15;
+constexpr int kMinRepeat = 4;
 
 }  // namespace
 
@@ -149,7 +149,7 @@ void Profile::gather_gaps() {
   const Repeats repeats = find_repeats(reference_);
   for (int at = 0, end; at < length_; at = end) {
     end = repeats.start[at] + repeats.length[at];
-    if (repeats.length[at] < kShortestRepeat) continue;
+    if (repeats.length[at] < kMinRepeat) continue;
     for (const int gap : {kMatchToInsertion, kMatchToDeletion}) {
       double *const low = values_in(values_, gap) + std::max(0, at - 1), *const high =
                                                                              values_in(values_,

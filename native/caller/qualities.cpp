@@ -5,7 +5,7 @@
 namespace siren {
 namespace {
 
-constexpr int kHighestQuality = 60;
+constexpr int kMaxQuality = 60;
 
 int cycle_bin(int cycle) { return std::min(std::min(cycle, 3 + cycle / 4), kCycles / 2 - 1); }
 
@@ -81,7 +81,7 @@ std::vector<char> recalibrate(const Reads& reads, const Runs& runs, Span<int16_t
     for_each_base(reads, runs, row,
                   [&, letters, by_cycle, by_context](int i, int cycle, int context) {
                     const int quality = (by_cycle[cycle] + by_context[context] + 4) >> 3;
-                    letters[i] = static_cast<char>('!' + std::clamp(quality, 0, kHighestQuality));
+                    letters[i] = static_cast<char>('!' + std::clamp(quality, 0, kMaxQuality));
                   });
   }
   return text;

@@ -1,4 +1,4 @@
-// Base qualities by their covariates. caller/recalibration.py has the model; all functions are
+// Base qualities by their covariates. caller/bqsr/recalibration.py has the model; all functions are
 // pure.
 #pragma once
 
@@ -8,8 +8,8 @@ namespace siren {
 
 // Tables are by read group, reported quality, and then cycle or context.
 constexpr int kQualities = 64;
-constexpr int kCycles =
-    2 * 132;  // for each mate: the first four by themselves, and then four at a time
+// For each mate: the first four by themselves, and then four at a time.
+constexpr int kCycles = 2 * 132;
 constexpr int kContexts = 64;  // the base and the two sequenced before it
 
 // How each read was sequenced.

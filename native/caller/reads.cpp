@@ -4,8 +4,8 @@ namespace siren {
 namespace {
 
 constexpr int kGoodClipBases = 5, kGoodClipQuality = 20;
-constexpr int kSpellingAnchor =
-    4;  // aligned bases beyond an active region, for a read to count as across it
+// Aligned bases beyond an active region, for a read to count as across it.
+constexpr int kSpellingAnchor = 4;
 
 void prepare_read(const Reference& reference, const RawReads& raw, size_t row, Cigar& given,
                   Cigar& kept, PreparedReads& out) {
@@ -102,8 +102,8 @@ PreparedReads prepare_reads(const Reference& reference, const RawReads& raw) {
 }
 
 Events find_events(const Reference& reference, const Reads& reads) {
-  constexpr int kLookBack =
-      256;  // how far an indel may slide left; regions are no longer than this
+  // How far an indel may slide left; regions are no longer than this.
+  constexpr int kLookBack = 256;
   Events out;
   std::vector<char> decoded;
   std::string moved;

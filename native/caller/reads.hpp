@@ -70,8 +70,8 @@ struct Events {
   std::vector<int32_t> indel_row, indel_deleted;  // left-aligned
   std::vector<int64_t> indel_locus;
   StringBuilder indel_inserted;
-  std::vector<int64_t>
-      clip_locus;  // of the first base not aligned, or the last; only clips of good bases
+  // Of the first base not aligned, or the last; only clips of good bases.
+  std::vector<int64_t> clip_locus;
   std::vector<int32_t> clip_row;
   std::vector<uint8_t> clip_leftward;
 
@@ -123,8 +123,8 @@ struct Segments {
   std::vector<int32_t> offset;  // in the read, of the region's middle
   std::vector<int64_t> origin;  // the locus of the piece's first base
   StringBuilder sequence, qualities;
-  StringBuilder
-      spelled;  // the read's bases for the region itself; empty unless it is aligned across
+  // The read's bases for the region itself; empty unless it is aligned across.
+  StringBuilder spelled;
 
   template <class Visit>
   void each(Visit&& visit) {

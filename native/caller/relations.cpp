@@ -6,10 +6,10 @@
 namespace siren {
 namespace {
 
-constexpr float kClearly = 0.2f;   // a supporter fits the reference at most this well
-constexpr size_t kMaxAsked = 24;   // supporters of one variant
-constexpr int kCluster = 30;       // bases within which new variants may stand or fall together
-constexpr int kRivalPercent = 25;  // of those asked, who must support both
+constexpr float kClearly = 0.2f;       // a supporter fits the reference at most this well
+constexpr size_t kMaxAsked = 24;       // supporters of one variant
+constexpr int kCluster = 30;           // bases within which new variants may stand or fall together
+constexpr int kCompetingPercent = 25;  // of those asked, who must support both
 
 // Bases of a molecule, counted from its first, that differ from the reference in one of its
 // placements.
@@ -129,7 +129,7 @@ Relations relate_variants(const ParalogGroup& paralogs, Span<int32_t> stray_plac
     out.converted[variant] = 2 * at_home > asked;
     following[variant] = commonest(beside, 2);
     for (const int competitor :
-         commonest(competitors, std::max<size_t>(2, asked * kRivalPercent / 100))) {
+         commonest(competitors, std::max<size_t>(2, asked * kCompetingPercent / 100))) {
       pairs.emplace_back(variant, competitor / 2, competitor % 2 ? -1 : 1);
       pairs.emplace_back(competitor / 2, variant, competitor % 2 ? -1 : 1);
     }

@@ -5,7 +5,7 @@
 
 namespace siren {
 
-constexpr int kLongestUnit = 6;
+constexpr int kMaxUnit = 6;
 
 // For each base, the tandem repeat around it that has the most bases beyond its first unit.
 // A base in no repeat has unit 1 and length 1.
@@ -23,7 +23,7 @@ inline Repeats find_repeats(std::string_view text) {
   const int n = static_cast<int>(text.size());
   Repeats out{std::vector<uint8_t>(n, 1), std::vector<int32_t>(n), std::vector<int32_t>(n, 1)};
   for (int i = 0; i < n; ++i) out.start[i] = i;
-  for (int unit = 1; unit <= kLongestUnit; ++unit) {
+  for (int unit = 1; unit <= kMaxUnit; ++unit) {
     for (int start = 0, end; start + unit < n; start = end - unit + 1) {
       for (end = start + unit; end < n && text[end] == text[end - unit] && text[end] != 'N';) ++end;
       if (end - start < 2 * unit) continue;

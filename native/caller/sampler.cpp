@@ -15,14 +15,14 @@ namespace {
 
 // A run goes on, to either side, until it meets a gap of one of these widths between variants.
 constexpr int kGaps[] = {0, 0, 150, 300, 400, 500, 600, 800};
-constexpr int kLongestRun = 12;  // variants to each side
-constexpr int kDrift = 100;      // bases by which copies' diagonals may wander
-constexpr int kSlack = 20;  // and by which competitors' distances from a run's middle may differ
-constexpr int kLongestTract = 24;  // variants
-constexpr int kRivalsTried = 3;    // for each variant in a sweep, on average
-constexpr double kHopeless =
-    -7;  // a variant whose moves all lose more rests, for a sweep for each nat
-constexpr int kLongestRest = 40;
+constexpr int kMaxRun = 12;    // variants to each side
+constexpr int kDrift = 100;    // bases by which copies' diagonals may wander
+constexpr int kSlack = 20;     // and by which competitors' distances from a run's middle may differ
+constexpr int kMaxTract = 24;  // variants
+constexpr int kCompetitorsTried = 3;  // for each variant in a sweep, on average
+// A variant whose moves all lose more rests, for a sweep for each nat.
+constexpr double kHopeless = -7;
+constexpr int kMaxRest = 40;
 constexpr int kSettling = 2;  // sweeps
 // Exchanges cost the square of how densely variants lie. In a sweep, they weigh each fragment about
 // this often at most.
@@ -76,7 +76,7 @@ class Chain {
   }
   int slots_at(int variant) const { return paralogs_.slots[slots_.site_of(variant)]; }
 
-  // Only while the chain warms: later, how moves are drawn must not depend on the state.
+  // Only during annealing: later, how moves are drawn must not depend on the state.
   void bound_exchanges() {
     const double allowed = kMaxExchangeWork * static_cast<double>(paralogs_.fragments.size());
     const double spent = static_cast<double>(std::exchange(exchange_work_, 0));
@@ -89,14 +89,14 @@ class Chain {
       const auto toggles = [&](int slot) {
         const double alone = toggle(variant, slot, 1);
         if (prior_.next[variant] < 0) return alone;
-        return std::max(alone, toggle(variant, slot, 2 + draw(draw(3) ? 3 : kLongestTract)));
+        return std::max(alone, toggle(variant, slot, 2 + draw(draw(3) ? 3 : kMaxTract)));
       };
       double best = -HUGE_VAL;
       for (int slot = 0; slot < slots; ++slot) best = std::max(best, toggles(slot));
       if (slots > 1 && (best > kHopeless || slots_.copies(variant)))
         best = std::max(best, toggles(kAllSlots));
-      // While the chain warms, the likelihood is still changing as other variants come.
-      const int longest = sweep_ < kSettling ? 1 : kLongestRest;
+      // During annealing, the likelihood is still changing as other variants come.
+      const int longest = sweep_ < kSettling ? 1 : kMaxRest;
       if (best < kHopeless)
         wakes_[variant] = sweep_ + 1 + draw(static_cast<int>(std::min<double>(-2 * best, longest)));
     }
@@ -105,7 +105,7 @@ class Chain {
       const int competitor = prior_.competitor[pair];
       if (competitor < variant || slots_.copies(variant) + slots_.copies(competitor) == 0) continue;
       if (draw(std::max(competitors_of(variant), competitors_of(competitor))) >=
-          kRivalsTried * (sweep_ < annealing_ ? 2 : 1))
+          kCompetitorsTried * (sweep_ < annealing_ ? 2 : 1))
         continue;
       if (exchange_share_ < 1 && draw(1 << 20) >= exchange_share_ * (1 << 20)) continue;
       const int slot = draw(slots), other = draw(slots_at(competitor));
@@ -149,7 +149,7 @@ class Chain {
     const double gain = propose();
     if (going && static_cast<int>(changes_.size()) == copies && heat_ == 1)
       out_.need[own] = static_cast<float>(-gain);
-    // What the cold chain would never take may rest while it is warm too.
+    // What the cold chain would never take may rest during annealing too.
     return gain + (1 - heat_) * std::min(0.0, slots_.log_likelihood_ratio());
   }
 
@@ -168,7 +168,7 @@ class Chain {
     const int origins[] = {site, like}, steps[] = {step, like_step};
     int ahead[] = {site + step, like + like_step};
     int64_t reached = 0;
-    for (int variants = 0, before = -1; variants != before && variants < kLongestRun;) {
+    for (int variants = 0, before = -1; variants != before && variants < kMaxRun;) {
       before = variants;
       for (int copy = 0; copy < 2; ++copy) {
         for (int& at = ahead[copy]; at >= 0 && at < paralogs_.sites(); at += steps[copy]) {
@@ -277,8 +277,8 @@ class Chain {
   std::vector<Change> changes_;
   std::vector<int> wakes_;  // the sweep in which each variant is next toggled
   std::vector<float> doubt_;
-  std::vector<std::pair<uint64_t, int>>
-      moved_;  // by site: the last proposal that changed it, and which slots
+  // By site: the last proposal that changed it, and which slots.
+  std::vector<std::pair<uint64_t, int>> moved_;
 };
 
 }  // namespace

@@ -28,7 +28,7 @@ Slots::Slots(const ParalogGroup& paralogs, const Prior& prior)
     if (prior.next[variant] >= 0)
       before_[prior.next[variant]].push_back(static_cast<int32_t>(variant));
   }
-  // As in caller/genotypes.py, k copies have 1/k of the prior of one; the slots' orders share it.
+  // As in model/genotypes.py, k copies have 1/k of the prior of one; the slots' orders share it.
   for (int slots = 0; slots <= width_; ++slots) {
     for (int k = 0; k <= width_; ++k) {
       sharing_.push_back(k == 0 || k > slots ? 0

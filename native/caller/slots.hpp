@@ -34,7 +34,7 @@ class Slots {
   double weigh(const std::vector<Change>& changes, double heat);
   double log_likelihood_ratio() const {
     return log_likelihood_ratio_;
-  }                                                         // of the changes last weighed
+  }  // of the changes last weighed
   size_t fragments_weighed() const { return undo_count_; }  // likewise
   void accept();
   void reject();
@@ -66,8 +66,8 @@ class Slots {
   std::vector<int32_t> copies_, carried_in_group_;
   std::vector<double> values_;  // by slot and placement: its weight times its likelihoods
   std::vector<Molecule> molecules_;
-  std::vector<double>
-      sharing_;  // by slots and copies: what that many copies, in one order, take off the prior
+  // By slots and copies: what that many copies, in one order, take off the prior.
+  std::vector<double> sharing_;
   std::vector<Change> undone_;
   std::vector<Undo> undo_;
   std::vector<int32_t> touched_;

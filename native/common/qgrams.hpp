@@ -17,13 +17,13 @@ struct QgramHit {
 
 class QgramIndex {
  public:
-  static constexpr int kLongest = 32;
+  static constexpr int kMaxLength = 32;
 
   // `each(add)` calls `add(planes, value)` for all of at most `most` q-grams, and is called twice.
   // A q-gram with an unknown base is left out.
   template <class Each>
   QgramIndex(int q, size_t most, Each&& each) : mask_(low_bits(q)) {
-    require(q >= 1 && q <= kLongest && most >> 31 == 0, "not a size for a table of q-grams");
+    require(q >= 1 && q <= kMaxLength && most >> 31 == 0, "not a size for a table of q-grams");
     while (size_t{1} << (64 - shift_) < most) --shift_;
     first_.resize((size_t{1} << (64 - shift_)) + 2);
     present_.resize(first_.size());

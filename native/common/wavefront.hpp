@@ -31,8 +31,8 @@ int64_t equal_bases(const A& a, int64_t i, const B& b, int64_t j, int64_t most) 
 
 // Equal bases, in as many steps as they need: one holds 28 bits.
 inline void push_equal(Cigar& cigar, int64_t length) {
-  for (constexpr int64_t kMost = 1 << 27; length > 0; length -= kMost) {
-    cigar.push_back(static_cast<uint32_t>(std::min(length, kMost)) << 4 | kEqual);
+  for (constexpr int64_t kMaxStep = 1 << 27; length > 0; length -= kMaxStep) {
+    cigar.push_back(static_cast<uint32_t>(std::min(length, kMaxStep)) << 4 | kEqual);
   }
 }
 

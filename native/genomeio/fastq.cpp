@@ -5,7 +5,7 @@
 namespace siren {
 namespace {
 
-constexpr size_t kLongestName = 254;                         // SAM's limit
+constexpr size_t kMaxNameLength = 254;                       // SAM's limit
 constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";  // files that were joined have several
 
 std::string describe(char c) {
@@ -141,7 +141,7 @@ std::pair<uint8_t, uint8_t> byte_range(std::string_view text) {
 void add_name(const FastqRecords& record, StringBuilder& out) {
   const std::string_view name = record.name();
   if (name.empty()) record.fail("the read has no name");
-  if (name.size() > kLongestName)
+  if (name.size() > kMaxNameLength)
     record.fail("the name is longer than the 254 characters that SAM allows");
   const auto [lowest, highest] = byte_range(name);
   if (lowest < '!' || highest > '~' || name[0] == '@')

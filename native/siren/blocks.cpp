@@ -104,8 +104,8 @@ std::vector<uint64_t> repeated_blocks(const Reference& reference, const Cell& ce
     word |= bits << 32 * again;
   });
   std::vector<uint64_t> occurrences;
-  occurrences.reserve(
-      places);  // only the pages that are filled take memory, and nothing is ever copied
+  // Only the pages that are filled take memory, and nothing is ever copied.
+  occurrences.reserve(places);
   each([&](const Blocks& blocks, int i, int, uint64_t word, uint64_t bits) {
     const uint64_t wanted = bits << 32 | (diagonal ? 0 : bits);
     if ((word & wanted) == wanted) occurrences.push_back(blocks.occurrence(i));

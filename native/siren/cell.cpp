@@ -5,8 +5,8 @@
 namespace siren {
 namespace {
 
-constexpr size_t kFewKinds =
-    200;  // per part: below this, comparing all pairs is cheaper than dividing them
+// Per part: below this, comparing all pairs is cheaper than dividing them.
+constexpr size_t kFewKinds = 200;
 
 // Compares the substrings that have one block in common, at one offset.
 //
@@ -61,8 +61,8 @@ class Comparer {
   };
 
   struct Kind {
-    uint64_t
-        sketch;  // the low planes folded together: it differs from another by no more than they do
+    // The low planes folded together: it differs from another by no more than they do.
+    uint64_t sketch;
     uint32_t first, count;  // entries, all of one side
     uint32_t root;          // when last looked up
   };

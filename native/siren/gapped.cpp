@@ -56,8 +56,8 @@ class GappedSide {
         if (before.row == Side::kNone) continue;
         point.row = side_.slide(before.row + consumes_read(operation), point.diagonal);
         rows_.back()[slot(point)] = static_cast<int32_t>(point.row);
-        const bool padded =
-            point.row == before.row;  // it ends with a deletion, which aligns nothing
+        // It ends with a deletion, which aligns nothing.
+        const bool padded = point.row == before.row;
         if (!padded && (!best || point.columns() > best->columns())) best = point;
       }
     }

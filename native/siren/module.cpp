@@ -1,4 +1,4 @@
-// siren._kernels_<level>. siren/kernels.pyi has the Python signatures.
+// The module siren_genomics.siren._kernels_<level>. siren/kernels.pyi has the Python signatures.
 #include "common/python.hpp"
 #include "siren/cell.hpp"
 #include "siren/matches.hpp"
