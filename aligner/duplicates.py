@@ -4,17 +4,20 @@ Each row carries its mate's end and the fragment's quality sum. So the rows of o
 and two shards that each hold one mate agree about the pair.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from enum import Enum, auto
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from siren_genomics.aligner.umis import number_molecules, with_umis
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.alignments import flags
 from siren_genomics.genomeio.alignments.schema import ReadGroup
-from siren_genomics.genomeio.alignments.sources import libraries_of
+from siren_genomics.genomeio.alignments.sources import AlignmentSource, libraries_of
 from siren_genomics.genomeio.columns import from_native, numbers
+from siren_genomics.genomeio.keys import pack_pair
 
 COLUMNS = (
     "flag",
@@ -30,11 +33,40 @@ COLUMNS = (
 _NO_MATE = np.iinfo(np.int64).max  # its key sorts after all others
 
 
+class Marking(Enum):
+    """What makes reads duplicates."""
+
+    FILE_FLAGS = auto()  # nothing is marked anew
+    ENDS = auto()
+    ENDS_AND_UMI = auto()
+
+
+def read_for_marking(
+    source: AlignmentSource,
+    start: int,
+    end: int,
+    columns: Sequence[str],
+    marking: Marking,
+    fragments: np.ndarray | None = None,
+) -> pa.Table:
+    """Read rows as the source does, and with a `umi` if the marking needs that."""
+    if marking is not Marking.ENDS_AND_UMI:
+        return source.read(start, end, columns, fragments)
+    reads = source.read(start, end, [*columns, *source.umi_columns], fragments)
+    return with_umis(reads, source.given)
+
+
+def with_umi_column(columns: Sequence[str], reads: pa.Table) -> list[str]:
+    """Return these columns, and `umi` if the reads have it."""
+    return [*columns, "umi"] if "umi" in reads.column_names else list(columns)
+
+
 def find_duplicates(reads: pa.Table, library: np.ndarray | None = None) -> np.ndarray:
     """Return whether each row is a duplicate. `library` numbers the rows' libraries, if several.
 
     Of a set, the fragment with the highest quality sum stays; of equals, as in samtools, that whose
     name sorts first. A read with no mapped mate yields to any pair with an end at the same place.
+    If the rows have a `umi`, duplicates must share that too.
     """
     flag = numbers(reads["flag"])
     fragment = numbers(reads["fragment"])
@@ -48,6 +80,12 @@ def find_duplicates(reads: pa.Table, library: np.ndarray | None = None) -> np.nd
 
     rows = np.flatnonzero(~flags.has(flag, flags.UNMAPPED | flags.NOT_PRIMARY))
     rows = rows[_is_repeated(own_end[rows])]  # most reads share their end with no other
+    if "umi" in reads.column_names and len(rows):
+        ends = np.stack([library[rows], own_end[rows], mate_end[rows]])
+        _, places = np.unique(ends, axis=1, return_inverse=True)
+        molecule = number_molecules(reads["umi"].take(rows), places)
+        library = library.astype(np.int64)
+        library[rows] = pack_pair(library[rows], molecule)
     name_rank = pc.rank(reads["name"].take(rows), tiebreaker="dense").to_numpy()
     within_set = [fragment[rows], name_rank, -quality[rows]]
     rows = rows[np.lexsort([*within_set, mate_end[rows], own_end[rows], library[rows]])]
@@ -66,10 +104,11 @@ def find_duplicates_beside(
 ) -> np.ndarray:
     """Return whether each row is a duplicate, also of a flank's. One flank is held at a time."""
     own_ends = np.sort(five_prime_keys(reads))
-    pieces = [reads.select(COLUMNS)]
+    columns = with_umi_column(COLUMNS, reads)
+    pieces = [reads.select(columns)]
     for flank in flanks:
         shares_end = intervals.among(five_prime_keys(flank), own_ends)
-        pieces.append(flank.select(COLUMNS).filter(from_native(shares_end)))
+        pieces.append(flank.select(columns).filter(from_native(shares_end)))
     together = pa.concat_tables(pieces)
     return find_duplicates(together, libraries_of(together, read_groups))[: len(reads)]
 

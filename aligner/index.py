@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from siren_genomics.aligner import kernels
+from siren_genomics.aligner import alt_map, kernels
 from siren_genomics.genomeio.errors import InputError
 from siren_genomics.genomeio.intervals import LocusRange
 from siren_genomics.genomeio.reference.packed import MARGIN, Reference
@@ -32,8 +32,11 @@ _MAX_PART_BITS = 16
 
 
 class Index:
-    def __init__(self, directory: AnyPath, repeats_directory: AnyPath | None = None) -> None:
-        """Open an index. Siren 0.1.0 stored no tandem repeats in it, so they may lie elsewhere."""
+    def __init__(self, directory: AnyPath, supplement: AnyPath | None = None) -> None:
+        """Open an index.
+
+        An older one lacks the tandem repeats or the ALT map, so those may lie in a supplement.
+        """
         manifest = FORMAT.read(directory)
         self.directory = directory
         self.reference = Reference(directory)
@@ -42,20 +45,29 @@ class Index:
                 directory, f"its seeds are of another reference than its sequence; {FORMAT.remedy}"
             )
         self.definition, self.neighbourhood = read_neighbourhood(directory, self.reference)
-        self._repeats_directory = repeats_directory or directory
-        self.repeats = tandem.read(self._repeats_directory, self.reference)
+        self._supplement = supplement
+
+        def home_of(stored: Format) -> AnyPath:
+            return supplement if supplement and not stored.is_in(directory) else directory
+
+        self.repeats = tandem.read(home_of(tandem.FORMAT), self.reference)
+        self.alt_map = alt_map.read(home_of(alt_map.FORMAT), self.reference)
         self.buckets = FORMAT.map(directory / "buckets.bin", manifest, np.uint64)
         self.entries_file = FORMAT.local_file(directory / "seeds.bin", manifest)
         self.entries = map_array(self.entries_file, np.uint64)
 
     def __reduce__(self) -> tuple:
         """Send a task only the path. Each worker maps the files once."""
-        return _open_index, (self.directory, self._repeats_directory, self.reference.checksum)
+        state = self.reference.checksum, len(self.alt_map.loci)
+        return _open_index, (self.directory, self._supplement, *state)
 
 
 @functools.lru_cache(maxsize=1)
-def _open_index(directory: AnyPath, repeats_directory: AnyPath, checksum: str) -> Index:
-    index = Index(directory, repeats_directory)
+def _open_index(
+    directory: AnyPath, supplement: AnyPath | None, checksum: str, _anchors: int
+) -> Index:
+    """The number of anchors keeps a worker from using the index as it was before its ALT map."""
+    index = Index(directory, supplement)
     if index.reference.checksum != checksum:
         raise InputError(directory, "changed while it was being read")
     return index

@@ -8,7 +8,8 @@ import pyarrow as pa
 from siren_genomics.genomeio.alignments import flags
 from siren_genomics.genomeio.columns import numbers
 
-MAX_INSERT = 2000
+MAX_INSERT = 2000  # of an ordinary library; callers take mates that lie further apart one by one
+_MAX_DISTANT = 20_000  # of a mate-pair library
 _SAMPLES = 8  # taken along the file, in case it is sorted by position
 _SAMPLE_FRAGMENTS = 2048
 _MIN_PAIRS_TO_CUT = 100  # with fewer, the density keeps its whole range
@@ -51,7 +52,7 @@ def density(counts: np.ndarray) -> np.ndarray:
     body = _smoothed(counts, 1.5 * spread * pairs**-0.2)
     tails = _smoothed(counts, spread)
     smooth = (1 - _TAIL_SHARE) * body + _TAIL_SHARE * tails
-    blended = (smooth + _PRIOR_PAIRS * flat_density()) / (pairs + _PRIOR_PAIRS)
+    blended = (smooth + _PRIOR_PAIRS / (len(counts) - 1)) / (pairs + _PRIOR_PAIRS)
     if pairs < _MIN_PAIRS_TO_CUT:
         return blended
     return blended[: int(far + 2 * spread + 50)]
@@ -71,3 +72,32 @@ def _quantiles(counts: np.ndarray, shares: list[float]) -> list[Any]:
 def _smoothed(counts: np.ndarray, width: float) -> np.ndarray:
     kernel = np.exp(-0.5 * (np.arange(-len(counts) + 1, len(counts)) / width) ** 2)
     return np.convolve(counts, kernel / kernel.sum(), "valid")
+
+
+def count_distant_pairs(alignments: pa.Table) -> np.ndarray:
+    """Return how many surely placed pairs span each length, whether they are proper or not.
+
+    The first row is for those that face inward, and the second for those that face outward.
+    """
+    flag = numbers(alignments["flag"])
+    kept = flags.has(flag, flags.MATE_REVERSE) & flags.has_mapped_mate(flag)
+    kept &= ~flags.has(flag, flags.REVERSE | flags.SUPPLEMENTARY)
+    kept &= numbers(alignments["contig_index"]) == numbers(alignments["mate_contig_index"])
+    kept &= np.minimum(numbers(alignments["mapq"]), numbers(alignments["mate_mapq"])) >= _SURE_MAPQ
+    is_proper = flags.has(flag, flags.PROPER_PAIR)  # and so inward, if perhaps over an origin
+    inward = numbers(alignments["mate_five_prime"]) - numbers(alignments["five_prime"]) + 1
+    outward = numbers(alignments["end"]) - numbers(alignments["mate_start"])
+    by_direction = [inward[kept & (inward > 0)], outward[kept & (inward <= 0) & ~is_proper]]
+    return np.stack(
+        [
+            np.bincount(sizes[(sizes > 0) & (sizes <= _MAX_DISTANT)], minlength=_MAX_DISTANT + 1)
+            for sizes in by_direction
+        ]
+    )
+
+
+def stated_density(mean: int, deviation: int) -> np.ndarray:
+    """Return a normal density with wide tails."""
+    sizes = np.arange(min(_MAX_DISTANT, mean + 6 * deviation + 50) + 1)
+    body, tails = (np.exp(-0.5 * ((sizes - mean) / (k * deviation)) ** 2) for k in (1, 3))
+    return (1 - _TAIL_SHARE) * body / body.sum() + _TAIL_SHARE * tails / tails.sum()

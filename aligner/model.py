@@ -71,6 +71,8 @@ class Model:
     insert_costs: np.ndarray  # int32, by insert size
     improper_cost: int
     chance_length: int  # an exact match this long is unlikely to be chance
+    outward: bool = False  # whether mates face away from each other, as in a mate-pair library
+    circles: tuple[int, ...] = ()  # the contigs over whose origin mates may lie, in order
     costs: Costs = field(default_factory=Costs)
     # Segmental duplications, and interspersed repeats.
     neighbours: tuple[Neighbours, ...] = (
@@ -82,8 +84,12 @@ class Model:
         Neighbours(0.01, 0.1, 0.5, 1),
         Neighbours(0.08, 0.3, 1.0, 0),
     )
+    # In so much of a genome, as in HLA or a bacterium's recombined genes, a sample is so diverged.
+    island_share: float = 1e-3
+    island_divergence: float = 0.08
     min_gain: int = 140  # what 28 matching bases and a clip gain over random ones
     alt_cost: int = 140  # four mismatches: reads stay on the primary contig if they can
+    shuns_alt: bool = False  # whether no read is placed on an ALT contig at all
     max_mapq: int = 60
     max_alternatives: int = 10
     # Taken off a competing placement's penalty: where copies differ, a sample varies more often

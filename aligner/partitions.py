@@ -17,6 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from siren_genomics.aligner import kernels
+from siren_genomics.aligner.alt_map import AltMap
 from siren_genomics.aligner.index import KEY_BITS, Index, bucket_bits
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.columns import NativeStrings
@@ -37,6 +38,7 @@ class IndexExcerpt:
     definition: Definition
     neighbourhood: Steps
     repeats: TandemRepeats
+    alt_map: AltMap
     buckets: np.ndarray
     entries: np.ndarray
     descriptor: int  # of the whole index's entries
@@ -62,6 +64,7 @@ def excerpt_for(
             definition=index.definition,
             neighbourhood=index.neighbourhood,
             repeats=index.repeats,
+            alt_map=index.alt_map,
             buckets=buckets,
             entries=entries,
             descriptor=file.fileno(),

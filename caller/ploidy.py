@@ -43,7 +43,8 @@ def read_ploidy(path: AnyPath, reference: Reference, elsewhere: int) -> Steps:
     starts = intervals.distinct(np.array([0]), bed.starts, bed.ends)
     values = np.full(len(starts), elsewhere)
     given_by = np.zeros(len(starts), int)  # the line that set each step
-    for start, end, text, line in zip(bed.starts, bed.ends, bed.fourth, bed.lines, strict=True):
+    for start, end, rest, line in zip(bed.starts, bed.ends, bed.rest, bed.lines, strict=True):
+        text = rest[0] if rest else ""
         if text not in allowed:
             raise InputError(
                 path,

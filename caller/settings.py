@@ -4,11 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from siren_genomics.aligner.duplicates import Marking
 from siren_genomics.caller.choices import DEFAULT_HAPLOTYPE_SOURCES
 from siren_genomics.caller.ploidy import even_ploidy
 from siren_genomics.genomeio.intervals import Spans, Steps
 from siren_genomics.genomeio.reference.bed import read_bed
 from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.reference.primers import Primers
 from siren_genomics.genomeio.store.storage import AnyPath
 
 
@@ -18,7 +20,9 @@ class CallerSettings:
 
     ploidy: Steps = field(default_factory=lambda: even_ploidy(2))  # 0 where there is no copy
     targets: Spans | None = None
-    mark_duplicates: bool = True
+    marking: Marking = Marking.ENDS
+    primers: Primers | None = None
+    circles: tuple[int, ...] = ()  # the indexes of the circular contigs
     gvcf: bool = False
     haplotype_sources: tuple[str, ...] = DEFAULT_HAPLOTYPE_SOURCES
 

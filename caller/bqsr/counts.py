@@ -7,12 +7,15 @@ import numpy as np
 
 from siren_genomics.aligner import inserts
 from siren_genomics.caller import kernels
+from siren_genomics.caller.bqsr.divergence import count_divergence, fit_priors
 from siren_genomics.caller.bqsr.recalibration import QUALITIES, describe_qualities
 from siren_genomics.caller.bqsr.stutter_counts import count_stutters
 from siren_genomics.caller.model import stutter
 from siren_genomics.caller.model.candidates import varying_loci
+from siren_genomics.caller.model.priors import Priors
 from siren_genomics.caller.reads.differences import Differences
 from siren_genomics.caller.reads.loading import PADDING, ReadSource
+from siren_genomics.caller.reads.selection import MAX_PER_BIN
 from siren_genomics.caller.settings import CallerSettings
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.intervals import LocusRange, Spans
@@ -26,6 +29,8 @@ _MIN_MAPQ = 30
 # The sample's own variants are found as the caller would find them, and are left out.
 _MIN_VARIANT_EVIDENCE = 25  # Phred
 _MAX_DEPTH = 1000
+_DEPTH_RATIO = 1.05
+_DEPTH_STEPS = 512  # which reach beyond any number of reads
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,8 @@ class SampleCounts:
     across_repeats: np.ndarray  # reads, by the repeat's unit and length
     stutters: np.ndarray
     depths: np.ndarray  # reads, by the depth where they start
+    full_depths: np.ndarray  # the same before downsampling, in steps of a ratio
+    divergence: np.ndarray
     insert_sizes: np.ndarray
 
     def __add__(self, other: "SampleCounts") -> "SampleCounts":
@@ -51,6 +58,17 @@ class SampleCounts:
     def median_depth(self) -> int | None:
         return self.depth_quantile(0.5) or None
 
+    @property
+    def full_median_depth(self) -> int | None:
+        """The median depth before downsampling."""
+        step = np.searchsorted(np.cumsum(self.full_depths), self.full_depths.sum() / 2)
+        depth = round(_DEPTH_RATIO**step)
+        return depth if depth > MAX_PER_BIN else self.median_depth
+
+    @property
+    def priors(self) -> Priors:
+        return fit_priors(self.divergence, self.median_depth or 1)
+
     def stutter_rates(self) -> np.ndarray:
         return stutter.fit_rates(self.across_repeats, self.stutters)
 
@@ -62,7 +80,8 @@ class SampleCounts:
         }
         return {
             "sampled_reads": self.reads,
-            "usual_depth": self.median_depth,
+            "usual_depth": self.full_median_depth,
+            "priors": {kind: float(f"{rate:.2g}") for kind, rate in vars(self.priors).items()},
             "qualities": describe_qualities(self.by_cycle),
             "homopolymer_slippage": shown_rates,
         }
@@ -105,6 +124,8 @@ def count_errors(
         reference, reads, is_sure, differences.indels, settings.ploidy, (start, end)
     )
     depths = reads.depth(reads.locus[is_counted]).clip(0, _MAX_DEPTH)
+    full_depths, _ = loaded.depth_before_downsampling(reads.locus[is_counted])
+    depth_steps = np.rint(np.log(full_depths.clip(1)) / np.log(_DEPTH_RATIO)).astype(np.int64)
     own_rows = loaded.thinned.between(reference, start, end).table
     return SampleCounts(
         reads=int(is_counted.sum()),
@@ -113,5 +134,9 @@ def count_errors(
         across_repeats=across_repeats,
         stutters=stutters,
         depths=np.bincount(depths, minlength=_MAX_DEPTH + 1),
+        full_depths=np.bincount(depth_steps, minlength=_DEPTH_STEPS),
+        divergence=count_divergence(
+            reference, reads, differences, settings.ploidy.at, (start, end)
+        ),
         insert_sizes=inserts.count_sizes(own_rows),
     )

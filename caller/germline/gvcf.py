@@ -97,7 +97,10 @@ def _even_steps(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Cut what needs blocks into steps, within which nothing that is `counted` begins or ends."""
     has_reads = Spans.merged(reads.locus, reads.end)
-    bounding = [*counted, has_reads, called, Spans(reference.starts, reference.ends)]
+    known = has_reads
+    if len(reads):
+        known = Spans(*reference.known_stretches(reads.locus.min(), reads.end.max()))
+    bounding = [*counted, has_reads, called, known]
     if settings.targets:
         bounding.append(settings.targets)
     first_tiles, end_tiles = intervals.merge(
@@ -112,6 +115,7 @@ def _even_steps(
     starts = edges[:-1]
     ends = edges[1:]
     kept = has_reads.holding(starts) > 0
+    kept &= known.holding(starts) > 0
     kept &= called.holding(starts) == 0
     kept &= settings.is_target(starts, ends)
     kept &= settings.ploidy.at(starts) > 0

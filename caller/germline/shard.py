@@ -57,7 +57,7 @@ def call_shard(
     differences = Differences.find(reference, reads)
     regions = [
         region
-        for region in find_active_regions(reference, reads, differences, settings.ploidy.at)
+        for region in find_active_regions(reference, reads, differences, settings.ploidy)
         if region.end > start - _REACH
         and region.start < end + _REACH
         and settings.is_target(region.start - MAX_REGION_LENGTH, region.end)
@@ -86,12 +86,14 @@ def _call_regions(
     plain = [region for region in regions if region.is_plain]
     others = [region for region in regions if not region.is_plain]
     by_region = list(evidence_from_pileup(reference, reads, plain, settings.ploidy))
-    for _, evidence in evidence_from_haplotypes(reference, reads, others, settings, model.gaps):
+    for _, evidence in evidence_from_haplotypes(
+        reference, reads, others, settings, model.gaps, model.priors
+    ):
         by_region.append(evidence)
 
     calls = []
     for evidence in by_region:
-        for call in calls_of(evidence, reference, infer_genotypes(evidence)):
+        for call in calls_of(evidence, reference, infer_genotypes(evidence, model.priors)):
             # An indel that slides further left lies in a repeat whose length no read can tell.
             if call.locus >= evidence.stretch.start - MAX_REGION_LENGTH:
                 calls.append(call)
@@ -104,7 +106,8 @@ def _annotate_depths(
 ) -> None:
     loci, _ = spans_of(calls)
     depths, downsampled = loaded.depth_before_downsampling(loci)
-    median = model.median_depth if settings.targets is None else None  # capture is uneven
+    is_even = settings.targets is None and settings.primers is None
+    median = model.median_depth if is_even else None
     for call, depth, is_downsampled in zip(
         calls, depths.tolist(), downsampled.tolist(), strict=True
     ):

@@ -2,19 +2,22 @@
 
 import itertools
 import operator
+from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from siren_genomics.caller.model.candidates import Candidate, PloidyAt, find_gaps, find_snps
+from siren_genomics.caller.model.candidates import Candidate, find_gaps, find_snps
 from siren_genomics.caller.reads.differences import Differences
 from siren_genomics.caller.reads.prepared import Reads
-from siren_genomics.genomeio.intervals import divide_up
+from siren_genomics.genomeio.intervals import Steps, divide_up
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.variants.normal_form import Edit
 
 MAX_REGION_LENGTH = 500  # shards are padded on this assumption
+REGION_FLANK = 32  # of a read, beyond the region: enough to anchor it, and to hold a k-mer
+_CLIPPED_FLANK = 128  # a clipped tail may hold a long insertion, and what follows that
 _CUT_TILE = 200  # a longer chain of candidates is cut once in each such tile of the axis
 _MAX_CUT_DEPTH = 12  # bases into a candidate, beyond which a cut is no worse
 
@@ -26,10 +29,16 @@ class ActiveRegion:
     end: int
     edits: list[Edit]  # the best supported first
     clipped: bool  # whether clipped reads pile up in it
+    neighbours: tuple[int, ...] = ()  # the loci of candidate SNPs in its flanks
 
     @property
     def middle(self) -> int:
         return (self.start + self.end) // 2
+
+    @property
+    def flank(self) -> int:
+        """How much of a read beyond the region is compared with its haplotypes."""
+        return _CLIPPED_FLANK if self.clipped else REGION_FLANK
 
     @property
     def is_plain(self) -> bool:
@@ -41,16 +50,28 @@ class ActiveRegion:
 
 
 def find_active_regions(
-    reference: Reference, reads: Reads, differences: Differences, ploidy: PloidyAt
+    reference: Reference, reads: Reads, differences: Differences, ploidy: Steps
 ) -> list[ActiveRegion]:
     """Return disjoint regions, in order. Each depends only on nearby reads, so shards agree."""
-    snps = find_snps(differences.mismatches, reads, ploidy).as_candidates()
-    gaps = find_gaps(reference, reads, differences, ploidy)
-    return regions_around(snps + gaps, reference)
+    snps = find_snps(differences.mismatches, reads, ploidy.at)
+    gaps = find_gaps(reference, reads, differences, ploidy.at)
+    regions = regions_around(snps.as_candidates() + gaps, reference, ploidy)
+    loci = np.unique(snps.loci).tolist()
+    return [region if region.is_plain else _with_neighbours(region, loci) for region in regions]
 
 
-def regions_around(candidates: list[Candidate], reference: Reference) -> list[ActiveRegion]:
-    """Return the regions of each chain of candidates that overlap."""
+def _with_neighbours(region: ActiveRegion, loci: list[int]) -> ActiveRegion:
+    longest_deletion = max((edit.end - edit.start for edit in region.edits), default=0)
+    reach = region.flank + longest_deletion
+    near = loci[bisect_left(loci, region.start - reach) : bisect_left(loci, region.end + reach)]
+    neighbours = tuple(locus for locus in near if not region.start <= locus < region.end)
+    return replace(region, neighbours=neighbours)
+
+
+def regions_around(
+    candidates: list[Candidate], reference: Reference, ploidy: Steps
+) -> list[ActiveRegion]:
+    """Return the regions of each chain of candidates that overlap. Each has one ploidy."""
     chains: list[list[Candidate]] = []
     chain_end = 0
     for candidate in sorted(candidates, key=operator.attrgetter("start", "end")):
@@ -58,16 +79,27 @@ def regions_around(candidates: list[Candidate], reference: Reference) -> list[Ac
             chains.append([])
         chains[-1].append(candidate)
         chain_end = max(chain_end, candidate.end)
-    return [region for chain in chains for region in _regions_of(chain, reference)]
+    changes = ploidy.starts[1:][np.diff(ploidy.values) != 0].tolist()
+    return [region for chain in chains for region in _regions_of(chain, reference, changes)]
 
 
-def _regions_of(chain: list[Candidate], reference: Reference) -> Iterator[ActiveRegion]:
+def _ploidy_cuts(changes: list[int], start: int, end: int, edits: list[Edit]) -> list[int]:
+    """Return where the ploidy changes within a chain. A deletion stays whole, with its start."""
+    inside = changes[bisect_left(changes, start + 1) : bisect_left(changes, end)]
+    return [max([cut, *(edit.end for edit in edits if edit.start < cut)]) for cut in inside]
+
+
+def _regions_of(
+    chain: list[Candidate], reference: Reference, ploidy_changes: list[int]
+) -> Iterator[ActiveRegion]:
     chain_start = chain[0].start
     chain_end = max(candidate.end for candidate in chain)
     cuts = [chain_start, *_inner_cuts(chain, chain_start, chain_end), chain_end]
     by_support = sorted(chain, key=lambda candidate: -candidate.reads)
     all_edits = [candidate.edit for candidate in by_support if candidate.edit]
     clip_piles = [candidate for candidate in chain if not candidate.edit]
+    if ploidy_changes:
+        cuts = sorted({*cuts, *_ploidy_cuts(ploidy_changes, chain_start, chain_end, all_edits)})
     for first, last in itertools.pairwise(cuts):
         for piece in reference.regions(first, last):
             offset = int(reference.starts[piece.contig])

@@ -59,6 +59,21 @@ class Stretch:
             right += 1
         return edit.start - left, edit.end + right
 
+    def left_aligned(self, indel: Edit) -> Edit:
+        """Return an insertion or a deletion as far left as it can lie."""
+        start, _ = self.slide(indel)
+        shift = indel.start - start
+        inserted = (self.bases(start, indel.start) + indel.bases)[: len(indel.bases)]
+        return Edit(start, indel.end - shift, inserted)
+
+    def masked(self, loci: Iterable[int]) -> "Stretch":
+        """Return the stretch with N at some loci."""
+        letters = list(self.text)
+        for locus in loci:
+            if self.start <= locus < self.end:
+                letters[locus - self.start] = "N"
+        return Stretch(self.start, "".join(letters))
+
 
 def substitution(locus: int, base: str) -> Edit:
     return Edit(locus, locus + 1, base)

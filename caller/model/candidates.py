@@ -7,6 +7,7 @@ import numpy as np
 
 from siren_genomics.caller import kernels
 from siren_genomics.caller.model.alleles import Stretch, substitution
+from siren_genomics.caller.model.clipped_tails import explain_tails
 from siren_genomics.caller.reads.differences import Clips, Differences, Indels, Mismatches
 from siren_genomics.caller.reads.prepared import Reads
 from siren_genomics.genomeio import intervals
@@ -19,6 +20,8 @@ from siren_genomics.genomeio.variants.normal_form import Edit
 _MIN_SNP_EVIDENCE = 10  # Phred; a call needs about 30, the prior's worth
 _MIN_INDEL_SHARE = 0.16  # of what one haplotype's reads would give
 _MIN_CLIP_SHARE = 0.25
+_MIN_TAIL_SHARE = 0.08  # of fewer clipped reads, the tails are still sought in the reference
+_TAIL_REACH = 200
 _SNP_MARGIN = 5  # candidates whose margins touch are called together
 _INDEL_MARGIN = 10
 _CLIP_REACH = 64  # how far on a clipped read may resume
@@ -100,9 +103,44 @@ def find_indels(
 def find_gaps(
     reference: Reference, reads: Reads, differences: Differences, ploidy: PloidyAt
 ) -> list[Candidate]:
-    """Return the candidate indels, and the piles of clipped reads."""
+    """Return the candidate indels, and the piles of clipped reads that none explains."""
     indels = find_indels(differences.indels, reads, ploidy, reference)
-    return indels + _find_clip_piles(differences.clips, reads, ploidy)
+    return indels + _from_clips(reference, differences.clips, reads, ploidy)
+
+
+def _from_clips(
+    reference: Reference, clips: Clips, reads: Reads, ploidy: PloidyAt
+) -> list[Candidate]:
+    """Return a candidate for each place where reads are clipped: an indel, or else the pile."""
+    keys, pile, counts = np.unique(
+        pack_pair(clips.locus, clips.leftward, 1), return_inverse=True, return_counts=True
+    )
+    loci, leftward = unpack_pair(keys, 1)
+    aligned_side = np.where(leftward, loci + 1, loci - 1)
+    haplotype_depth = reads.depth(aligned_side) / ploidy(loci).clip(1)
+    rows_by_pile = clips.row[np.argsort(pile, kind="stable")]
+    bounds = intervals.bounds(counts)
+
+    candidates = []
+    is_notable = (counts >= 2) & (counts >= _MIN_TAIL_SHARE * haplotype_depth)
+    for number in np.flatnonzero(is_notable).tolist():
+        locus = int(loci[number])
+        is_leftward = bool(leftward[number])
+        count = int(counts[number])
+        contig = int(reference.contig_at(aligned_side[number]))
+        nearby = Stretch.around(reference, contig, locus - _TAIL_REACH, locus + _TAIL_REACH)
+        rows = rows_by_pile[bounds[number] : bounds[number + 1]]
+        edit = explain_tails(nearby, reads, rows, locus, is_leftward)
+        if edit and len(nearby.moved_bases(edit)) <= _MAX_SLIDE:
+            candidates.append(_indel_candidate(reference, edit, count))
+        elif count >= _MIN_CLIP_SHARE * haplotype_depth[number]:
+            first, last = _widen_over_repeats(nearby, locus, locus)
+            before = _CLIP_REACH if is_leftward else _INDEL_MARGIN
+            after = _INDEL_MARGIN if is_leftward else _CLIP_REACH
+            start = min(locus - before, first - _INDEL_MARGIN)
+            end = max(locus + after, last + _INDEL_MARGIN)
+            candidates.append(Candidate(start, end, None, count))
+    return candidates
 
 
 def varying_loci(
@@ -128,9 +166,7 @@ def candidate_bounds(candidates: list[Candidate]) -> tuple[np.ndarray, np.ndarra
 def _indel_candidate(reference: Reference, edit: Edit, reads: int) -> Candidate:
     """Return a candidate that spans all the places where an indel could be written."""
     contig = int(reference.contig_at(edit.start))
-    nearby = Stretch.around(
-        reference, contig, edit.start - _MAX_SLIDE // 2, edit.start + _MAX_SLIDE
-    )
+    nearby = Stretch.around(reference, contig, edit.start - _MAX_SLIDE // 2, edit.end + _MAX_SLIDE)
     _, slide_end = nearby.slide(edit)
     start, end = _widen_over_repeats(nearby, edit.start, slide_end)
     return Candidate(start - _INDEL_MARGIN, end + _INDEL_MARGIN, edit, reads)
@@ -149,16 +185,3 @@ def _widen_over_repeats(stretch: Stretch, start: int, end: int) -> LocusRange:
             start = min(start, repeat_start)
             end = max(end, repeat_start + length)
     return start, end
-
-
-def _find_clip_piles(clips: Clips, reads: Reads, ploidy: PloidyAt) -> list[Candidate]:
-    keys, counts = np.unique(pack_pair(clips.locus, clips.leftward, 1), return_counts=True)
-    loci, leftward = unpack_pair(keys, 1)
-    aligned_side = np.where(leftward, loci + 1, loci - 1)
-    kept = counts >= _MIN_CLIP_SHARE * reads.depth(aligned_side) / ploidy(loci).clip(1)
-    kept &= counts >= 2
-    starts = loci - np.where(leftward, _CLIP_REACH, _INDEL_MARGIN)
-    return [
-        Candidate(start, start + _CLIP_REACH + _INDEL_MARGIN, None, count)
-        for start, count in zip(starts[kept].tolist(), counts[kept].tolist(), strict=True)
-    ]

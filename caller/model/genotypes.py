@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from siren_genomics.caller.model.evidence import Evidence
-from siren_genomics.caller.model.priors import log_clustering, log_prior
+from siren_genomics.caller.model.priors import Priors, log_clustering
 
 _MAX_GENOTYPES = 5000
 _MAX_HAPLOTYPES = 64
@@ -51,7 +51,7 @@ class GenotypePosterior:
         return self.members[self.log_posterior.argmax()].tolist()
 
 
-def infer_genotypes(evidence: Evidence) -> GenotypePosterior:
+def infer_genotypes(evidence: Evidence, priors: Priors) -> GenotypePosterior:
     """Return the posterior, if each fragment is from any of the sample's haplotypes alike.
 
     An edit on k haplotypes has 1/k of the prior of one on a single haplotype, as under neutral
@@ -65,7 +65,7 @@ def infer_genotypes(evidence: Evidence) -> GenotypePosterior:
     edits = sorted({edit for haplotype in haplotypes for edit in haplotype})
     carries = np.array([[edit in haplotype for edit in edits] for haplotype in haplotypes], float)
     edit_copies = dosage @ carries
-    edit_priors = np.array([log_prior(edit, evidence.stretch) for edit in edits])
+    edit_priors = np.array([priors.log_prior(edit, evidence.stretch) for edit in edits])
     shared_priors = edit_priors - np.log(np.maximum(edit_copies, 1))
     log_weight = log_likelihood + ((edit_copies > 0) * shared_priors).sum(axis=1)
     log_weight += (dosage > 0) @ np.array([log_clustering(each) for each in haplotypes])

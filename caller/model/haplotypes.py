@@ -7,14 +7,17 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from siren_genomics.caller import kernels
-from siren_genomics.caller.model.active_regions import ActiveRegion
+from siren_genomics.caller.model.active_regions import REGION_FLANK, ActiveRegion
 from siren_genomics.caller.model.alleles import Haplotype, Stretch
 from siren_genomics.caller.model.evidence import Evidence
+from siren_genomics.caller.model.expansions import propose_expansions
 from siren_genomics.caller.model.genotypes import infer_genotypes, max_haplotypes
-from siren_genomics.caller.model.segments import REGION_FLANK, Segments, cut_segments
+from siren_genomics.caller.model.priors import Priors
+from siren_genomics.caller.model.segments import Segments, cut_segments
 from siren_genomics.caller.model.stutter import GapModel
 from siren_genomics.caller.reads.prepared import Reads
 from siren_genomics.caller.settings import CallerSettings
+from siren_genomics.genomeio.columns import from_native
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.variants.normal_form import Edit
 
@@ -36,10 +39,11 @@ def evidence_from_haplotypes(
     regions: list[ActiveRegion],
     settings: CallerSettings,
     gaps: GapModel,
+    priors: Priors,
 ) -> Iterator[tuple[ActiveRegion, Evidence]]:
     """Yield each region that has reads, with its evidence."""
     for region, segments in cut_segments(reads, regions):
-        yield region, _HaplotypeSearch(reference, region, segments, settings, gaps).run()
+        yield region, _HaplotypeSearch(reference, region, segments, settings, gaps, priors).run()
 
 
 class _HaplotypeSearch:
@@ -50,7 +54,9 @@ class _HaplotypeSearch:
         segments: Segments,
         settings: CallerSettings,
         gaps: GapModel,
+        priors: Priors,
     ) -> None:
+        self._priors = priors
         self._region = region
         self._segments = segments
         self._settings = settings
@@ -62,10 +68,12 @@ class _HaplotypeSearch:
             longest_deletion = region.end - region.start
         else:
             longest_deletion = max(edit.end - edit.start for edit in region.edits)
-        reach = REGION_FLANK + 8 + longest_deletion
+        reach = region.flank + 8 + longest_deletion
         self._stretch = Stretch.around(
             reference, region.contig, region.start - reach, region.end + reach
         )
+        # What varies in the flanks is for other regions to settle, so any base fits there.
+        self._scored_stretch = self._stretch.masked(region.neighbours)
         self._origins = (segments.origin - self._stretch.start).astype(np.int32)
         self._indel_lengths = [
             max(edit.end - edit.start, len(edit.bases)) for edit in region.edits if edit.is_indel
@@ -83,7 +91,7 @@ class _HaplotypeSearch:
         edits = list(all_edits)[:_MAX_REFINED_EDITS]
         for _ in range(_REFINEMENT_ROUNDS):
             evidence = self._evidence()
-            best = sorted(set(infer_genotypes(evidence).best))
+            best = sorted(set(infer_genotypes(evidence, self._priors).best))
             variations = (
                 _toggled(evidence.haplotypes[number], edit) for number in best for edit in edits
             )
@@ -100,6 +108,8 @@ class _HaplotypeSearch:
             proposals += self._from_assembly()
         if "profile" in sources:
             proposals += self._from_profile()
+        if self._region.clipped:
+            proposals += self._from_repeat_lengths()
         proposals += [(edit,) for edit in self._region.edits[:_MAX_SINGLE_EDITS]]
         return proposals
 
@@ -108,8 +118,9 @@ class _HaplotypeSearch:
         return self._commonest(self._segments.spelled, self._region.start, self._region.end)
 
     def _from_assembly(self) -> list[Haplotype]:
-        """Return paths through de Bruijn graphs of the reads, if any has a gap or a clip."""
-        if not self._region.clipped and not self._indel_lengths:
+        """Return paths through de Bruijn graphs of the reads, unless they have only a few SNPs."""
+        is_dense = len(self._region.edits) > _REFINEMENT_ROUNDS
+        if not (self._region.clipped or self._indel_lengths or is_dense):
             return []
         start = max(self._stretch.start, self._region.start - REGION_FLANK)
         end = self._region.end + REGION_FLANK
@@ -121,6 +132,11 @@ class _HaplotypeSearch:
             )
         haplotypes = (self._as_edits(path, start, end) for path in dict.fromkeys(paths))
         return [haplotype for haplotype in haplotypes if all(map(self._is_anchored, haplotype))]
+
+    def _from_repeat_lengths(self) -> list[Haplotype]:
+        texts = from_native(self._segments.sequence).to_pylist()
+        edits = propose_expansions(self._stretch, self._region.start, self._region.end, texts)
+        return [(edit,) for edit in edits]
 
     def _from_profile(self) -> list[Haplotype]:
         """Return what reads spell under a trained profile HMM, if they are clipped or disagree."""
@@ -177,7 +193,7 @@ class _HaplotypeSearch:
             if len(haplotype) > 1:  # edits that were combined may have a simpler description
                 haplotype = self._as_edits(spelled, region.start, region.end)
             self._haplotypes.append(haplotype)
-            texts.append(stretch.spell(haplotype, stretch.start, stretch.end))
+            texts.append(self._scored_stretch.spell(haplotype, stretch.start, stretch.end))
         if not texts:
             return False
         scores = kernels.read_likelihoods(

@@ -12,8 +12,6 @@ from siren_genomics.caller.model.evidence import SiteFragments
 from siren_genomics.caller.reads.prepared import Reads
 from siren_genomics.genomeio.columns import NativeStrings, from_native
 
-REGION_FLANK = 32  # of a read, beyond the region: enough to anchor it, and to hold a k-mer
-
 
 @dataclass(frozen=True)
 class Segments:
@@ -31,7 +29,8 @@ def cut_segments(
     """Yield each region that has reads, with their pieces."""
     starts = np.array([region.start for region in regions], np.int64)
     ends = np.array([region.end for region in regions], np.int64)
-    cut = kernels.cut_segments(reads, starts, ends, REGION_FLANK)
+    flanks = np.array([region.flank for region in regions], np.int32)
+    cut = kernels.cut_segments(reads, starts, ends, flanks)
     bounds = np.searchsorted(cut["region"], np.arange(len(regions) + 1)).tolist()
     spelled = from_native(cut["spelled"])
     for region, (first, last) in zip(regions, itertools.pairwise(bounds), strict=True):

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from siren_genomics.caller.bqsr.sample_model import SampleModel
 from siren_genomics.caller.germline.annotations import LOW_QUAL
 from siren_genomics.caller.germline.calls import PHRED, Call, calls_of, spans_of
 from siren_genomics.caller.model.evidence import Evidence
@@ -48,7 +49,10 @@ def is_first_place_of_event(site: Site) -> bool:
 
 
 class CallMaker:
-    def __init__(self, posterior: ParalogPosterior, reference: Reference) -> None:
+    def __init__(
+        self, posterior: ParalogPosterior, reference: Reference, model: SampleModel
+    ) -> None:
+        self._model = model
         self._posterior = posterior
         self._paralogs = posterior.paralogs
         self._reference = reference
@@ -147,7 +151,7 @@ class CallMaker:
         The samples give the posterior. What they are too few to show is bounded by the site's own.
         """
         evidence = self._evidence(site)
-        alone = infer_genotypes(evidence)
+        alone = infer_genotypes(evidence, self._model.priors)
         samples = self._sampled_genotypes(site)
         sampled_share = (samples[:, None] == alone.members).all(axis=2).mean(axis=0)
         if_unsampled = np.minimum(alone.log_posterior, -math.log(2 * len(samples)))

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from siren_genomics.aligner.align import Aligner
+from siren_genomics.aligner.duplicates import with_umi_column
 from siren_genomics.aligner.index import Index
 from siren_genomics.aligner.inserts import MAX_INSERT
 from siren_genomics.aligner.model import Effort, Model
@@ -121,7 +122,7 @@ class Gatherer:
         near_repeats = repeats.clipped(start - TILE, end + TILE)
         repeat_tiles = tiles.covering(near_repeats.starts, near_repeats.ends)
         not_unique = intervals.distinct(chosen, repeat_tiles)
-        counted = usable & ~loaded.thinned.duplicate
+        counted = usable & ~table["duplicate"].to_numpy()
         is_own = (loci >= start) & (loci < end)
         is_unresolved = usable & is_own & (repeat >= 0) & (mapq < MIN_MAPQ)
         return Survey(
@@ -196,7 +197,7 @@ class Gatherer:
         """Return some fragments' reads, and their placements as `Aligner.place` gives them.
 
         The reads are as sequenced, with their old places. They are `whole` if their fragment has
-        no other.
+        no other, and their records lie at those places.
         """
         rows = fragments.ravel()
         mate_count = fragments.shape[1]
@@ -208,8 +209,9 @@ class Gatherer:
         names = table["name"].take(fragments[:, 0])
         placements = self.aligner.place(Fragments(0, names, mates))
 
-        columns = {name: table[name].take(rows) for name in _KEPT_COLUMNS}
-        columns["whole"] = from_native(~flags.has(flag, flags.PAIRED) | (mate_count == 2))
+        columns = {name: table[name].take(rows) for name in with_umi_column(_KEPT_COLUMNS, table)}
+        is_whole = ~flags.has(flag, flags.PAIRED) | (mate_count == 2)
+        columns["whole"] = from_native(is_whole & ~table["lifted"].to_numpy()[rows])
         columns["sequence"] = sequenced["sequence"]
         columns["qualities"] = sequenced["qualities"]
         return pa.table(columns), placements

@@ -95,12 +95,12 @@ def infer_paralogs(
 
     Variants may lie in the wanted tiles, beside the tandem repeats.
     """
-    reads = model.recalibrated(pool.as_reads())
+    reads = model.recalibrated(pool.as_reads(settings.primers))
     differences = Differences.find(pool.reference, reads)
     found = find_pooled_candidates(
         pool, reads, differences, is_counted, settings.ploidy, wanted_tiles, tandem_repeats
     )
-    sites = build_sites(pool.reference, reads, found, settings, model.gaps)
+    sites = build_sites(pool.reference, reads, found, settings, model.gaps, model.priors)
     costs = placement_costs(pool, reads, differences, sites, found.snps)
     paralogs = _paralog_group(pool, sites, costs, is_counted, settings.ploidy)
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from siren_genomics.aligner.duplicates import find_duplicates, five_prime_keys
+from siren_genomics.aligner.duplicates import find_duplicates, five_prime_keys, with_umi_column
 from siren_genomics.caller.paralogs import tiles
 from siren_genomics.caller.paralogs.survey import CONFUSABLE_PENALTY
 from siren_genomics.caller.reads.prepared import Reads, oriented, prepare_reads
@@ -17,6 +17,7 @@ from siren_genomics.genomeio.alignments.sources import groups_of, libraries_of
 from siren_genomics.genomeio.columns import from_native, numbers
 from siren_genomics.genomeio.keys import scramble
 from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.reference.primers import Primers
 from siren_genomics.genomeio.store.parcels import Parcels, unpack_table
 
 NEAR_BEST_PENALTY = 75  # two mismatches
@@ -116,11 +117,11 @@ class Pool:
         columns["mate_contig_index"] = placed["contig_index"]
         return pa.table(columns)
 
-    def as_reads(self) -> Reads:
+    def as_reads(self, primers: Primers | None) -> Reads:
         """Return all rows in the form that the kernels take."""
         table = self.table(np.arange(len(self.placed)))
         groups = groups_of(self.reads, self.read_groups)[self.read]
-        return prepare_reads(table, self.reference, groups)
+        return prepare_reads(table, self.reference, groups, primers)
 
     @cached_property
     def end_hashes(self) -> np.ndarray:
@@ -143,7 +144,7 @@ class Pool:
         columns = {}
         for name in ("flag", "contig_index", "five_prime", "mate_five_prime"):
             columns[name] = self.placed[name].take(rows)
-        for name in ("name", "quality_sum", "fragment"):
+        for name in with_umi_column(("name", "quality_sum", "fragment"), self.reads):
             columns[name] = self.reads[name].take(reads)
         columns["mate_contig_index"] = columns["contig_index"]
         libraries = libraries_of(self.reads, self.read_groups)[reads]

@@ -9,7 +9,7 @@ from siren_genomics.caller.model.alleles import Haplotype, Stretch, substitution
 from siren_genomics.caller.model.candidates import CandidateSnps, candidate_bounds
 from siren_genomics.caller.model.evidence import Evidence, Pileup, SiteFragments, relative_to_best
 from siren_genomics.caller.model.haplotypes import evidence_from_haplotypes
-from siren_genomics.caller.model.priors import log_clustering, log_prior, substitution_priors
+from siren_genomics.caller.model.priors import Priors, log_clustering
 from siren_genomics.caller.model.stutter import GapModel
 from siren_genomics.caller.paralogs.pooled_candidates import PooledCandidates
 from siren_genomics.caller.reads.prepared import Reads
@@ -59,15 +59,18 @@ def build_sites(
     found: PooledCandidates,
     settings: CallerSettings,
     gaps: GapModel,
+    priors: Priors,
 ) -> ParalogSites:
     """Make an active region of each indel and the SNPs in it, and a site of any other SNP."""
     is_in_region = Spans.of(*candidate_bounds(found.indels)).holding(found.snps.loci) > 0
     in_regions = found.indels + found.snps[is_in_region].as_candidates(margin=0)
-    regions = regions_around(in_regions, reference)
+    regions = regions_around(in_regions, reference, settings.ploidy)
     settings = replace(settings, haplotype_sources=("alignments",))  # the others are for clips
-    parts = [_plain_sites(reference, reads, found.snps[~is_in_region])]
-    for region, evidence in evidence_from_haplotypes(reference, reads, regions, settings, gaps):
-        parts.append(_region_site(region, _with_supported_haplotypes(evidence)))
+    parts = [_plain_sites(reference, reads, found.snps[~is_in_region], priors)]
+    for region, evidence in evidence_from_haplotypes(
+        reference, reads, regions, settings, gaps, priors
+    ):
+        parts.append(_region_site(region, _with_supported_haplotypes(evidence), priors))
     return _joined(parts)
 
 
@@ -91,7 +94,9 @@ def _with_supported_haplotypes(evidence: Evidence) -> Evidence:
     )
 
 
-def _plain_sites(reference: Reference, reads: Reads, snps: CandidateSnps) -> ParalogSites:
+def _plain_sites(
+    reference: Reference, reads: Reads, snps: CandidateSnps, priors: Priors
+) -> ParalogSites:
     loci, first_snps, alt_counts = np.unique(snps.loci, return_index=True, return_counts=True)
     ref_bases = reference.letters_at(loci)
     bases = np.insert(snps.bases, first_snps, ref_bases).astype(np.uint8)  # by allele
@@ -107,15 +112,16 @@ def _plain_sites(reference: Reference, reads: Reads, snps: CandidateSnps) -> Par
         fragment_counts=fragment_counts,
         fragments=pileup.fragments,
         likelihoods=pileup.likelihoods[rows, columns],
-        log_priors=substitution_priors(ref_bases[site], bases),
+        log_priors=priors.of_substitutions(ref_bases[site], bases),
         bases=bases,
         regions={},
     )
 
 
-def _region_site(region: ActiveRegion, evidence: Evidence) -> ParalogSites:
+def _region_site(region: ActiveRegion, evidence: Evidence, priors: Priors) -> ParalogSites:
     log_priors = [
-        sum(log_prior(edit, evidence.stretch) for edit in haplotype) + log_clustering(haplotype)
+        sum(priors.log_prior(edit, evidence.stretch) for edit in haplotype)
+        + log_clustering(haplotype)
         for haplotype in evidence.haplotypes
     ]
     fragments, alleles = evidence.likelihoods.shape

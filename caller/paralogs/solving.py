@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from siren_genomics.aligner.duplicates import Marking
 from siren_genomics.caller.bqsr.sample_model import SampleModel
 from siren_genomics.caller.germline import phasing
 from siren_genomics.caller.germline.calls import Call
@@ -36,12 +37,14 @@ def solve(
     settings: CallerSettings,
     model: SampleModel,
 ) -> SolvedSet:
-    is_duplicate = pool.duplicates(settings.mark_duplicates)
+    is_duplicate = pool.duplicates(settings.marking is not Marking.FILE_FLAGS)
     posterior = infer_paralogs(pool, ~is_duplicate, tile_set.tiles, tandem_repeats, settings, model)
     is_overloaded = intervals.among(tile_set.core, posterior.overloaded)
     core = tile_set.core[~is_overloaded]
 
-    calls = CallMaker(posterior, pool.reference).calls(replace(tile_set, core=core), tandem_repeats)
+    calls = CallMaker(posterior, pool.reference, model).calls(
+        replace(tile_set, core=core), tandem_repeats
+    )
     phasing.phase(calls)
     for call in calls:
         call.site.downsampled |= model.paralog_share < 1

@@ -1,18 +1,23 @@
 """Loading the reads that count as evidence between two loci."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
+from siren_genomics.aligner.duplicates import Marking
+from siren_genomics.aligner.index import Index
+from siren_genomics.caller.reads.lifting import middles_of
 from siren_genomics.caller.reads.pile_ups import Thinned, ThinnedPiece, read_thinned
 from siren_genomics.caller.reads.prepared import Reads, prepare_reads
 from siren_genomics.caller.reads.selection import MAX_SPAN, downsample, is_evidence
-from siren_genomics.genomeio.alignments.schema import aligned_lengths, loci_of
+from siren_genomics.genomeio.alignments.schema import aligned_lengths, loci_of, rows_between
 from siren_genomics.genomeio.alignments.sources import AlignmentSource, groups_of
-from siren_genomics.genomeio.columns import numbers
+from siren_genomics.genomeio.columns import from_native, numbers
 from siren_genomics.genomeio.intervals import Spans
 from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.reference.primers import Primers
+from siren_genomics.genomeio.store.parcels import Parcels, unpack_table
 
 # An active region, the neighbours that decide its ends, their reads, and those reads' duplicates.
 PADDING = 3 * MAX_SPAN
@@ -20,15 +25,11 @@ PADDING = 3 * MAX_SPAN
 
 @dataclass(frozen=True)
 class LoadedReads:
-    thinned: Thinned
+    thinned: Thinned  # the records that lie here
+    table: pa.Table  # those, and the `lifted` reads of other places, in locus order
     reads: Reads  # the evidence, downsampled
     offered: Spans  # the evidence before downsampling
     dropped: Spans  # and what that took out
-
-    @property
-    def table(self) -> pa.Table:
-        """The rows in locus order: all, unless they pile up."""
-        return self.thinned.table
 
     def depth_before_downsampling(self, loci: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return how many reads over each locus could be evidence, and whether some are unused."""
@@ -40,11 +41,14 @@ class LoadedReads:
 
 @dataclass(frozen=True)
 class ReadSource:
-    """Alignments, as callers load them: with duplicates marked and pile-ups thinned."""
+    """Alignments, as callers load them: marked, thinned, lifted, and without primers."""
 
     alignments: AlignmentSource
-    mark_duplicates: bool = True  # or else the file's own flags hold
+    marking: Marking = Marking.ENDS
     pile_ups: tuple[ThinnedPiece, ...] = ()  # that were thinned beforehand, in locus order
+    primers: Primers | None = None
+    alt_index: Index | None = None  # whose ALT map says which reads count elsewhere instead
+    lifted: Parcels | None = None  # by locus: reads in their other places
 
     @property
     def reference(self) -> Reference:
@@ -52,22 +56,51 @@ class ReadSource:
 
     def between(self, start: int, end: int) -> "ReadSource":
         """Return only what a task needs that reads between two loci."""
-        near = tuple(piece for piece in self.pile_ups if piece.start < end and piece.end > start)
-        return ReadSource(self.alignments.between(start, end), self.mark_duplicates, near)
+        return replace(
+            self,
+            alignments=self.alignments.between(start, end),
+            pile_ups=tuple(each for each in self.pile_ups if each.start < end and each.end > start),
+            lifted=self.lifted.between(start, end) if self.lifted else None,
+        )
+
+    def thinned(self, start: int, end: int) -> Thinned:
+        """Return the records that start between two loci."""
+        return read_thinned(self.alignments, start, end, self.marking, self.pile_ups)
 
     def load(self, start: int, end: int) -> LoadedReads:
         """Load the reads that start between two loci."""
-        thinned = read_thinned(self.alignments, start, end, self.mark_duplicates, self.pile_ups)
-        table = thinned.table
-        starts = loci_of(table, self.reference)
+        reference = self.reference
+        thinned = self.thinned(start, end)
+        table = self._with_lifted(thinned.table, start, end)
+        starts = loci_of(table, reference)
         ends = starts + aligned_lengths(table)
-        offered = np.flatnonzero(is_evidence(table, thinned.duplicate))
+        is_offered = is_evidence(table, table["duplicate"].to_numpy())
+        if self.alt_index:
+            places, _ = self.alt_index.alt_map.lift(reference, middles_of(table, reference))
+            is_offered &= places < 0
+        offered = np.flatnonzero(is_offered)
         stays = downsample(starts[offered], numbers(table["fragment"])[offered])
         dropped = offered[~stays]
         kept = table.take(offered[stays])
+        groups = groups_of(kept, self.alignments.read_groups)
         return LoadedReads(
             thinned=thinned,
-            reads=prepare_reads(kept, self.reference, groups_of(kept, self.alignments.read_groups)),
+            table=table,
+            reads=prepare_reads(kept, reference, groups, self.primers),
             offered=Spans.of(starts[offered], ends[offered]),
             dropped=Spans.of(starts[dropped], ends[dropped]),
         )
+
+    def _with_lifted(self, own: pa.Table, start: int, end: int) -> pa.Table:
+        """Add the lifted reads that start between two loci, in an order that no shard decides."""
+        pieces = [own]
+        for packed in self.lifted.between(start, end).read() if self.lifted else []:
+            parcel = unpack_table(packed)
+            pieces.append(rows_between(parcel, loci_of(parcel, self.reference), start, end))
+        table = pa.concat_tables(pieces)
+        is_lifted = np.arange(len(table)) >= len(own)
+        table = table.append_column("lifted", from_native(is_lifted))
+        if len(table) == len(own):
+            return table
+        keys = [numbers(table["flag"]), numbers(table["fragment"]), loci_of(table, self.reference)]
+        return table.take(np.lexsort(keys)).combine_chunks()

@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from siren_genomics.aligner import duplicates
+from siren_genomics.aligner.duplicates import Marking, read_for_marking
 from siren_genomics.caller.reads.selection import (
     BIN,
     MAX_PER_BIN,
@@ -46,7 +47,7 @@ _SPAN_BITS = MAX_SPAN.bit_length()
 class Thinned:
     """Rows after thinning, and counts of those that went. Both tables are in locus order."""
 
-    table: pa.Table  # the rows that stay: COLUMNS and `duplicate`
+    table: pa.Table  # the rows that stay: COLUMNS, `duplicate`, and perhaps `umi`
     excess: pa.Table  # by `locus` and `end`: the other `reads`, their `duplicates` and `evidence`
 
     def between(self, reference: Reference, start: int, end: int) -> "Thinned":
@@ -121,13 +122,13 @@ def plan_pieces(source: AlignmentSource) -> list[LocusRange]:
 
 
 def thin_piece(
-    source: AlignmentSource, start: int, end: int, mark_duplicates: bool, path: AnyPath
+    source: AlignmentSource, start: int, end: int, marking: Marking, path: AnyPath
 ) -> ThinnedPiece:
     """Thin the reads between two loci. Bases and qualities are loaded only for those that stay."""
-    light = source.read(start, end, _LIGHT_COLUMNS)
-    if mark_duplicates:
+    light = read_for_marking(source, start, end, _LIGHT_COLUMNS, marking)
+    if marking is not Marking.FILE_FLAGS:
         sides = [(start - MAX_SPAN, start), (end, end + MAX_SPAN)]
-        flanks = (source.read(*side, duplicates.COLUMNS) for side in sides)
+        flanks = (read_for_marking(source, *side, duplicates.COLUMNS, marking) for side in sides)
         duplicate = duplicates.find_duplicates_beside(light, flanks, source.read_groups)
     else:
         duplicate = _flagged_duplicate(light)
@@ -136,7 +137,7 @@ def thin_piece(
     fragments = numbers(light["fragment"])
     wanted_fragments = np.unique(fragments[stays])
     is_loaded = np.isin(fragments, wanted_fragments)
-    table = source.read(start, end, COLUMNS, wanted_fragments)
+    table = read_for_marking(source, start, end, COLUMNS, marking, wanted_fragments)
     table = table.append_column("duplicate", from_native(duplicate[is_loaded]))
     save_table(table.filter(from_native(stays[is_loaded])), path)
     save_table(excess, _excess_path(path))
@@ -148,33 +149,32 @@ def read_thinned(
     source: AlignmentSource,
     start: int,
     end: int,
-    mark_duplicates: bool,
+    marking: Marking,
     pieces: Sequence[ThinnedPiece],
 ) -> Thinned:
     """Return the rows that start between two loci.
 
-    `pieces` are the pile-ups that were thinned before. Without `mark_duplicates`, the file's own
-    duplicate flags hold.
+    `pieces` are the pile-ups that were thinned before.
     """
     parts = []
     done = start
     for piece in pieces:
         if piece.start < end and piece.end > start:
             if done < piece.start:
-                parts.append(_read_and_thin(source, done, piece.start, mark_duplicates))
+                parts.append(_read_and_thin(source, done, piece.start, marking))
             parts.append(piece.load().between(source.reference, start, end))
             done = piece.end
     if done < end:
-        parts.append(_read_and_thin(source, done, end, mark_duplicates))
+        parts.append(_read_and_thin(source, done, end, marking))
     table = pa.concat_tables(part.table for part in parts).combine_chunks()
     return Thinned(table, pa.concat_tables(part.excess for part in parts))
 
 
-def _read_and_thin(source: AlignmentSource, start: int, end: int, mark_duplicates: bool) -> Thinned:
-    table = source.read(start - MAX_SPAN, end + MAX_SPAN, COLUMNS)
+def _read_and_thin(source: AlignmentSource, start: int, end: int, marking: Marking) -> Thinned:
+    table = read_for_marking(source, start - MAX_SPAN, end + MAX_SPAN, COLUMNS, marking)
     duplicate = (
         duplicates.find_duplicates(table, libraries_of(table, source.read_groups))
-        if mark_duplicates
+        if marking is not Marking.FILE_FLAGS
         else _flagged_duplicate(table)
     )
     stays, excess = _thin(source.reference, table, duplicate)

@@ -12,6 +12,7 @@ from siren_genomics.genomeio.alignments.schema import loci_of
 from siren_genomics.genomeio.columns import NativeStrings, numbers, to_native, to_table
 from siren_genomics.genomeio.intervals import Spans
 from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.reference.primers import Primers
 
 _UNKNOWN_MAPQ = 255
 _ASSUMED_MAPQ = 30  # in its place
@@ -19,7 +20,7 @@ _ASSUMED_MAPQ = 30  # in its place
 
 @dataclass(frozen=True)
 class Reads:
-    """Aligned reads without their adapters. native/caller/reads.hpp describes the fields."""
+    """Aligned reads without adapters and primers. native/caller/reads.hpp describes the fields."""
 
     locus: np.ndarray
     end: np.ndarray
@@ -50,9 +51,11 @@ class Reads:
         return offsets[rows + 1] - offsets[rows]
 
 
-def prepare_reads(table: pa.Table, reference: Reference, group: np.ndarray) -> Reads:
+def prepare_reads(
+    table: pa.Table, reference: Reference, group: np.ndarray, primers: Primers | None = None
+) -> Reads:
     """Convert rows of the alignment table. `group` has the index of each one's read group."""
-    fragment_start, fragment_end = _fragment_bounds(table, reference)
+    fragment_start, fragment_end = _fragment_bounds(table, reference, primers)
     raw = {
         "locus": loci_of(table, reference),
         "cigar": to_native(table["cigar"]),
@@ -71,7 +74,9 @@ def prepare_reads(table: pa.Table, reference: Reference, group: np.ndarray) -> R
     )
 
 
-def _fragment_bounds(table: pa.Table, reference: Reference) -> tuple[np.ndarray, np.ndarray]:
+def _fragment_bounds(
+    table: pa.Table, reference: Reference, primers: Primers | None
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the loci between which each read counts. Beyond its mate's first base is adapter."""
     flag = numbers(table["flag"])
     contig = numbers(table["contig_index"])
@@ -86,9 +91,20 @@ def _fragment_bounds(table: pa.Table, reference: Reference) -> tuple[np.ndarray,
     faces_mate &= contig == numbers(table["mate_contig_index"])
     mate_is_left = faces_mate & is_reverse & (mate_first < own_first)
     mate_is_right = faces_mate & ~is_reverse & (mate_first > own_first)
-    start = np.where(mate_is_left, mate_first.clip(contig_start, contig_end), contig_start)
-    end = np.where(mate_is_right, (mate_first + 1).clip(contig_start, contig_end), contig_end)
-    return start, end
+    start = np.where(mate_is_left, mate_first, contig_start)
+    end = np.where(mate_is_right, mate_first + 1, contig_end)
+
+    if primers:
+        # Where no mate shows a fragment's far end, the read's own last aligned base stands in.
+        far_left = np.where(mate_is_left, mate_first, contig_start + numbers(table["start"]))
+        far_right = np.where(mate_is_right, mate_first + 1, contig_start + numbers(table["end"]))
+        left = np.where(is_reverse, far_left, own_first)
+        right = np.where(is_reverse, own_first + 1, far_right)
+        insert_start, insert_end = primers.inserts(left, right)
+        start = np.where(insert_start > left, insert_start, start)
+        end = np.where(insert_end < right, insert_end, end)
+    start = start.clip(contig_start, contig_end)
+    return start, end.clip(start, contig_end)
 
 
 def oriented(table: pa.Table, rows: np.ndarray, turned: np.ndarray) -> pa.Table:

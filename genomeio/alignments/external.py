@@ -167,6 +167,10 @@ class ExternalAlignments:
         return pysam.AlignmentFile(str(_local(self.path)), reference_filename=fasta)
 
     @property
+    def umi_columns(self) -> tuple[str, ...]:
+        return ("umi",)
+
+    @property
     def placed(self) -> int:
         if not self.is_counted:
             return int(self.profile(1).before[-1])

@@ -12,6 +12,7 @@ from siren_genomics.genomeio.alignments.schema import ReadGroup
 from siren_genomics.genomeio.columns import numbers
 from siren_genomics.genomeio.intervals import LocusRange
 from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store.storage import AnyPath
 
 
 class AlignmentSource(Protocol):
@@ -20,6 +21,14 @@ class AlignmentSource(Protocol):
 
     @property
     def read_groups(self) -> list[ReadGroup]: ...
+
+    @property
+    def given(self) -> AnyPath:
+        """The file or directory to name in a message."""
+
+    @property
+    def umi_columns(self) -> tuple[str, ...]:
+        """`umi`, if records can have RX tags; or else nothing."""
 
     @property
     def placed(self) -> int:

@@ -68,6 +68,14 @@ class AlignmentTable:
         return sum(part.rows for part in self.parts)
 
     @property
+    def given(self) -> AnyPath:
+        return self.directory
+
+    @property
+    def umi_columns(self) -> tuple[str, ...]:
+        return ()
+
+    @property
     def placed(self) -> int:
         return self.rows - sum(part.unplaced_rows for part in self.parts)
 

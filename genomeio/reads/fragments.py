@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from siren_genomics.genomeio.columns import from_strings
+from siren_genomics.genomeio.columns import from_native, from_strings
 from siren_genomics.genomeio.errors import InputError, SirenError
 from siren_genomics.genomeio.reads.fastq import Fastq, FastqRange
 
@@ -144,6 +144,17 @@ def _pair_names(
     """Return each pair's name, and whether its mates' are equal but for marks such as /1 and /2."""
     if first.equals(second):
         return first, np.ones(len(first), bool)
+    names, agree = _pair_by_last_marks(first, second)
+    if agree.all():
+        return names, agree
+    inner_names = _without_inner_mark(first, 1)
+    agree_inside = pc.equal(inner_names, _without_inner_mark(second, 2)).to_numpy()
+    return pc.if_else(from_native(agree), names, inner_names), agree | agree_inside
+
+
+def _pair_by_last_marks(
+    first: pa.ChunkedArray, second: pa.ChunkedArray
+) -> tuple[pa.ChunkedArray, np.ndarray]:
     is_same = pc.equal(first, second)
     first_stem = pc.utf8_slice_codeunits(first, 0, -2)
     second_stem = pc.utf8_slice_codeunits(second, 0, -2)
@@ -153,3 +164,8 @@ def _pair_names(
     marks = pc.binary_join_element_wise(first_mark, second_mark, "")
     is_marked = pc.and_(pc.is_in(marks, from_strings(_MATE_MARKS)), share_stem)
     return pc.if_else(is_same, first, first_stem), pc.or_(is_same, is_marked).to_numpy()
+
+
+def _without_inner_mark(names: pa.ChunkedArray, mate: int) -> pa.ChunkedArray:
+    """Remove a /1 or /2 behind which a tool has put a UMI, as in `name/1:UMI_ACGT`."""
+    return pc.replace_substring_regex(names, rf"(.)/{mate}([:_#][^/]*)$", r"\1\2")

@@ -16,7 +16,7 @@ from siren_genomics.genomeio.store.storage import AnyPath
 log = logging.getLogger("siren")
 SEXES = {"xx": "XX", "female": "XX", "f": "XX", "xy": "XY", "male": "XY", "m": "XY"}
 _NOTHING = ("", "na", "n/a", "unknown")
-_COLUMNS = ("sample", "lane", "fastq1", "fastq2", "library", "sex", "bam")
+_COLUMNS = ("patient", "sample", "lane", "fastq1", "fastq2", "library", "sex", "bam")
 _MAX_LINES = 100_000
 
 
@@ -43,6 +43,7 @@ class _SheetChecks:
 
     def __init__(self) -> None:
         self.sexes: dict[str, str] = {}
+        self._patients: dict[str, str] = {}
         self._spellings: dict[str, str] = {}
         self._first_lines: dict[object, int] = {}
 
@@ -52,6 +53,12 @@ class _SheetChecks:
         if earlier != sample:
             raise SirenError(
                 f"{sample!a} is nearly {earlier!a}; spell one sample alike, or two apart"
+            )
+
+    def check_owner(self, sample: str, patient: str) -> None:
+        if patient and self._patients.setdefault(sample, patient) != patient:
+            raise SirenError(
+                f"samples of {patient!r} and {self._patients[sample]!r} would both be {sample!r}"
             )
 
     def check_sex(self, sample: str, sex: str | None) -> None:
@@ -68,12 +75,18 @@ class _SheetChecks:
 
 def read_sheet(path: AnyPath) -> list[Sample]:
     """Return the samples in the order of their first rows, with their files checked."""
+    rows = list(_rows(path))
+    patients: dict[str, set[str]] = defaultdict(set)
+    for _, row in rows:
+        patients[_normal(row, "sample")].add(_normal(row, "patient"))
+
     lanes: dict[str, list[LaneFiles]] = defaultdict(list)
     checks = _SheetChecks()
-    for number, row in _rows(path):
+    for number, row in rows:
         try:
             lane = _lane(path, row)
-            sample = unicodedata.normalize("NFC", row["sample"])
+            sample = _sample_name(row, patients)
+            checks.check_owner(sample, _normal(row, "patient"))
             checks.check_spelling(sample)
             checks.check_sex(sample, _sex(row.get("sex", "")))
             for file in lane.paths:
@@ -85,6 +98,25 @@ def read_sheet(path: AnyPath) -> list[Sample]:
     if not lanes:
         raise InputError(path, "has no row below its header")
     return [Sample(name, tuple(own), checks.sexes.get(name)) for name, own in lanes.items()]
+
+
+def _normal(row: dict[str, str], column: str) -> str:
+    return unicodedata.normalize("NFC", row.get(column, ""))
+
+
+def _sample_name(row: dict[str, str], patients: dict[str, set[str]]) -> str:
+    """Return a row's sample. A name that several patients have gets the patient's before it."""
+    sample = _normal(row, "sample")
+    patient = _normal(row, "patient")
+    if len(patients[sample] - {""}) < 2:
+        return sample
+    name = f"{patient}_{sample}"
+    if not patient or not text.is_name(name):
+        raise SirenError(
+            f"several patients have a sample {sample!r}, so the patient must be named, "
+            f"in printable letters; not {patient[:80]!r}"
+        )
+    return name
 
 
 def _lane(sheet: AnyPath, row: dict[str, str]) -> LaneFiles:

@@ -15,9 +15,7 @@ from siren_genomics.genomeio.store.storage import AnyPath
 _COLUMN_NAMES = re.compile(
     r"(chr(om(osome)?)?|contig|seq_?names?) (chrom_?)?start (chrom_?)?(end|stop)", re.I
 )
-_CSV_ROW = re.compile(
-    r'"?([^,]+?)"?\s*([,;])\s*"?(\w+)"?\s*\2\s*"?(\w+)"?\s*(?:\2\s*"?([^,;"]*).*)?'
-)
+_CSV_ROW = re.compile(r'"?([^,]+?)"?\s*([,;])\s*"?(\w+)"?\s*\2\s*"?(\w+)"?\s*(?:\2(.*))?')
 _NUMBER = re.compile(r"[0-9]{1,18}")
 
 
@@ -25,7 +23,7 @@ _NUMBER = re.compile(r"[0-9]{1,18}")
 class Bed:
     starts: np.ndarray  # loci, in the file's order
     ends: np.ndarray
-    fourth: list[str]  # the column after the end, or nothing
+    rest: list[list[str]]  # the columns after the end
     lines: list[int]
 
 
@@ -34,7 +32,7 @@ def read_bed(path: AnyPath, reference: Reference) -> Bed:
     index_of = {name: index for index, name in enumerate(reference.names)}
     starts = []
     ends = []
-    fourth = []
+    rest = []
     lines = []
     for number, (name, *fields) in _rows(path, index_of):
         bounds = fields[:2]
@@ -61,11 +59,11 @@ def read_bed(path: AnyPath, reference: Reference) -> Bed:
             )
         starts.append(reference.starts[contig] + start)
         ends.append(reference.starts[contig] + end)
-        fourth.append(fields[2] if len(fields) > 2 else "")
+        rest.append(fields[2:])
         lines.append(number)
     if not lines:
         raise InputError(path, "holds no interval")
-    return Bed(np.array(starts), np.array(ends), fourth, lines)
+    return Bed(np.array(starts), np.array(ends), rest, lines)
 
 
 def read_covered(path: AnyPath, reference: Reference) -> Spans:
@@ -114,6 +112,6 @@ def _fields(line: str) -> list[str]:
     if len(cells) >= 3 and " " not in cells[0]:
         return cells  # each stays whole, or "1 300" with spaced thousands would be two numbers
     if len(cells) == 1 and (row := _CSV_ROW.fullmatch(line)):
-        contig, _, start, end, fourth = row.groups("")
-        return [contig, start, end, fourth.strip()]
+        contig, _, start, end, rest = row.groups("")
+        return [contig, start, end, *(cell.strip('" ') for cell in re.split("[,;]", rest))]
     return [field.strip('"') for field in re.split(r"[ \t]+", line)]  # never at a no-break space

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from siren_genomics.aligner import inserts
 from siren_genomics.aligner.align import Aligner
+from siren_genomics.aligner.duplicates import Marking
 from siren_genomics.aligner.index import Index
 from siren_genomics.aligner.model import SHORT_READ, Model
 from siren_genomics.genomeio.alignments.realignments import Realignments
@@ -13,8 +14,12 @@ from siren_genomics.genomeio.alignments.table import AlignmentTable
 from siren_genomics.genomeio.errors import PathLike
 from siren_genomics.genomeio.reads.samplesheet import Sample
 from siren_genomics.genomeio.reads.splits import SampleLanes
-from siren_genomics.jobs.commands.options import Options
-from siren_genomics.jobs.commands.references import count_index_partitions, open_fm_index
+from siren_genomics.jobs.commands.options import Options, parse_insert_size
+from siren_genomics.jobs.commands.references import (
+    count_index_partitions,
+    find_circles,
+    open_fm_index,
+)
 from siren_genomics.jobs.commands.samples import ReadInputs, run_for_each_sample
 from siren_genomics.jobs.runtime.job import Job
 from siren_genomics.jobs.runtime.summary import Summary
@@ -51,8 +56,9 @@ def align_lanes(job: Job, index: Index, lanes: SampleLanes, options: Options) ->
     job.summary.facts["sensitive"] = sensitive
 
     flat_model = Model.of(inserts.flat_density(), index.reference.bases)
+    flat_model = replace(flat_model, circles=find_circles(index.reference, options))
     aligner = Aligner(index, flat_model, partitions=count_index_partitions(job, index, options))
-    models = learn_insert_sizes.run(job, aligner, lanes)
+    models = learn_insert_sizes.run(job, aligner, lanes, parse_insert_size(options.insert_size))
     splits = weigh_splits.run(job, aligner, lanes.plan_splits(options.split_reads, job.cores))
     if sensitive:
         aligner = replace(aligner, fm_index=open_fm_index(job, index, options))
@@ -64,8 +70,17 @@ def export_table(
     job: Job, table: AlignmentTable, realignments: Realignments | None, options: Options
 ) -> None:
     """Write whichever of BAM and CRAM the options ask for."""
-    settings = options.select(ExportSettings)
+    settings = options.select(ExportSettings, marking=choose_marking(options))
     if options.bam:
         export_alignments.run(job, table, realignments, "alignments.bam", settings)
     if options.cram:
         export_alignments.run(job, table, realignments, "alignments.cram", settings)
+
+
+def choose_marking(options: Options) -> Marking:
+    """Return how duplicates are marked. Amplicons share their ends, so only UMIs can tell there."""
+    if not options.mark_duplicates:
+        return Marking.FILE_FLAGS
+    if options.umi:
+        return Marking.ENDS_AND_UMI
+    return Marking.ENDS if options.primers is None else Marking.FILE_FLAGS

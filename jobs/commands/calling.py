@@ -1,5 +1,6 @@
 """The stages from alignments to variants, which `run`, `call` and `repair` share."""
 
+from dataclasses import replace
 from functools import partial
 
 from siren_genomics.aligner.index import Index
@@ -12,17 +13,20 @@ from siren_genomics.genomeio.alignments.realignments import Realignments
 from siren_genomics.genomeio.alignments.sources import AlignmentSource
 from siren_genomics.genomeio.reads.read_files import sample_name_of
 from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.reference.primers import read_primers
 from siren_genomics.genomeio.store import storage
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.genomeio.variants import known_sites
+from siren_genomics.jobs.commands.align import choose_marking
 from siren_genomics.jobs.commands.options import Options
-from siren_genomics.jobs.commands.references import count_index_partitions
+from siren_genomics.jobs.commands.references import count_index_partitions, find_circles
 from siren_genomics.jobs.runtime.job import Job
 from siren_genomics.jobs.stages import (
     call_paralogs,
     call_shards,
     estimate_copy_number,
     learn_errors,
+    lift_reads,
     plan_paralogs,
     thin_pile_ups,
     weigh_shards,
@@ -46,10 +50,16 @@ def read_caller_settings(options: Options, reference: Reference) -> CallerSettin
     targets = None
     if options.regions is not None:
         targets = read_targets(storage.locate(options.regions), reference)
+    primers = None
+    if options.primers is not None:
+        primers = read_primers(storage.locate(options.primers), reference)
     return options.select(
         CallerSettings,
         ploidy=ploidy,
         targets=targets,
+        marking=choose_marking(options),
+        primers=primers,
+        circles=find_circles(reference, options),
         haplotype_sources=tuple(options.haplotypes.split(",")),
     )
 
@@ -72,12 +82,16 @@ def call_variants(
 ) -> Realignments | None:
     """Call variants, and write them.
 
-    Given the index, this also calls paralog groups, and returns the reads that it realigned. With
-    `downsample`, it takes only a share of a deep sample's fragments for that.
+    Unless the options say otherwise, this also calls paralog groups, and returns the reads that it
+    realigned. With `downsample`, it takes only a share of a deep sample's fragments for that. The
+    index is needed for those, and for ALT contigs.
     """
     reference = alignments.reference
-    source = thin_pile_ups.run(job, alignments, mark_duplicates=settings.mark_duplicates)
+    source = thin_pile_ups.run(job, alignments, marking=settings.marking)
+    source = replace(source, primers=settings.primers)
     workload = weigh_shards.run(job, source, shard_reads=options.shard_reads)
+    source = lift_reads.run(job, source, workload.shards(), index, settings.circles)
+    index = index if options.repair else None
     learning = options.select(LearningSettings, downsample_paralogs=downsample and bool(index))
     learnt = learn_errors.run(job, source, workload.shards(), settings, learning)
     model = learnt.model

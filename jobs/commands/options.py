@@ -18,6 +18,8 @@ _CALLS = "Calls"
 _SIMILARITY = "Similarity"
 SPARK_PANEL = "Spark"
 
+_MIN_INSERT_SIZE = 20
+_MAX_INSERT_SIZE = 15_000
 _TASK_READS = (2, 3_000_000)  # a column of 600-base reads must stay under 2 GB
 
 
@@ -27,6 +29,20 @@ def _gigabytes(text: str) -> float:
     assert size
     unit = (size[2] or "G").upper()
     return float(size[1]) * 1024.0 ** ("KMGT".index(unit) - 2)
+
+
+def parse_insert_size(given: int | str | None) -> tuple[int, int] | None:
+    """Return the mean and the standard deviation that `--insert-size` states, if it does."""
+    if given is None:
+        return None
+    stated = re.fullmatch(r"([0-9]{1,6})(?:,\s*([1-9][0-9]{0,5}))?", str(given))
+    if not stated or not _MIN_INSERT_SIZE <= int(stated[1]) <= _MAX_INSERT_SIZE:
+        raise UsageError(
+            f"--insert-size must be a mean of {_MIN_INSERT_SIZE} to {_MAX_INSERT_SIZE}, "
+            f"or a mean and a deviation as in 3000,400; not {given!r}"
+        )
+    mean = int(stated[1])
+    return mean, int(stated[2] or mean // 5)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +101,34 @@ class Options(OptionSet):
         "Mark duplicate reads, and call without them. Turn this off for amplicons.",
         commands=_ALIGNING_OR_CALLING,
         panel=_READS,
+    )
+    umi: bool = option(
+        False,
+        "Duplicates must also share the UMI at the end of their names, or in their RX tags.",
+        commands=_ALIGNING_OR_CALLING,
+        panel=_READS,
+    )
+    insert_size: int | str | None = option(
+        None,
+        "The fragments' length, and its standard deviation. Default: learnt from the reads.",
+        metavar="MEAN[,SD]",
+        commands=_ALIGNING,
+        panel=_READS,
+    )
+    circular: str | None = option(
+        None,
+        "The contigs that are circles, such as chrM or plasmids.",
+        metavar="NAME,...",
+        commands=_ALIGNING_OR_CALLING,
+        panel=_READS,
+    )
+    primers: PathLike | None = option(
+        None,
+        "The primers of amplicons, whose bases are no evidence. Implies --no-mark-duplicates.",
+        metavar="BED",
+        files=file_or_pipe,
+        commands=_CALLING,
+        panel=_CALLS,
     )
     ploidy: int = option(
         2,
@@ -241,6 +285,7 @@ class Options(OptionSet):
                     f"{flag} must be 1 to 200 printable letters, "
                     f"with no tab or outer space: {name!r}"
                 )
+        parse_insert_size(self.insert_size)
         if self.max_index_memory is not None and not self.max_index_memory > 0:
             raise UsageError(f"--max-index-memory must be above 0, not {self.max_index_memory}")
         if not set(self.haplotypes.split(",")) <= set(HAPLOTYPE_SOURCES):

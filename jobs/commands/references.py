@@ -3,11 +3,11 @@
 import logging
 from functools import partial
 
-from siren_genomics.aligner import fm_index, partitions
+from siren_genomics.aligner import alt_map, fm_index, partitions
 from siren_genomics.aligner import index as seed_index
 from siren_genomics.aligner.fm_index import FmIndex
 from siren_genomics.aligner.index import Index
-from siren_genomics.genomeio.errors import PathLike
+from siren_genomics.genomeio.errors import PathLike, UsageError
 from siren_genomics.genomeio.reference import fasta
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.store import storage
@@ -18,6 +18,7 @@ from siren_genomics.jobs.stages import (
     build_fm_index,
     find_similar_regions,
     find_tandem_repeats,
+    map_alt_contigs,
     pack_fasta,
     sort_seeds,
 )
@@ -49,15 +50,38 @@ def open_index(job: Job, path: AnyPath, reference: Reference, options: Options) 
     """Open the reference's index, building it first if `path` is a FASTA file."""
     if not path.is_dir():
         build_index(job, reference, options)
-    elif not tandem.FORMAT.is_in(path):
-        log.info(
-            "this index lists no tandem repeats; "
-            "one from `siren index` would keep them for later jobs"
-        )
-        folder = job.scratch_folder("tandem-repeats")
-        find_tandem_repeats.run(job, reference, folder)
-        return Index(reference.directory, folder)
-    return Index(reference.directory)
+        return Index(reference.directory)
+    lacks_repeats = not tandem.FORMAT.is_in(path)
+    lacks_alt_map = reference.is_alt.any() and not alt_map.FORMAT.is_in(path)
+    if not (lacks_repeats or lacks_alt_map):
+        return Index(path)
+
+    log.info(
+        "this index is of an earlier Siren, so each job adds what it lacks; "
+        "one from `siren index` would keep that"
+    )
+    supplement = job.scratch_folder("index-supplement")
+    if lacks_repeats:
+        find_tandem_repeats.run(job, reference, supplement)
+    if lacks_alt_map:
+        map_alt_contigs.run(job, Index(path, supplement), supplement)
+    return Index(path, supplement)
+
+
+def find_circles(reference: Reference, options: Options) -> tuple[int, ...]:
+    """Return the indexes of the contigs that `--circular` names, in order."""
+    if options.circular is None:
+        return ()
+    index_of = {name: index for index, name in enumerate(reference.names)}
+    given = options.circular
+    names = [given] if given in index_of else [name.strip() for name in given.split(",")]
+    for name in names:
+        if name not in index_of:
+            raise UsageError(
+                f"--circular names {name!r}, which is not in the reference; "
+                f"that begins {reference.first_names}"
+            )
+    return tuple(sorted({index_of[name] for name in names}))
 
 
 def open_similar_regions(
@@ -88,9 +112,13 @@ def build_index(job: Job, reference: Reference, options: Options) -> None:
     job.summary.facts["similar"] = similarity.statistics | {"grid": similarity.grid}
     repeat_bases = find_tandem_repeats.run(job, reference, reference.directory)
     job.summary.counts["tandem_repeat_bases"] = repeat_bases
-    # The index's manifest says that all is there, so it comes last.
+    # The index's manifest says that it can be used, so only what uses it comes later.
     join_seeds = partial(seed_index.join_parts, reference, seed_parts)
     job.summary.counts["seeds"] = job.once("write index", join_seeds)
+    if reference.is_alt.any():
+        placed = map_alt_contigs.run(job, Index(reference.directory), reference.directory)
+        job.summary.counts["alt_contigs"] = int(reference.is_alt.sum())
+        job.summary.counts["placed_alt_contigs"] = placed
 
 
 def count_index_partitions(job: Job, index: Index, options: Options) -> int:

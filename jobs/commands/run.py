@@ -38,6 +38,6 @@ def align_and_call(
     settings = read_caller_settings(options, index.reference)  # its faults show before aligning
     table = align_lanes(job, index, lanes, options)
     name = choose_sample_name(options, table, table.directory)
-    paralog_index = index if options.repair else None
-    realignments = call_variants(job, table, paralog_index, name, settings, options)
+
+    realignments = call_variants(job, table, index, name, settings, options)
     export_table(job, table, realignments, options)

@@ -4,6 +4,7 @@ What grows with the genome stays in scratch files. The driver learns only where 
 """
 
 import heapq
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,8 @@ from siren_genomics.genomeio.store.scratch import save_object
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.jobs.runtime.job import Job
 from siren_genomics.jobs.stages.plan_paralogs import StoredPlan
+
+log = logging.getLogger("siren")
 
 _REALIGNED_TABLE = "repairs.parquet"
 _TASKS_PER_CORE = 3
@@ -64,6 +67,13 @@ def run(
     settings: CallerSettings,
     model: SampleModel,
 ) -> CalledParalogs:
+    if plan.set_reads and model.paralog_share < 1:
+        log.warning(
+            "at a depth of %d, duplications are called from %.0f%% of their fragments, "
+            "and only those are realigned; `siren repair` takes all",
+            model.median_depth,
+            100 * model.paralog_share,
+        )
     directory = job.result_folder(_REALIGNED_TABLE)
     scratch = job.scratch_folder("paralogs")
     max_tasks = max(_TASKS_PER_CORE * job.cores, sum(plan.set_reads) // _READS_PER_TASK)

@@ -8,6 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from siren_genomics.aligner import duplicates
+from siren_genomics.aligner.duplicates import Marking
+from siren_genomics.aligner.umis import with_umis
 from siren_genomics.caller.reads import pile_ups
 from siren_genomics.caller.reads.selection import MAX_SPAN
 from siren_genomics.genomeio.alignments import flags, sam
@@ -26,7 +28,7 @@ from siren_genomics.jobs.version import VERSION
 
 @dataclass(frozen=True)
 class ExportSettings:
-    mark_duplicates: bool
+    marking: Marking
     shard_reads: int
 
 
@@ -38,12 +40,16 @@ class _PlacedShard:
     end: int
     beside_pile_up: bool
 
-    def read(self, mark_duplicates: bool) -> pa.Table:
+    def read(self, marking: Marking) -> pa.Table:
         """Return the shard's rows, realigned and with their duplicate flags."""
         reads, flanks = self._read_with_flanks()
         flag = numbers(reads["flag"])
-        if mark_duplicates:
-            duplicate = duplicates.find_duplicates_beside(reads, flanks, self.table.read_groups)
+        if marking is not Marking.FILE_FLAGS:
+            marked = reads
+            if marking is Marking.ENDS_AND_UMI:
+                marked = with_umis(reads, self.table.given)
+                flanks = (with_umis(flank, self.table.given) for flank in flanks)
+            duplicate = duplicates.find_duplicates_beside(marked, flanks, self.table.read_groups)
             flag = flag | duplicate * np.int32(flags.DUPLICATE)
         return reads.drop_columns("flag").append_column("flag", from_native(flag))
 
@@ -85,7 +91,7 @@ def run(
     header = sam.header(table.reference, table.read_groups, VERSION, job.command_line)
     shards = _plan_shards(table, realignments, settings.shard_reads, job.cores)
     units = [(scratch / f"{number}.{suffix}", shard) for number, shard in enumerate(shards)]
-    encode = partial(_encode, header, fasta, settings.mark_duplicates)
+    encode = partial(_encode, header, fasta, settings.marking)
     results = job.map(f"encode {suffix.upper()}", encode, units)
 
     job.summary.counts["duplicate_reads"] = sum(marked for _, marked in results)
@@ -113,14 +119,11 @@ def _plan_shards(
 
 
 def _encode(
-    header: str, cram_reference: AnyPath | None, mark_duplicates: bool, unit: tuple[AnyPath, _Shard]
+    header: str, cram_reference: AnyPath | None, marking: Marking, unit: tuple[AnyPath, _Shard]
 ) -> tuple[SamShard, int]:
     """Write one shard's file, and return it with the number of its duplicates."""
     path, shard = unit
-    if isinstance(shard, _PlacedShard):
-        reads = shard.read(mark_duplicates)
-    else:
-        reads = shard.read_unplaced()
+    reads = shard.read(marking) if isinstance(shard, _PlacedShard) else shard.read_unplaced()
     fasta = local_fasta(cram_reference) if cram_reference else None
     written = sam.write_shard(reads, header, path, fasta)
     is_duplicate = flags.has(numbers(reads["flag"]), flags.DUPLICATE)

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import logging
 import operator
 from dataclasses import dataclass
 from functools import partial
@@ -16,8 +15,6 @@ from siren_genomics.genomeio.intervals import LocusRange
 from siren_genomics.genomeio.store import storage
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.jobs.runtime.job import Job
-
-log = logging.getLogger("siren")
 
 _GROWTH = 8  # of the sample, while it has too few reads
 
@@ -60,13 +57,6 @@ def run(
     model = SampleModel.fit(
         counts, recalibrate=settings.recalibrate, downsample_paralogs=settings.downsample_paralogs
     )
-    if model.paralog_share < 1:
-        log.warning(
-            "at a depth of %d, duplications are called from %.0f%% of their fragments, "
-            "and only those are realigned; `siren repair` takes all",
-            model.median_depth,
-            100 * model.paralog_share,
-        )
     return Learnt(counts, model)
 
 

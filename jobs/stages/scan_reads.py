@@ -4,6 +4,7 @@ import logging
 from dataclasses import dataclass, replace
 from functools import partial
 
+from siren_genomics.aligner.umis import check_umis, umis_in_names
 from siren_genomics.genomeio.alignments.schema import ReadGroup
 from siren_genomics.genomeio.reads import read_files
 from siren_genomics.genomeio.reads.read_files import ScannedLane, sample_name_of
@@ -16,6 +17,7 @@ from siren_genomics.jobs.spark.session import available_cores
 
 log = logging.getLogger("siren")
 
+_UMI_PROBE = 1000  # fragments
 _MAX_THREADS = 8  # that inflate one file; one more parses it, and cannot keep up with more
 
 
@@ -24,6 +26,7 @@ class ScanSettings:
     sample: str | None
     library: str | None
     phred: int | str | None
+    umi: bool
 
 
 def run(job: Job, sample: Sample, settings: ScanSettings) -> SampleLanes:
@@ -47,6 +50,9 @@ def run(job: Job, sample: Sample, settings: ScanSettings) -> SampleLanes:
         for found in found_in_files:
             for warning in found.warnings:
                 log.warning(warning)
+            if settings.umi:  # so that reads without any are refused before they are aligned
+                names = found.lane.split(0, min(found.lane.fragments, _UMI_PROBE)).read().names
+                check_umis(names, umis_in_names(names), given.paths[0])
             if found.lane.interleaved:
                 log.info("%s: read as interleaved pairs", given.paths[0])
             library = given.library or settings.library or found.library or name

@@ -27,8 +27,11 @@ Span<uint32_t> Search::cigar(const Placement& placement, uint32_t& storage) cons
 
 int64_t Search::insert_size(const Placement& first, const Placement& second) const {
   if (first.reverse == second.reverse || first.contig != second.contig) return 0;
-  const int64_t size = first.reverse ? first.end_diagonal + mates_[0].read.length - second.diagonal
-                                     : second.end_diagonal + mates_[1].read.length - first.diagonal;
+  int64_t size = pairing_.is_right_mate(first.reverse)
+                     ? first.end_diagonal + mates_[0].read.length - second.diagonal
+                     : second.end_diagonal + mates_[1].read.length - first.diagonal;
+  if (size <= 0 && pairing_.is_circle(first.contig))
+    size += reference_.end(first.contig) - reference_.start(first.contig);
   return std::max<int64_t>(size, 0);
 }
 
@@ -111,16 +114,36 @@ double Search::unseen_weight(int m) const {
   const UnseenCopies own = copies_of(mate, placement);
   const auto partners = partner ? std::optional(copies_of(other, *partner)) : std::nullopt;
   const double shared_hits = std::min(hits, unfollowed_hits(other));
+  // Where all seeds were followed, many mismatches speak less for a copy that none of them hit than
+  // for a sample that has diverged here.
+  const auto tolerance = [&](const UnseenCopies& copies) {
+    const Diverged& diverged = model_.diverged;
+    return hits > 0 ? 1 : 1 + diverged.share * copies.if_diverged(diverged.divergence);
+  };
+  const double own_tolerance = tolerance(own);
+  const double partner_tolerance = partner ? tolerance(*partners) : 1;
   double modelled = 0;
   for (const Neighbours& kind : model_.neighbours[mate.in_satellite]) {
-    const double ratio = own.ratio(kind.divergence),
+    const double ratio = own.ratio(kind.divergence) / own_tolerance,
                  expected = kind.expected + kind.per_annotated * own.annotated();
     modelled += ratio * alone * (expected + kind.per_seed_hit * hits);
     if (partner)
-      modelled += ratio * together * partners->ratio(kind.divergence) *
+      modelled += ratio * together * partners->ratio(kind.divergence) / partner_tolerance *
                   (expected + kind.per_seed_hit * shared_hits);
   }
   return std::min(bound, modelled) + skipped;
+}
+
+// Whether two placements are one, or are one place on a primary contig and its ALT versions.
+bool Search::same_origin(const Placement& a, const Placement& b) const {
+  constexpr int kMaxShift = 200;
+  if (same_place(a, b)) return true;
+  if (a.contig == b.contig || !(model_.is_alt[a.contig] || model_.is_alt[b.contig])) return false;
+  const auto lift = [&](const Placement& p) {
+    return alt_map_.lift(reference_, p.contig, {(p.start() + p.stop()) / 2, p.reverse});
+  };
+  const StrandedLocus one = lift(a), other = lift(b);
+  return one.reverse == other.reverse && std::abs(one.locus - other.locus) <= kMaxShift;
 }
 
 // MAPQ is the posterior over every explanation: each placement, with each of the other mate's or
@@ -144,7 +167,7 @@ double Search::weigh(int m) {
       weight += weight_of(cost - best_);
       least = std::min(least, cost);
     }
-    if (same_place(p, chosen)) {
+    if (same_origin(p, chosen)) {
       right += weight;
       continue;
     }

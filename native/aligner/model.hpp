@@ -22,9 +22,16 @@ struct Costs {
 };
 
 struct Pairing {
-  Span<int32_t> insert;  // the cost of each insert size; none for single reads
-  int cheapest;          // the least of those
-  int improper;          // the cost of mates that lie apart
+  Span<int32_t> insert;      // the cost of each insert size; none for single reads
+  int cheapest;              // the least of those
+  int improper;              // the cost of mates that lie apart
+  bool outward;              // whether mates face away from each other
+  std::vector<int> circles;  // the contigs over whose origin mates may lie, in order
+
+  bool is_right_mate(bool reverse) const { return reverse != outward; }
+  bool is_circle(int contig) const {
+    return std::binary_search(circles.begin(), circles.end(), contig);
+  }
 
   int longest() const { return static_cast<int>(insert.size()) - 1; }
 };
@@ -35,6 +42,11 @@ struct Neighbours {
   double expected;       // how many a locus has, when nothing is known of it
   double per_seed_hit;   // and how many more for each hit of a seed too frequent to follow
   double per_annotated;  // and for each neighbour in the annotation
+};
+
+// The stretches in which a sample is far from its reference.
+struct Diverged {
+  double divergence, share;
 };
 
 struct Effort {
@@ -50,8 +62,10 @@ struct Model {
   Costs costs;
   Pairing pairing;
   std::vector<Neighbours> neighbours[2];  // for other reads, and for those of satellite arrays
+  Diverged diverged;
   int min_gain;       // over a read of random bases, for a read to count as mapped
   int alt_cost;       // added to a placement on an ALT contig
+  bool shuns_alt;     // whether there is no such placement at all
   int chance_length;  // shorter exact matches are expected by chance
   Span<bool> is_alt;  // by contig
   int max_mapq;

@@ -58,18 +58,21 @@ Intervals intervals_of(nb::handle spans) {
 
 Indexes indexes_of(nb::handle index, nb::list fm_parts) {
   const nb::object steps = index.attr("neighbourhood"), definition = index.attr("definition");
-  const nb::object repeats = index.attr("repeats");
+  const nb::object repeats = index.attr("repeats"), alt_map = index.attr("alt_map");
   Indexes indexes{reference_of(index.attr("reference")),
                   seeds_of(index),
                   {array_field<int64_t>(steps, "starts"), array_field<uint16_t>(steps, "values"),
                    field<int>(definition, "length"), field<int>(definition, "distance")},
                   intervals_of(repeats.attr("all")),
                   intervals_of(repeats.attr("satellites")),
+                  {array_field<int64_t>(alt_map, "loci"), array_field<int64_t>(alt_map, "places"),
+                   field<int>(alt_map, "reach")},
                   {}};
   const Neighbourhood& near = indexes.neighbourhood;
   require(
       near.starts.size() == near.values.size() && near.length > 0 && near.distance <= kMaxTolerance,
       "not a neighbourhood annotation");
+  require(indexes.alt_map.loci.size() == indexes.alt_map.places.size(), "not an ALT map");
   for (nb::handle part : fm_parts) indexes.fm.push_back(fm_index_of(part));
   return indexes;
 }
@@ -98,13 +101,17 @@ Bounds bounds_of(nb::handle object) {
 Model model_of(nb::handle object, nb::handle reference) {
   const auto insert = array_field<int32_t>(object, "insert_costs");
   require(!insert.empty() && insert.size() <= 1 << 16, "there must be 1 to 65,536 insert sizes");
+  std::vector<int> circles;
+  for (nb::handle contig : object.attr("circles")) circles.push_back(nb::cast<int>(contig));
   return {costs_of(object.attr("costs")),
           {insert, *std::min_element(insert.begin(), insert.end()),
-           field<int>(object, "improper_cost")},
+           field<int>(object, "improper_cost"), field<bool>(object, "outward"), circles},
           {neighbours_of(object.attr("neighbours")),
            neighbours_of(object.attr("satellite_neighbours"))},
+          {field<double>(object, "island_divergence"), field<double>(object, "island_share")},
           field<int>(object, "min_gain"),
           field<int>(object, "alt_cost"),
+          field<bool>(object, "shuns_alt"),
           field<int>(object, "chance_length"),
           array_field<bool>(reference, "is_alt"),
           field<int>(object, "max_mapq"),

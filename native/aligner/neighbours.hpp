@@ -31,6 +31,9 @@ class UnseenCopies {
   // The likelihood for one unseen copy, relative to that for the placement.
   double ratio(double divergence) const;
 
+  // The likelihood if the sample itself has diverged so far from the placement, relative likewise.
+  double if_diverged(double divergence) const { return escaping({}, divergence); }
+
   int annotated() const { return annotated_; }  // near copies that the annotation knows of
 
  private:

@@ -178,6 +178,7 @@ void Search::examine(int m, bool reverse, int64_t diagonal) {
       kMinCostUncovered * uncovered_bases(mate.read, reference_, reverse, diagonal) > limit(m))
     return;
   if (!align_ungapped(mate.read, reference_, costs_, reverse, diagonal, placement)) return;
+  if (model_.shuns_alt && model_.is_alt[placement.contig]) return;
   if (mate.gap_bases) placement.floor = std::min(placement.floor, costs_.gap_open);
   placement.cost += alt_cost(m, placement.contig), placement.floor += alt_cost(m, placement.contig);
   const int most = limit(m);
@@ -355,9 +356,10 @@ void Search::rescue_all(int m) {
 void Search::rescue(int m, const Placement& anchor) {
   const Read& read = mates_[m].read;
   // The diagonal at which the mate would make an insert of no length.
-  const int64_t edge = anchor.reverse ? anchor.end_diagonal + mates_[1 - m].read.length
-                                      : anchor.diagonal - read.length;
-  const int64_t first = anchor.reverse ? edge - pairing_.longest() : edge + 1;
+  const bool is_right = pairing_.is_right_mate(anchor.reverse);
+  const int64_t edge =
+      is_right ? anchor.end_diagonal + mates_[1 - m].read.length : anchor.diagonal - read.length;
+  const int64_t first = is_right ? edge - pairing_.longest() : edge + 1;
   votes_.clear();
   vote_diagonals(read, !anchor.reverse, reference_,
                  std::max(first, reference_.start(anchor.contig) - read.length),
@@ -399,7 +401,8 @@ bool Search::expect_gaps() {
 
 // Where the insert is shorter than a read, what lies beyond its mate's first base is adapter.
 bool Search::cut_adapters() {
-  if (!paired_ || decisions_[0].placement < 0 || decisions_[1].placement < 0) return false;
+  if (!paired_ || pairing_.outward) return false;
+  if (decisions_[0].placement < 0 || decisions_[1].placement < 0) return false;
   const Placement* chosen[2] = {&mates_[0].placements[decisions_[0].placement],
                                 &mates_[1].placements[decisions_[1].placement]};
   const int64_t insert = insert_size(*chosen[0], *chosen[1]);

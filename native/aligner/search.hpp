@@ -6,6 +6,7 @@
 // frequent, seeds.
 #pragma once
 
+#include "aligner/alt_map.hpp"
 #include "aligner/fm_index.hpp"
 #include "aligner/neighbours.hpp"
 #include "aligner/rescue.hpp"
@@ -18,6 +19,7 @@ struct Indexes {
   SeedIndex seeds;
   Neighbourhood neighbourhood;
   Intervals tandem_repeats, satellites;
+  AltMap alt_map;
   std::vector<FmIndex> fm;  // none unless the sensitive tier is on
 };
 
@@ -47,6 +49,7 @@ class Search {
         index_(indexes.seeds),
         neighbourhood_(indexes.neighbourhood),
         satellites_(indexes.satellites),
+        alt_map_(indexes.alt_map),
         fm_(indexes.fm),
         model_(model),
         costs_(model.costs),
@@ -61,7 +64,7 @@ class Search {
   bool proper_pair() const { return proper_; }
   Span<uint32_t> cigar(const Placement& placement, uint32_t& storage) const;
 
-  // The insert size of two placements that face each other on one contig; otherwise 0.
+  // The insert size of two placements that face as the library's do on one contig; otherwise 0.
   int64_t insert_size(const Placement& first, const Placement& second) const;
   int pair_cost(const Placement& first, const Placement& second) const;
 
@@ -113,12 +116,14 @@ class Search {
   // decision.cpp: choosing among them
   void choose();
   double unseen_weight(int m) const;
+  bool same_origin(const Placement& a, const Placement& b) const;
   double weigh(int m);
 
   const Reference& reference_;
   const SeedIndex& index_;
   const Neighbourhood& neighbourhood_;
   const Intervals& satellites_;
+  const AltMap& alt_map_;
   const std::vector<FmIndex>& fm_;
   const Model& model_;
   const Costs& costs_;

@@ -2,9 +2,21 @@
 
 namespace siren {
 
-// Gotoh's algorithm. Costs are about the Phred-scaled rates of such variants.
-std::vector<Edit> find_edits(std::string_view reference, std::string_view haplotype) {
-  constexpr int kSubstitution = 30, kGapOpen = 42, kGapBase = 3, kNever = 1 << 28;
+namespace {
+
+// About the Phred-scaled rates of such variants.
+struct EditCosts {
+  int entry, substitution, gap_open, gap_base;
+};
+
+// In a stretch that has diverged, substitutions are common. Under the usual costs, a long deletion
+// and a long insertion would replace them all.
+constexpr EditCosts kUsual{0, 30, 42, 3}, kDiverged{60, 12, 22, 4};
+
+// Gotoh's algorithm. Returns the cost, and the edits.
+std::pair<int, std::vector<Edit>> align(std::string_view reference, std::string_view haplotype,
+                                        const EditCosts& costs) {
+  constexpr int kNever = 1 << 28;
   // Common ends need no alignment, but a gap must be free to slide left through a common start.
   while (!reference.empty() && !haplotype.empty() && reference.back() == haplotype.back()) {
     reference.remove_suffix(1), haplotype.remove_suffix(1);
@@ -15,16 +27,16 @@ std::vector<Edit> find_edits(std::string_view reference, std::string_view haplot
   const auto cell = [&](int i, int j) -> int& {
     return cells[static_cast<size_t>(i) * (m + 1) + j];
   };
-  const auto gap = [](int length) { return kGapOpen + kGapBase * length; };
+  const auto gap = [&](int length) { return costs.gap_open + costs.gap_base * length; };
   const auto diagonal = [&](int i, int j) {
-    return cell(i - 1, j - 1) + (reference[i - 1] == haplotype[j - 1] ? 0 : kSubstitution);
+    return cell(i - 1, j - 1) + (reference[i - 1] == haplotype[j - 1] ? 0 : costs.substitution);
   };
   for (int j = 1; j <= m; ++j) cell(0, j) = gap(j);
   for (int i = 1; i <= n; ++i) {
     cell(i, 0) = gap(i);
     for (int j = 1, inserting = kNever; j <= m; ++j) {
-      deleting[j] = std::min(deleting[j], cell(i - 1, j) + kGapOpen) + kGapBase;
-      inserting = std::min(inserting, cell(i, j - 1) + kGapOpen) + kGapBase;
+      deleting[j] = std::min(deleting[j], cell(i - 1, j) + costs.gap_open) + costs.gap_base;
+      inserting = std::min(inserting, cell(i, j - 1) + costs.gap_open) + costs.gap_base;
       cell(i, j) = std::min({diagonal(i, j), deleting[j], inserting});
     }
   }
@@ -46,7 +58,17 @@ std::vector<Edit> find_edits(std::string_view reference, std::string_view haplot
     }
   }
   std::reverse(edits.begin(), edits.end());
-  return edits;
+  return {costs.entry + cell(n, m), std::move(edits)};
+}
+
+}  // namespace
+
+std::vector<Edit> find_edits(std::string_view reference, std::string_view haplotype) {
+  constexpr int kMinDivergedCost = 150;  // less is five substitutions, or two short gaps
+  auto [usual_cost, usual] = align(reference, haplotype, kUsual);
+  if (usual_cost < kMinDivergedCost || usual.size() < 2) return usual;
+  auto [diverged_cost, diverged] = align(reference, haplotype, kDiverged);
+  return diverged_cost < usual_cost ? diverged : usual;
 }
 
 }  // namespace siren

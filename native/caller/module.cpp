@@ -195,14 +195,17 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
         [&] { return sample_genotypes(paralogs, prior, {chains, annealing, sweeps}); });
   });
   m.def("train_profile", train_profile);
-  m.def("cut_segments",
-        [](nb::handle prepared, nb::handle region_starts, nb::handle region_ends, int flank) {
-          const Reads reads = reads_of(prepared);
-          const auto starts = span_of<int64_t>(region_starts), ends = span_of<int64_t>(region_ends);
-          require(starts.size() == ends.size() && flank >= 0,
-                  "each active region needs a start and an end");
-          return columns_from([&] { return cut_segments(reads, starts, ends, flank); });
-        });
+  m.def("cut_segments", [](nb::handle prepared, nb::handle region_starts, nb::handle region_ends,
+                           nb::handle margins) {
+    const Reads reads = reads_of(prepared);
+    const auto starts = span_of<int64_t>(region_starts), ends = span_of<int64_t>(region_ends);
+    const auto flanks = span_of<int32_t>(margins);
+    const auto is_negative = [](int flank) { return flank < 0; };
+    require(starts.size() == ends.size() && starts.size() == flanks.size() &&
+                std::none_of(flanks.begin(), flanks.end(), is_negative),
+            "each active region needs a start, an end and a flank");
+    return columns_from([&] { return cut_segments(reads, starts, ends, flanks); });
+  });
   m.def("find_repeats",
         [](std::string_view text) { return columns_from([&] { return find_repeats(text); }); });
   m.def("assemble",

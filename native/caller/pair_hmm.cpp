@@ -17,7 +17,7 @@ constexpr int kReadsAtOnce = kLanes<float>;
 constexpr float kTiny = 1e-30f;
 
 struct Column {
-  int base;  // 0 to 3, or 4 for N
+  int base;  // 0 to 3; or 4 for N, which any base fits
   float open, extend, stay, close;
 };
 
@@ -66,7 +66,6 @@ std::vector<Row> rows_of(const Strings& sequences, const Strings& qualities, Spa
       for (int code = 0; code < 4; ++code) {
         rows[i].emission[code][lane] = code == code_of(bases[i]) ? 1 : mismatch_odds(letters[i]);
       }
-      rows[i].emission[4][lane] = 0.25f;
     }
     if (!bases.empty()) rows[bases.size() - 1].ends_here[lane] = 1;
   }

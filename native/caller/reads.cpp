@@ -1,5 +1,7 @@
 #include "caller/reads.hpp"
 
+#include "caller/read_ends.hpp"
+
 namespace siren {
 namespace {
 
@@ -7,47 +9,74 @@ constexpr int kGoodClipBases = 5, kGoodClipQuality = 20;
 // Aligned bases beyond an active region, for a read to count as across it.
 constexpr int kSpellingAnchor = 4;
 
-void prepare_read(const Reference& reference, const RawReads& raw, size_t row, Cigar& given,
+// Parses a read's CIGAR into `layout`, and returns its hard clips before and after.
+std::pair<int64_t, int64_t> parse_layout(const RawReads& raw, size_t row, Layout& layout) {
+  Cigar& steps = layout.steps;
+  steps.clear();
+  require(parse_cigar(raw.cigar[row], steps), "a CIGAR is malformed");
+  int64_t read_length = 0, hard_before = 0, hard_after = 0;
+  for (const uint32_t step : steps) {
+    if (operation_of(step) == kHardClip)
+      (read_length ? hard_after : hard_before) += length_of(step);
+    read_length += consumes_read(operation_of(step)) ? length_of(step) : 0;
+  }
+  const auto bases = static_cast<int64_t>(raw.sequence[row].size());
+  require(!bases || steps.empty() || read_length == bases,
+          "a CIGAR does not fit its read's length");
+  const auto is_silent = [&](uint32_t step) {
+    return !bases || operation_of(step) == kHardClip || operation_of(step) == kPad;
+  };
+  steps.erase(std::remove_if(steps.begin(), steps.end(), is_silent), steps.end());
+  layout.locus = raw.locus[row];
+  layout.start = raw.fragment_start[row];
+  layout.end = raw.fragment_end[row];
+  return {hard_before, hard_after};
+}
+
+void prepare_read(const Reference& reference, const RawReads& raw, size_t row, Layout& layout,
                   Cigar& kept, PreparedReads& out) {
   const std::string_view bases = raw.sequence[row];
-  given.clear(), kept.clear();
-  require(parse_cigar(raw.cigar[row], given), "a CIGAR is malformed");
   require(raw.qualities[row].size() == bases.size(),
           "a read's bases and qualities differ in number");
   require(reference.holds(raw.fragment_start[row], raw.fragment_end[row]),
           "a read lies outside the reference");
-  int64_t at = raw.locus[row], start = -1;
-  int64_t offset = 0, first = -1, last = 0, hard_before = 0, hard_after = 0;
-  for (const uint32_t step : given) {
+  const auto [hard_before, hard_after] = parse_layout(raw, row, layout);
+  if (!layout.steps.empty()) {
+    fit_to_edges(reference, bases, layout);
+    drop_trimmed_ends(reference, bases, layout);
+  }
+
+  kept.clear();
+  int64_t at = layout.locus, start = -1;
+  int64_t offset = 0, first = -1, last = 0;
+  for (const uint32_t step : layout.steps) {
     const Operation op = operation_of(step);
     const int64_t length = length_of(step);
-    if (op == kHardClip) (offset ? hard_after : hard_before) += length;
     // A clip is laid out along its diagonal, to see which of its bases are within the fragment.
-    const int64_t from = op == kSoftClip && at == raw.locus[row] ? at - length : at;
+    const int64_t from = op == kSoftClip && at == layout.locus ? at - length : at;
     int64_t skipped = 0, inside = 0;
     if (is_aligned(op) || op == kSoftClip) {
-      skipped = std::clamp<int64_t>(raw.fragment_start[row] - from, 0, length);
-      inside = std::clamp<int64_t>(raw.fragment_end[row] - from, 0, length) - skipped;
-    } else if (op != kHardClip && op != kPad && at > raw.fragment_start[row] &&
-               at + (op == kInsertion ? 0 : length) < raw.fragment_end[row]) {
+      skipped = std::clamp<int64_t>(layout.start - from, 0, length);
+      inside = std::clamp<int64_t>(layout.end - from, 0, length) - skipped;
+    } else if (at > layout.start && at + (op == kInsertion ? 0 : length) < layout.end) {
       inside = start >= 0 || op == kInsertion ? length : 0;
     }
-    if (inside > 0 && !bases.empty()) {
-      push_step(kept,
-                is_aligned(op)                  ? kMatch
-                : op == kInsertion && start < 0 ? kSoftClip
-                                                : op,
-                static_cast<int>(inside));
+    if (inside > 0) {
+      const bool is_leading_insertion = op == kInsertion && start < 0;
+      const Operation plain = is_aligned(op) ? kMatch : op;
+      push_step(kept, is_leading_insertion ? kSoftClip : plain, static_cast<int>(inside));
       if (is_aligned(op) && start < 0) start = at + skipped;
-      if (consumes_read(op))
-        first = first < 0 ? offset + skipped : first, last = offset + skipped + inside;
+      if (consumes_read(op) && first < 0) first = offset + skipped;
+      if (consumes_read(op)) last = offset + skipped + inside;
     }
     at += consumes_reference(op) ? length : 0;
     offset += consumes_read(op) ? length : 0;
   }
-  require(bases.empty() || given.empty() || offset == static_cast<int64_t>(bases.size()),
-          "a CIGAR does not fit its read's length");
-  if (start < 0) kept.clear(), start = raw.locus[row], first = last = 0;
+  if (start < 0) {
+    kept.clear();
+    start = raw.locus[row];
+    first = last = 0;
+  }
   const size_t text_at = out.sequence.text.size();
   out.sequence.add(bases.substr(first, last - first));
   out.qualities.add(raw.qualities[row].substr(first, last - first));
@@ -95,9 +124,10 @@ PreparedReads prepare_reads(const Reference& reference, const RawReads& raw) {
   const size_t bytes = raw.sequence.offsets[raw.locus.size()] - raw.sequence.offsets[0];
   out.sequence.text.reserve(bytes);
   out.qualities.text.reserve(bytes);
-  Cigar given, kept;
+  Layout layout;
+  Cigar kept;
   for (size_t row = 0; row < raw.locus.size(); ++row)
-    prepare_read(reference, raw, row, given, kept, out);
+    prepare_read(reference, raw, row, layout, kept, out);
   return out;
 }
 
@@ -183,7 +213,8 @@ SureRuns find_sure_runs(const Reads& reads, int least_quality) {
   return out;
 }
 
-Segments cut_segments(const Reads& reads, Span<int64_t> starts, Span<int64_t> ends, int flank) {
+Segments cut_segments(const Reads& reads, Span<int64_t> starts, Span<int64_t> ends,
+                      Span<int32_t> flanks) {
   std::vector<std::pair<int32_t, int32_t>> overlaps;
   for (size_t row = 0; row < reads.size(); ++row) {
     if (reads.cigar(row).empty()) continue;
@@ -200,6 +231,7 @@ Segments cut_segments(const Reads& reads, Span<int64_t> starts, Span<int64_t> en
       const int begin = offset_at(reads, row, starts[region] - margin);
       return column[row].substr(begin, offset_at(reads, row, ends[region] + margin) - begin);
     };
+    const int flank = flanks[region];
     const bool across =
         reads.locus[row] + kSpellingAnchor <= starts[region] &&
         reads.locus[row] + reference_length(reads.cigar(row)) >= ends[region] + kSpellingAnchor;

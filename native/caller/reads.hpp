@@ -135,6 +135,7 @@ struct Segments {
 };
 
 // Both `starts` and `ends` are sorted.
-Segments cut_segments(const Reads& reads, Span<int64_t> starts, Span<int64_t> ends, int flank);
+Segments cut_segments(const Reads& reads, Span<int64_t> starts, Span<int64_t> ends,
+                      Span<int32_t> flanks);
 
 }  // namespace siren

@@ -39,7 +39,7 @@ class Bytes {
 };
 
 struct Tags {
-  std::string_view read_group, mate_cigar;
+  std::string_view read_group, mate_cigar, umi;
 };
 
 size_t value_bytes(char type) {
@@ -68,6 +68,7 @@ Tags read_tags(Bytes& record) {
       const std::string_view value = record.terminated();
       if (key == "RG") tags.read_group = value;
       if (key == "MC") tags.mate_cigar = value;
+      if (key == "RX") tags.umi = value;
     } else if (type == 'B') {
       const size_t width = value_bytes(record.number<char>());
       record.take(width * record.number<uint32_t>());
@@ -146,6 +147,7 @@ void add_record(Bytes record, uint32_t contigs, int default_quality, Cigar& ciga
   cigar.clear();
   const bool known = parse_cigar(tags.mate_cigar, cigar) && !cigar.empty();
   out.has_mate_cigar.push_back(known);
+  out.umi.add(tags.umi);
   out.mate_five_prime.push_back(
       known ? static_cast<int32_t>(five_prime_end(mate_start, cigar, flag & kMateReverse))
             : mate_start);

@@ -12,6 +12,7 @@ struct BamColumns {
   std::vector<int32_t> five_prime, quality_sum;
   std::vector<int32_t> mate_five_prime;  // from the MC tag; without one, the mate's start
   std::vector<uint8_t> has_mate_cigar;
+  StringBuilder umi;              // from the RX tag, or empty
   std::vector<int64_t> fragment;  // a hash of name and read group
 
   template <class Visit>
@@ -23,7 +24,7 @@ struct BamColumns {
     visit("mate_contig_index", mate_contig_index), visit("mate_start", mate_start);
     visit("template_length", template_length), visit("five_prime", five_prime);
     visit("quality_sum", quality_sum), visit("mate_five_prime", mate_five_prime);
-    visit("has_mate_cigar", has_mate_cigar), visit("fragment", fragment);
+    visit("has_mate_cigar", has_mate_cigar), visit("fragment", fragment), visit("umi", umi);
   }
 };
 

@@ -32,7 +32,7 @@ def shard(source, start=0, end=None, median_depth=None, **settings):
     end = end or source.reference.size
     settings = CallerSettings(**settings)
     model = SampleModel(median_depth=median_depth)
-    loaded = load_shard(ReadSource(source, settings.mark_duplicates), start, end)
+    loaded = load_shard(ReadSource(source, settings.marking), start, end)
     return call_shard(source.reference, loaded, start, end, settings, model)
 
 

@@ -4,6 +4,7 @@ import math
 import numpy as np
 import pytest
 
+from siren_genomics.aligner.duplicates import Marking
 from siren_genomics.caller.germline import annotations
 from siren_genomics.caller.paralogs.merging import own_blocks
 from siren_genomics.caller.ploidy import even_ploidy, read_ploidy
@@ -160,7 +161,7 @@ def test_a_fifty_base_insertion_is_called(tmp_path):
 
 def test_an_indel_at_a_contigs_first_base_gives_a_valid_record(tmp_path):
     records = [(0, f"4M3I{n}M", "AAAAAAAC" + TEXT[: n - 1]) for n in range(80, 100)]
-    found = calls(sam_source(tmp_path, "AAAAC" + TEXT, records), mark_duplicates=False)
+    found = calls(sam_source(tmp_path, "AAAAC" + TEXT, records), marking=Marking.FILE_FLAGS)
     assert brief(found) == [(0, "A", "AAAA", "1/1")]
 
 
@@ -206,7 +207,7 @@ def test_amplicons_are_called_once_duplicate_marking_is_off(tmp_path):
     pairs = [pair_of(text[500:700]) for text in (TEXT, substituted(TEXT, 550))] * 2500
     source = source_of(tmp_path, {"a": TEXT}, pairs)
     assert shard(source).duplicates == 9998
-    (variant,) = calls(source, mark_duplicates=False)
+    (variant,) = calls(source, marking=Marking.FILE_FLAGS)
     assert (brief([variant]), variant.site.filters) == ([snp(550, "0/1")], [])
     assert (variant.site.depth, variant.genotypes[0].depth, variant.site.downsampled) == (
         5000,

@@ -33,7 +33,10 @@ def test_saved_forms(reference, tmp_path, data):
     (tmp_path / "x.bed").write_bytes(data)
     bed = read_bed(tmp_path / "x.bed", reference)
     assert (bed.starts - reference.starts).tolist() == [10, 5]
-    assert ((bed.ends - bed.starts).tolist(), bed.fourth) == ([10, 3], ["1", "0"])
+    assert ((bed.ends - bed.starts).tolist(), [rest[0] for rest in bed.rest]) == (
+        [10, 3],
+        ["1", "0"],
+    )
 
 
 @pytest.mark.parametrize(
