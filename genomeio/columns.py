@@ -80,3 +80,12 @@ def write_lines(file: BinaryIO, table: pa.Table | pa.RecordBatch) -> None:
         fields[-1] = pc.binary_join_element_wise(fields[-1], "\n", "")
         lines = pc.binary_join_element_wise(*fields, "\t", null_handling="skip")
         file.write(joined_text(lines).data)
+
+
+def with_columns(table: pa.Table, columns: dict[str, Any]) -> pa.Table:
+    """Replace some columns by lists of strings or arrays of numbers, keeping their types."""
+    for name, values in columns.items():
+        field = table.schema.field(name)
+        array = from_strings(values) if isinstance(values, list) else from_native(values)
+        table = table.set_column(table.column_names.index(name), field, array.cast(field.type))
+    return table

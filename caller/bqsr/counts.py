@@ -1,7 +1,7 @@
 """What is counted in a sample of the reads before any call: errors, stutter, depth and inserts."""
 
-import operator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from siren_genomics.caller import kernels
 from siren_genomics.caller.bqsr.divergence import count_divergence, fit_priors
 from siren_genomics.caller.bqsr.recalibration import QUALITIES, describe_qualities
 from siren_genomics.caller.bqsr.stutter_counts import count_stutters
+from siren_genomics.caller.bqsr.suspects import Suspect, find_suspects, fit_artefacts
 from siren_genomics.caller.model import stutter
+from siren_genomics.caller.model.artefacts import ArtefactModel
 from siren_genomics.caller.model.candidates import varying_loci
 from siren_genomics.caller.model.priors import Priors
 from siren_genomics.caller.reads.differences import Differences
@@ -45,10 +47,12 @@ class SampleCounts:
     depths: np.ndarray  # reads, by the depth where they start
     full_depths: np.ndarray  # the same before downsampling, in steps of a ratio
     divergence: np.ndarray
+    suspects: list[Suspect]
     insert_sizes: np.ndarray
 
     def __add__(self, other: "SampleCounts") -> "SampleCounts":
-        return SampleCounts(*map(operator.add, vars(self).values(), vars(other).values()))
+        names = [each.name for each in fields(self)]
+        return SampleCounts(*(getattr(self, name) + getattr(other, name) for name in names))
 
     def depth_quantile(self, share: float) -> int:
         """Return the depth below which this share of the reads start."""
@@ -69,6 +73,14 @@ class SampleCounts:
     def priors(self) -> Priors:
         return fit_priors(self.divergence, self.median_depth or 1)
 
+    @cached_property
+    def artefacts(self) -> ArtefactModel:
+        mean_read_length = self.divergence[0] / max(1, self.reads)
+        bases_by_depth = self.depths * mean_read_length / np.arange(len(self.depths)).clip(1)
+        priors = self.priors
+        snp_rate = priors.transition + 2 * priors.transversion
+        return fit_artefacts(self.suspects, bases_by_depth, snp_rate)
+
     def stutter_rates(self) -> np.ndarray:
         return stutter.fit_rates(self.across_repeats, self.stutters)
 
@@ -82,6 +94,7 @@ class SampleCounts:
             "sampled_reads": self.reads,
             "usual_depth": self.full_median_depth,
             "priors": {kind: float(f"{rate:.2g}") for kind, rate in vars(self.priors).items()},
+            "artefacts": self.artefacts.describe(),
             "qualities": describe_qualities(self.by_cycle),
             "homopolymer_slippage": shown_rates,
         }
@@ -109,6 +122,7 @@ def count_errors(
     loaded = source.load(start - PADDING, end + PADDING)
     reads = loaded.reads
     differences = Differences.find(reference, reads)
+    reads = differences.mark_strays(reads)
     is_sure = reads.mapq >= _MIN_MAPQ
     is_counted = is_sure & (reads.locus >= start) & (reads.locus < end)
     is_counted &= settings.is_target(reads.locus, reads.end)
@@ -137,6 +151,9 @@ def count_errors(
         full_depths=np.bincount(depth_steps, minlength=_DEPTH_STEPS),
         divergence=count_divergence(
             reference, reads, differences, settings.ploidy.at, (start, end)
+        ),
+        suspects=find_suspects(
+            reference, reads, differences.mismatches, settings.ploidy.at, (start, end)
         ),
         insert_sizes=inserts.count_sizes(own_rows),
     )

@@ -8,6 +8,7 @@ from siren_genomics.aligner import inserts
 from siren_genomics.caller.bqsr.counts import SampleCounts
 from siren_genomics.caller.bqsr.recalibration import Recalibration
 from siren_genomics.caller.model import stutter
+from siren_genomics.caller.model.artefacts import ArtefactModel
 from siren_genomics.caller.model.priors import Priors
 from siren_genomics.caller.model.stutter import GapModel
 from siren_genomics.caller.reads.prepared import Reads
@@ -25,6 +26,7 @@ class SampleModel:
     recalibration: Recalibration | None = None
     gaps: GapModel = field(default_factory=lambda: stutter.gap_model(stutter.typical_rates()))
     priors: Priors = field(default_factory=Priors)
+    artefacts: ArtefactModel = field(default_factory=ArtefactModel)
     median_depth: int | None = None  # before downsampling
     paralog_share: float = 1.0  # of the fragments, that paralog-aware calling takes
     insert_density: np.ndarray = field(default_factory=inserts.flat_density)
@@ -40,6 +42,7 @@ class SampleModel:
             recalibration=recalibration,
             gaps=stutter.gap_model(counts.stutter_rates()),
             priors=counts.priors,
+            artefacts=counts.artefacts,
             median_depth=counts.full_median_depth,
             paralog_share=paralog_share(counts) if downsample_paralogs else 1.0,
             insert_density=inserts.density(counts.insert_sizes),

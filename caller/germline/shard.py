@@ -11,6 +11,7 @@ from siren_genomics.caller.model.active_regions import (
     ActiveRegion,
     find_active_regions,
 )
+from siren_genomics.caller.model.artefacts import allow_for_artefacts
 from siren_genomics.caller.model.evidence import evidence_from_pileup
 from siren_genomics.caller.model.genotypes import infer_genotypes
 from siren_genomics.caller.model.haplotypes import evidence_from_haplotypes
@@ -55,6 +56,7 @@ def call_shard(
     """Return the calls that start between two loci, and counts of the reads that do."""
     reads = model.recalibrated(loaded.reads)
     differences = Differences.find(reference, reads)
+    reads = differences.mark_strays(reads)
     regions = [
         region
         for region in find_active_regions(reference, reads, differences, settings.ploidy)
@@ -93,7 +95,11 @@ def _call_regions(
 
     calls = []
     for evidence in by_region:
-        for call in calls_of(evidence, reference, infer_genotypes(evidence, model.priors)):
+        posterior = infer_genotypes(evidence, model.priors)
+        posterior = allow_for_artefacts(
+            evidence, posterior, reference, model.artefacts, model.priors
+        )
+        for call in calls_of(evidence, reference, posterior):
             # An indel that slides further left lies in a repeat whose length no read can tell.
             if call.locus >= evidence.stretch.start - MAX_REGION_LENGTH:
                 calls.append(call)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from siren_genomics.caller.model.candidates import Candidate, find_gaps, find_snps
+from siren_genomics.caller.model.clipped_tails import Junction
 from siren_genomics.caller.reads.differences import Differences
 from siren_genomics.caller.reads.prepared import Reads
 from siren_genomics.genomeio.intervals import Steps, divide_up
@@ -29,6 +30,7 @@ class ActiveRegion:
     end: int
     edits: list[Edit]  # the best supported first
     clipped: bool  # whether clipped reads pile up in it
+    junctions: tuple[Junction, ...] = ()  # of those reads
     neighbours: tuple[int, ...] = ()  # the loci of candidate SNPs in its flanks
 
     @property
@@ -106,9 +108,10 @@ def _regions_of(
             start = offset + piece.start
             end = offset + piece.end
             edits = [edit for edit in all_edits if start <= edit.start < end and edit.end <= end]
-            clipped = any(pile.start < end and pile.end > start for pile in clip_piles)
-            if edits or clipped:
-                yield ActiveRegion(piece.contig, start, end, edits, clipped)
+            piles = [pile for pile in clip_piles if pile.start < end and pile.end > start]
+            junctions = tuple(pile.junction for pile in piles if pile.junction)
+            if edits or piles:
+                yield ActiveRegion(piece.contig, start, end, edits, bool(piles), junctions)
 
 
 def _inner_cuts(chain: list[Candidate], start: int, end: int) -> list[int]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from siren_genomics.caller import kernels
 from siren_genomics.caller.model.alleles import Stretch, substitution
-from siren_genomics.caller.model.clipped_tails import explain_tails
+from siren_genomics.caller.model.clipped_tails import Junction, explain_tail
 from siren_genomics.caller.reads.differences import Clips, Differences, Indels, Mismatches
 from siren_genomics.caller.reads.prepared import Reads
 from siren_genomics.genomeio import intervals
@@ -39,6 +39,7 @@ class Candidate:
     end: int
     edit: Edit | None  # none for a pile of clipped reads
     reads: int
+    junction: Junction | None = None  # of such a pile, if its tails are long
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,8 @@ def _from_clips(
         contig = int(reference.contig_at(aligned_side[number]))
         nearby = Stretch.around(reference, contig, locus - _TAIL_REACH, locus + _TAIL_REACH)
         rows = rows_by_pile[bounds[number] : bounds[number + 1]]
-        edit = explain_tails(nearby, reads, rows, locus, is_leftward)
+        junction = Junction.of(reads, rows, is_leftward)
+        edit = explain_tail(nearby, junction, locus) if junction else None
         if edit and len(nearby.moved_bases(edit)) <= _MAX_SLIDE:
             candidates.append(_indel_candidate(reference, edit, count))
         elif count >= _MIN_CLIP_SHARE * haplotype_depth[number]:
@@ -139,7 +141,7 @@ def _from_clips(
             after = _INDEL_MARGIN if is_leftward else _CLIP_REACH
             start = min(locus - before, first - _INDEL_MARGIN)
             end = max(locus + after, last + _INDEL_MARGIN)
-            candidates.append(Candidate(start, end, None, count))
+            candidates.append(Candidate(start, end, None, count, junction))
     return candidates
 
 

@@ -30,6 +30,7 @@ class SiteFragments:
     reverse: np.ndarray
     mapq: np.ndarray
     end_distance: np.ndarray  # bases from the site to the nearer end of the read
+    stray: np.ndarray
 
     @classmethod
     def of(
@@ -50,6 +51,7 @@ class SiteFragments:
             reverse=flags.has(reads.flag[rows], flags.REVERSE),
             mapq=reads.mapq[rows],
             end_distance=np.minimum(from_start, from_end).clip(0),
+            stray=reads.stray[rows],
         )
 
     @classmethod

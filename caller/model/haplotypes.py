@@ -9,6 +9,7 @@ import numpy as np
 from siren_genomics.caller import kernels
 from siren_genomics.caller.model.active_regions import REGION_FLANK, ActiveRegion
 from siren_genomics.caller.model.alleles import Haplotype, Stretch
+from siren_genomics.caller.model.clipped_tails import Junction
 from siren_genomics.caller.model.evidence import Evidence
 from siren_genomics.caller.model.expansions import propose_expansions
 from siren_genomics.caller.model.genotypes import infer_genotypes, max_haplotypes
@@ -17,7 +18,6 @@ from siren_genomics.caller.model.segments import Segments, cut_segments
 from siren_genomics.caller.model.stutter import GapModel
 from siren_genomics.caller.reads.prepared import Reads
 from siren_genomics.caller.settings import CallerSettings
-from siren_genomics.genomeio.columns import from_native
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.variants.normal_form import Edit
 
@@ -30,6 +30,8 @@ _SLACK = 6  # diagonals to either side of a read, beyond what the region's gaps 
 _PROFILE_TRAINING_ROUNDS = 10
 _MAX_PROFILE_BAND = 64
 _UNEXPLAINED = 1e-15  # a read that fits no haplotype better (four mismatches) says nothing
+_TELLING_TAIL = 14  # bases beyond a junction
+_MIN_UNEXPLAINED_SHARE = 0.25  # of the reads with such a tail, at a breakpoint
 _EDIT_PENALTY = 3.0  # in log likelihood, when too many haplotypes must be ranked
 
 
@@ -43,7 +45,14 @@ def evidence_from_haplotypes(
 ) -> Iterator[tuple[ActiveRegion, Evidence]]:
     """Yield each region that has reads, with its evidence."""
     for region, segments in cut_segments(reads, regions):
-        yield region, _HaplotypeSearch(reference, region, segments, settings, gaps, priors).run()
+        search = _HaplotypeSearch(reference, region, segments, settings, gaps, priors)
+        evidence = search.run()
+        # Beyond a breakpoint, reads are of none of these haplotypes. Those that end soon after it
+        # would pass for an insertion, or for SNPs.
+        if breakpoints := search.unexplained_junctions(evidence):
+            segments = segments.without_tails(breakpoints)
+            evidence = _HaplotypeSearch(reference, region, segments, settings, gaps, priors).run()
+        yield region, evidence
 
 
 class _HaplotypeSearch:
@@ -99,6 +108,21 @@ class _HaplotypeSearch:
                 return evidence
         return self._evidence()
 
+    def unexplained_junctions(self, evidence: Evidence) -> list[Junction]:
+        """Return the junctions beyond which reads go on as no haplotype of the genotype does."""
+        if not self._region.junctions:
+            return []
+        best = infer_genotypes(evidence, self._priors).best
+        columns = [self._haplotypes.index(evidence.haplotypes[number]) for number in best]
+        fits_none = self._read_likelihoods[:, columns].max(axis=1) < 2 * _UNEXPLAINED
+        texts = [self._segments.texts[row] for row in self._segments.order]
+        found = []
+        for junction in self._region.junctions:
+            has_tail = np.array([junction.tail_length(text) >= _TELLING_TAIL for text in texts])
+            if (has_tail & fits_none).sum() >= max(1, _MIN_UNEXPLAINED_SHARE * has_tail.sum()):
+                found.append(junction)
+        return found
+
     def _proposals(self) -> list[Haplotype]:
         sources = self._settings.haplotype_sources
         proposals: list[Haplotype] = [()]
@@ -134,7 +158,7 @@ class _HaplotypeSearch:
         return [haplotype for haplotype in haplotypes if all(map(self._is_anchored, haplotype))]
 
     def _from_repeat_lengths(self) -> list[Haplotype]:
-        texts = from_native(self._segments.sequence).to_pylist()
+        texts = self._segments.texts
         edits = propose_expansions(self._stretch, self._region.start, self._region.end, texts)
         return [(edit,) for edit in edits]
 

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from siren_genomics.caller.model.alleles import Haplotype, Stretch
+from siren_genomics.caller.model.stutter import MAX_UNIT
 from siren_genomics.genomeio.keys import pack_pair
 from siren_genomics.genomeio.variants.normal_form import Edit
 
 _MAX_INDEL_RATE = 0.03  # in a long tandem repeat
+_FURTHER_COPY_RARITY = 100  # of each copy beyond the first, in a new tandem duplication
 _TRANSITIONS = ("AG", "GA", "CT", "TC")
 # One mutation often changes several bases: a substitution so near another is so much likelier.
 CLUSTER_REACH = 5
@@ -41,6 +43,8 @@ class Priors:
         # A long unit is rarely gained or lost, except in tandem.
         rarity = 1 if repeat_length >= 2 * unit else unit**1.5
         units = min(len(moved) / unit, 10)
+        if unit > MAX_UNIT and repeat_length < 2 * unit:
+            rarity *= _FURTHER_COPY_RARITY ** (units - 1)
         return math.log(rate / rarity / units)
 
     def of_substitutions(self, own: np.ndarray, other: np.ndarray) -> np.ndarray:

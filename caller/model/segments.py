@@ -2,15 +2,17 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from siren_genomics.caller import kernels
 from siren_genomics.caller.model.active_regions import ActiveRegion
+from siren_genomics.caller.model.clipped_tails import Junction
 from siren_genomics.caller.model.evidence import SiteFragments
 from siren_genomics.caller.reads.prepared import Reads
-from siren_genomics.genomeio.columns import NativeStrings, from_native
+from siren_genomics.genomeio.columns import NativeStrings, from_native, from_strings, to_native
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,21 @@ class Segments:
     origin: np.ndarray  # the locus of each one's first base
     order: np.ndarray  # that puts them as `fragments` has them
     fragments: SiteFragments
+
+    @cached_property
+    def texts(self) -> list[str]:
+        return from_native(self.sequence).to_pylist()
+
+    def without_tails(self, junctions: list[Junction]) -> "Segments":
+        """Return the segments with N for what lies beyond some junctions."""
+        texts = list(self.texts)
+        spelled = list(self.spelled)
+        for junction, (row, text) in itertools.product(junctions, enumerate(self.texts)):
+            if tail := junction.tail_length(text):
+                kept = texts[row][tail:] if junction.leftward else texts[row][:-tail]
+                texts[row] = "N" * tail + kept if junction.leftward else kept + "N" * tail
+                spelled[row] = ""
+        return replace(self, sequence=to_native(from_strings(texts)), spelled=spelled)
 
 
 def cut_segments(

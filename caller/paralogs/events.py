@@ -16,6 +16,7 @@ import numpy as np
 from siren_genomics.caller.bqsr.sample_model import SampleModel
 from siren_genomics.caller.germline.annotations import LOW_QUAL
 from siren_genomics.caller.germline.calls import PHRED, Call, calls_of, spans_of
+from siren_genomics.caller.model.artefacts import allow_for_artefacts
 from siren_genomics.caller.model.evidence import Evidence
 from siren_genomics.caller.model.genotypes import GenotypePosterior, infer_genotypes
 from siren_genomics.caller.paralogs.inference import ParalogPosterior
@@ -159,6 +160,9 @@ class CallMaker:
         if_unsampled[0] = max(if_unsampled[0], math.log(doubt))
         log_weight = np.where(sampled_share > 0, np.log(sampled_share.clip(1e-9)), if_unsampled)
         posterior = GenotypePosterior.normalised(alone.members, alone.log_likelihood, log_weight)
+        posterior = allow_for_artefacts(
+            evidence, posterior, self._reference, self._model.artefacts, self._model.priors
+        )
 
         called_log_likelihood = alone.log_likelihood[sampled_share.argmax()]
         own_evidence = PHRED * (alone.log_likelihood[0] - called_log_likelihood)

@@ -97,6 +97,7 @@ def infer_paralogs(
     """
     reads = model.recalibrated(pool.as_reads(settings.primers))
     differences = Differences.find(pool.reference, reads)
+    reads = differences.mark_strays(reads)
     found = find_pooled_candidates(
         pool, reads, differences, is_counted, settings.ploidy, wanted_tiles, tandem_repeats
     )

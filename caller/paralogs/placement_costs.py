@@ -11,7 +11,7 @@ from siren_genomics.caller.model.candidates import CandidateSnps
 from siren_genomics.caller.paralogs.pool import Pool
 from siren_genomics.caller.paralogs.sites import ParalogSites
 from siren_genomics.caller.reads.differences import Differences, Indels, Mismatches
-from siren_genomics.caller.reads.prepared import Reads
+from siren_genomics.caller.reads.prepared import SOFT_CLIP, Reads
 from siren_genomics.genomeio.alignments import flags
 from siren_genomics.genomeio.columns import string_lengths
 from siren_genomics.genomeio.intervals import Spans
@@ -20,7 +20,6 @@ from siren_genomics.genomeio.keys import pack_pair
 _GAP_OPEN = 30  # for a gap that no site explains
 _GAP_BASE = 2
 _MAX_WEIGHED_CLIP = 16  # bases; a longer clip may be where the copy ends
-_SOFT_CLIP = 4  # BAM's code for the operation
 _CYCLE_BITS = 10
 _LOCUS_BITS = 40
 
@@ -73,7 +72,7 @@ def _clip_costs(pool: Pool, reads: Reads, indels: Indels, sites: ParalogSites) -
     Whether they are clipped or gapped can differ between inverted copies, and must not choose
     between them.
     """
-    clip_steps = np.flatnonzero((reads.steps & 15) == _SOFT_CLIP)
+    clip_steps = np.flatnonzero((reads.steps & 15) == SOFT_CLIP)
     lengths = reads.steps[clip_steps] >> 4
     row = np.searchsorted(reads.step_offsets, clip_steps, "right") - 1
     is_leading = clip_steps == reads.step_offsets[row]

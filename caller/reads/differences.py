@@ -1,6 +1,6 @@
 """Where aligned reads differ from the reference. In each kind, `row` says which read it is."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ from siren_genomics.caller.reads.prepared import Reads
 from siren_genomics.genomeio.columns import NativeStrings, from_native, to_native
 from siren_genomics.genomeio.keys import pack_pair
 from siren_genomics.genomeio.reference.packed import Reference
+
+_STRAY_MISMATCHES = 4
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,13 @@ class Differences:
         return cls(
             of_kind("mismatch", Mismatches), of_kind("indel", Indels), of_kind("clip", Clips)
         )
+
+    def mark_strays(self, reads: Reads) -> Reads:
+        """Return the reads, with those that are clipped or differ much marked as stray too."""
+        mismatches = np.bincount(self.mismatches.row, minlength=len(reads))
+        stray = reads.stray | (mismatches >= _STRAY_MISMATCHES)
+        stray[self.clips.row] = True
+        return replace(reads, stray=stray)
 
     def of_reads(self, is_chosen: np.ndarray) -> "Differences":
         """Return only those of the chosen reads."""

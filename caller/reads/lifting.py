@@ -18,10 +18,10 @@ from siren_genomics.genomeio.alignments import flags
 from siren_genomics.genomeio.alignments.schema import aligned_lengths, loci_of
 from siren_genomics.genomeio.columns import (
     from_native,
-    from_strings,
     numbers,
     string_lengths,
     to_native,
+    with_columns,
 )
 from siren_genomics.genomeio.reference.packed import Reference
 
@@ -42,7 +42,7 @@ def lift_from_alt(table: pa.Table, reference: Reference, alt_map: AltMap) -> pa.
     rows = np.flatnonzero((places >= 0) & is_usable(table))
     places = places[rows]
     turned = turned[rows]
-    lifted = _with_columns(table.take(rows), oriented(table, rows, turned).to_pydict())
+    lifted = with_columns(table.take(rows), oriented(table, rows, turned).to_pydict())
     lengths = string_lengths(to_native(lifted["sequence"]))
     reach = lengths + _WINDOW
     whole_reads = np.stack([np.zeros_like(lengths), lengths])
@@ -59,7 +59,7 @@ def lift_from_alt(table: pa.Table, reference: Reference, alt_map: AltMap) -> pa.
     mate_position = columns["five_prime"] + np.where(turned, -to_mate, to_mate)
     for name, beside in (("mate_contig_index", contig), ("mate_five_prime", mate_position)):
         columns[name] = np.where(has_mate_beside, beside, numbers(lifted[name]))
-    return _with_columns(lifted, columns).filter(from_native(scores >= _MIN_LIFTED_SCORE))
+    return with_columns(lifted, columns).filter(from_native(scores >= _MIN_LIFTED_SCORE))
 
 
 def wrap_around(table: pa.Table, reference: Reference, circles: tuple[int, ...]) -> pa.Table:
@@ -87,7 +87,7 @@ def wrap_around(table: pa.Table, reference: Reference, circles: tuple[int, ...])
     columns, scores = _align(
         table, flag, reference, contig[rows], overhangs[:, rows], windows[:, rows]
     )
-    return _with_columns(table, columns).filter(from_native(scores >= _MIN_WRAPPED_SCORE))
+    return with_columns(table, columns).filter(from_native(scores >= _MIN_WRAPPED_SCORE))
 
 
 def _clip_lengths(table: pa.Table, pattern: str) -> np.ndarray:
@@ -138,12 +138,3 @@ def _align(
 
 def _soft_clip(length: int) -> str:
     return f"{length}S" if length else ""
-
-
-def _with_columns(table: pa.Table, columns: dict[str, Any]) -> pa.Table:
-    """Replace some columns by lists of strings or arrays of numbers, keeping their types."""
-    for name, values in columns.items():
-        field = table.schema.field(name)
-        array = from_strings(values) if isinstance(values, list) else from_native(values)
-        table = table.set_column(table.column_names.index(name), field, array.cast(field.type))
-    return table

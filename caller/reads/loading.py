@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from siren_genomics.aligner.duplicates import Marking
 from siren_genomics.aligner.index import Index
+from siren_genomics.caller.reads.bridging import bridge_reads
 from siren_genomics.caller.reads.lifting import middles_of
 from siren_genomics.caller.reads.pile_ups import Thinned, ThinnedPiece, read_thinned
 from siren_genomics.caller.reads.prepared import Reads, prepare_reads
@@ -81,15 +82,20 @@ class ReadSource:
         offered = np.flatnonzero(is_offered)
         stays = downsample(starts[offered], numbers(table["fragment"])[offered])
         dropped = offered[~stays]
-        kept = table.take(offered[stays])
-        groups = groups_of(kept, self.alignments.read_groups)
+        reads = self._prepare(table.take(offered[stays]))
+        if bridged := bridge_reads(reference, table, offered[stays], reads):
+            reads = self._prepare(bridged)
         return LoadedReads(
             thinned=thinned,
             table=table,
-            reads=prepare_reads(kept, reference, groups, self.primers),
+            reads=reads,
             offered=Spans.of(starts[offered], ends[offered]),
             dropped=Spans.of(starts[dropped], ends[dropped]),
         )
+
+    def _prepare(self, table: pa.Table) -> Reads:
+        groups = groups_of(table, self.alignments.read_groups)
+        return prepare_reads(table, self.reference, groups, self.primers)
 
     def _with_lifted(self, own: pa.Table, start: int, end: int) -> pa.Table:
         """Add the lifted reads that start between two loci, in an order that no shard decides."""

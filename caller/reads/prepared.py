@@ -14,6 +14,7 @@ from siren_genomics.genomeio.intervals import Spans
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.reference.primers import Primers
 
+SOFT_CLIP = 4  # BAM's code for the operation
 _UNKNOWN_MAPQ = 255
 _ASSUMED_MAPQ = 30  # in its place
 
@@ -34,6 +35,7 @@ class Reads:
     mapq: np.ndarray
     fragment: np.ndarray
     group: np.ndarray  # int32: the index of the read group
+    stray: np.ndarray  # whether it shows a sign of being from elsewhere, or misread
 
     def __len__(self) -> int:
         return len(self.locus)
@@ -45,6 +47,14 @@ class Reads:
     def depth(self, loci: np.ndarray) -> np.ndarray:
         """Return how many reads are aligned over each locus."""
         return self._spans.holding(loci)
+
+    def clip_lengths(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the bases of each read's soft clips, at its left and at its right."""
+        steps = np.append(self.steps, 0).astype(np.int64)
+        has_steps = np.diff(self.step_offsets) > 0
+        outermost = steps[np.stack([self.step_offsets[:-1], self.step_offsets[1:] - 1])]
+        left, right = np.where(has_steps & (outermost & 15 == SOFT_CLIP), outermost >> 4, 0)
+        return left, right
 
     def lengths(self, rows: np.ndarray) -> np.ndarray:
         offsets, _ = self.sequence
@@ -64,13 +74,15 @@ def prepare_reads(
         "fragment_start": fragment_start,
         "fragment_end": fragment_end,
     }
+    flag = numbers(table["flag"])
     mapq = numbers(table["mapq"])
     return Reads(
         **kernels.prepare_reads(reference, raw),
-        flag=numbers(table["flag"]),
+        flag=flag,
         mapq=np.where(mapq == _UNKNOWN_MAPQ, _ASSUMED_MAPQ, mapq),
         fragment=numbers(table["fragment"]),
         group=group,
+        stray=flags.has(flag, flags.PAIRED) & ~flags.has(flag, flags.PROPER_PAIR),
     )
 
 
