@@ -37,7 +37,7 @@ def check_umis(names: pa.ChunkedArray, umis: pa.ChunkedArray, source: object) ->
         raise InputError(
             source,
             f"read {name!r} has no UMI; --umi needs names that end as in ':ACGTACGT', "
-            "or RX tags in a SAM, BAM or CRAM file",
+            "or RX tags in aligned records",
         )
 
 

@@ -13,6 +13,7 @@ _MIN_EVIDENCE = 30  # Phred, of a SNP that counts
 _MIN_SHARE = 0.6  # of one haplotype's reads, for an allele that counts
 _HUMAN_RATES = np.array([6.7e-4, 3.4e-4, 1.2e-4])  # of transitions, transversions and indels
 _PRIOR_VARIANTS = 20  # of each kind: with fewer, a sample is taken to be much like a human
+_LOCAL_VARIATION = 2  # the rest of a genome may well be so much richer than the sampled stretches
 _SCALE_LIMITS = 0.25, 50
 
 
@@ -52,6 +53,7 @@ def fit_priors(counts: np.ndarray, depth: int) -> Priors:
     bases = counts[0] / depth
     variants = counts[1:] / depth
     scales = (variants + _PRIOR_VARIANTS) / (bases * _HUMAN_RATES + _PRIOR_VARIANTS)
+    scales = np.where(scales < 1, np.minimum(1, _LOCAL_VARIATION * scales), scales)
     transition, transversion, indel = scales.clip(*_SCALE_LIMITS).tolist()
     human = Priors()
     return Priors(

@@ -33,17 +33,19 @@ _MAX_SHARE = 0.5  # an allele on more is left out, and so are half of the true v
 _EXPONENTS = 1.5, 2, 3, 4, 6  # tried, by which artefacts grow rarer with their share of the reads
 # Weaker artefacts are fitted too, but recalibrated base qualities already allow for them.
 _MIN_STRENGTH = 0.18
-_TILE_BITS = 7
+_TILE = 128
 _ROUNDS = 20
 _PRIOR_ARTEFACTS = 0.5  # in so many bases:
 _PRIOR_BASES = 200_000
-_PRIOR_SITES = 8, 100  # the weights of the default marks of artefacts, and of variants
+_PRIOR_ARTEFACT_SITES = 8  # the weight of the default rates of marks
+_PRIOR_VARIANT_SITES = 100
 
 
 class Suspect(NamedTuple):
     """A SNP that is either a variant or an artefact."""
 
-    allele: int  # its locus and base
+    locus: int
+    base: int
     log_likelihoods: tuple[float, ...]  # by strength, against errors of sequencing alone
     marks: tuple[float, ...]
 
@@ -57,8 +59,7 @@ def find_suspects(
     depth = reads.depth(sites)
     kept = (counts >= _MIN_READS) & (sites >= loci[0]) & (sites < loci[1])
     kept &= (counts >= _MIN_SHARE * depth) & (counts <= _MAX_SHARE * depth)
-    alleles = alleles[kept]
-    sites, bases = unpack_pair(alleles, 8)
+    sites, bases = unpack_pair(alleles[kept], 8)
     pileup = Pileup.at(reads, sites)
     own_codes = base_codes(reference.letters_at(sites))
     contigs = reference.contig_at(sites).tolist()
@@ -74,7 +75,7 @@ def find_suspects(
         is_hairpin = folds_back(reference, contigs[number], (substitution(locus, chr(base)),), ())
         marks = weigh_marks(pileup.fragments[rows], scarce, common, is_hairpin)
         against_errors = tuple(each - as_errors for each in by_share)
-        suspects.append(Suspect(int(alleles[number]), against_errors, tuple(marks.tolist())))
+        suspects.append(Suspect(locus, base, against_errors, tuple(marks.tolist())))
     return suspects
 
 
@@ -86,7 +87,8 @@ def fit_artefacts(
         return ArtefactModel()
     # Reads from elsewhere make many suspects at once, which count as one. Sorting also keeps sums
     # from depending on how the sample was divided.
-    ordered = list({each.allele >> 8 + _TILE_BITS: each for each in sorted(suspects)}.values())
+    by_tile = {suspect.locus // _TILE: suspect for suspect in sorted(suspects)}
+    ordered = list(by_tile.values())
     log_likelihoods = np.array([[0, *suspect.log_likelihoods] for suspect in ordered])
     likelihoods = np.exp(log_likelihoods - log_likelihoods.max(axis=1, keepdims=True))
     marks = np.array([suspect.marks for suspect in ordered])
@@ -120,35 +122,30 @@ def _fit(
     """Return the log likelihood and the model, for one exponent of the artefacts' power law."""
     shape = STRENGTHS**-exponent
     shape /= shape @ exposure  # so that it sums to one suspect
-    default = model = ArtefactModel()
-    expected = len(marks) / 2
     as_errors = 3 * likelihoods[:, 0]  # the rates are of all three other bases
+    by_strength = likelihoods[:, 1:]
+    default = ArtefactModel()
+    artefact_marks = default.artefact_marks
+    variant_marks = default.variant_marks
+    artefacts = len(marks) / 2
     for _ in range(_ROUNDS):
-        rates = expected * shape
-        as_artefact = likelihoods[:, 1:] @ rates * with_marks(marks, model.artefact_marks)
-        as_variant = likelihoods[:, 1:] @ SNP_BALANCE * with_marks(marks, model.variant_marks)
-        as_variant *= snp_rate
+        as_artefact = artefacts * (by_strength @ shape) * with_marks(marks, artefact_marks)
+        as_variant = snp_rate * (by_strength @ SNP_BALANCE) * with_marks(marks, variant_marks)
         total = as_errors + as_artefact + as_variant
-        score = float(np.log(total).sum() - expected)
-        expected = float((as_artefact / total).sum()) + _PRIOR_ARTEFACTS
-        model = ArtefactModel(
-            rates=expected * shape / snp_rate,
-            artefact_marks=_mark_rates(
-                marks,
-                as_artefact / total,
-                model.artefact_marks,
-                default.artefact_marks,
-                _PRIOR_SITES[0],
-            ),
-            variant_marks=_mark_rates(
-                marks,
-                as_variant / total,
-                model.variant_marks,
-                default.variant_marks,
-                _PRIOR_SITES[1],
-            ),
+        score = float(np.log(total).sum() - artefacts)
+
+        artefacts = float((as_artefact / total).sum()) + _PRIOR_ARTEFACTS
+        artefact_marks = _mark_rates(
+            marks,
+            as_artefact / total,
+            artefact_marks,
+            default.artefact_marks,
+            _PRIOR_ARTEFACT_SITES,
         )
-    return score, model
+        variant_marks = _mark_rates(
+            marks, as_variant / total, variant_marks, default.variant_marks, _PRIOR_VARIANT_SITES
+        )
+    return score, ArtefactModel(artefacts * shape / snp_rate, artefact_marks, variant_marks)
 
 
 def _mark_rates(

@@ -19,6 +19,7 @@ _ONE_STRAND_SHARE = 0.05  # of the other allele's reads that are expected on its
 
 _MIN_RANK_SUM = -4.0  # a z-score
 _NEAR_END = 10  # bases from a read's end, within which half of the allele's reads have it
+_MAX_POINT_ALLELE = 20  # bases; reads are clipped at a longer one, and so seem to end there
 _LOW_MAPQ = 20
 
 _HIGH_DEPTH_RATIO = 10
@@ -44,7 +45,9 @@ def annotate(site: Site, ploidy: int, fragments: SiteFragments, allele: np.ndarr
 
     alt_distances = fragments.end_distance[has_alt]
     site.read_position_z = rank_sum(alt_distances, fragments.end_distance[has_ref])
-    if site.read_position_z <= _MIN_RANK_SUM and np.median(alt_distances) < _NEAR_END:
+    has_one_place = max(map(len, [site.ref, *site.alts])) <= _MAX_POINT_ALLELE
+    is_near_ends = site.read_position_z <= _MIN_RANK_SUM and np.median(alt_distances) < _NEAR_END
+    if has_one_place and is_near_ends:
         site.filters.append("ReadEnd")
 
     alt_mapq = fragments.mapq[has_alt]

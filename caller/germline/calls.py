@@ -20,6 +20,7 @@ from siren_genomics.genomeio.variants.records import Genotype, Site, Variant
 PHRED = -10 / math.log(10)  # times a natural logarithm
 MAX_GQ = 99
 _MIN_SUPPORT_RATIO = 3.0  # a fragment counts in AD if one allele is so much likelier than any other
+_MIN_REPLACED = 5  # bases; shorter indels side by side are common in repeats
 _MIN_PRESENCE = 0.3  # a fragment that is less likely of this copy is left out of the annotations
 
 
@@ -58,7 +59,8 @@ def calls_of(
     """Yield a call for each place where the likeliest genotype differs from the reference."""
     best = posterior.best
     edits = {edit for number in best for edit in evidence.haplotypes[number]}
-    for start, end in _site_spans(edits, evidence.stretch):
+    replaced = [span for number in best for span in _replacements(evidence.haplotypes[number])]
+    for start, end in _site_spans(edits, replaced, evidence.stretch):
         spelled = [_allele(each, evidence.stretch, start, end) for each in evidence.haplotypes]
         ref = spelled[0]
         alts = sorted({spelled[number] for number in best} - {ref})
@@ -74,9 +76,26 @@ def as_pl(log_likelihoods: np.ndarray) -> list[int]:
     return np.rint(PHRED * (log_likelihoods - log_likelihoods.max())).astype(int).tolist()
 
 
-def _site_spans(edits: set[Edit], stretch: Stretch) -> list[LocusRange]:
-    """Join the edits that touch, or would once indels are left-aligned and given their anchor."""
-    spans = []
+def _replacements(haplotype: Haplotype) -> Iterator[LocusRange]:
+    """Yield each stretch where a long deletion and a long insertion only exchange its bases."""
+    indels = [edit for edit in haplotype if edit.is_indel]
+    for left, right in itertools.pairwise(indels):
+        lengths = [max(edit.end - edit.start, len(edit.bases)) for edit in (left, right)]
+        are_opposite = bool(left.bases) != bool(right.bases)
+        if (
+            are_opposite
+            and min(lengths) >= _MIN_REPLACED
+            and right.start - left.end <= sum(lengths)
+        ):
+            yield left.start, right.end
+
+
+def _site_spans(edits: set[Edit], whole: list[LocusRange], stretch: Stretch) -> list[LocusRange]:
+    """Join the edits that touch, or would once indels are left-aligned and given their anchor.
+
+    Those within one of the `whole` stretches are joined too.
+    """
+    spans = list(whole)
     for edit in edits:
         start = edit.start
         if edit.is_indel:

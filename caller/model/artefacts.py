@@ -6,6 +6,7 @@ may also be on any smaller share of them, as often as the sample shows such alle
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from siren_genomics.genomeio.reference.packed import Reference
 
 # The shares of the reads that an artefact may have, as multiples of one haplotype's in a diploid.
 STRENGTHS = np.array([0.08, 0.125, 0.18, 0.25, 0.35, 0.5, 0.7, 1.0])
-# A true allele's reads may be fewer than its share, an indel's most of all: its weights by strength.
+# The weights of those for a true allele. It may have fewer reads than its share, an indel most.
 SNP_BALANCE = np.array([0, 0, 0, 0, 0, 0.01, 0.07, 0.92])
 _INDEL_BALANCE = np.array([0, 0, 0, 0, 0.02, 0.08, 0.2, 0.7])
 # Aligners clip the reads of a true indel or cluster of SNPs, and stutter makes them unsure.
@@ -41,6 +42,14 @@ class ArtefactModel:
         return {"per_snp": float(f"{self.rates.sum():.2g}"), **shares}
 
 
+class _Contest(NamedTuple):
+    """Haplotypes of a genotype, by their numbers."""
+
+    scarce: int
+    common: int  # that would take its place
+    others: list[int]  # all but the scarce one
+
+
 def log_likelihoods_by_share(
     scarce: np.ndarray, common: np.ndarray, shares: np.ndarray
 ) -> np.ndarray:
@@ -62,46 +71,69 @@ def allow_for_artefacts(
 ) -> GenotypePosterior:
     """Add the chance that the likeliest genotype's scarcest haplotype is not the sample's."""
     best = posterior.best
-    members = sorted(set(best))
-    if len(members) < 2 or not model.rates.any():
+    if best[0] == best[-1] or not model.rates.any():
         return posterior
-    likelihoods = evidence.likelihoods[:, members]
-    ranked = np.sort(likelihoods, axis=1)
-    is_clear = ranked[:, -1] >= CLEAR_RATIO * ranked[:, -2]
-    favoured = np.where(is_clear, likelihoods.argmax(axis=1), -1)
-    copies = np.array([best.count(member) for member in members])
-    per_copy = np.bincount(favoured + 1, minlength=len(members) + 1)[1:] / copies
-    column = int(per_copy.argmin())
-    if copies[column] > 1 or per_copy[column] * len(best) >= _BALANCED * is_clear.sum():
+    contest = _find_contest(evidence.likelihoods, best)
+    if contest is None:
         return posterior
-
-    scarce = members[column]
-    common = members[int(per_copy.argsort(kind="stable")[-1])]
-    others = [member for member in best if member != scarce]
-    of_others = evidence.likelihoods[:, others].mean(axis=1)
-    by_share = log_likelihoods_by_share(likelihoods[:, column], of_others, STRENGTHS / len(best))
-    by_share = np.exp(by_share - by_share.max())
-
-    scarce_edits = evidence.haplotypes[scarce]
-    common_edits = evidence.haplotypes[common]
-    is_hairpin = folds_back(reference, evidence.contig, scarce_edits, common_edits)
-    ratios = weigh_marks(evidence.fragments, likelihoods[:, column], of_others, is_hairpin)
-    differing = set(scarce_edits) ^ set(common_edits)
-    has_indel = any(edit.is_indel for edit in differing)
-    balance = _INDEL_BALANCE if has_indel else SNP_BALANCE
-    variant_marks = model.variant_marks.copy()
-    if has_indel or len(differing) > 1:
-        variant_marks[_OF_INDELS] = variant_marks[_OF_INDELS].clip(_INDEL_MARK_RATE)
-    as_artefact = by_share @ model.rates * with_marks(ratios, model.artefact_marks)
-    as_variant = by_share @ balance * with_marks(ratios, variant_marks)
-    odds = as_artefact / max(as_variant, 1e-30)
-    # An artefact seldom undoes a true variant, though reads from elsewhere lack it.
-    for edit in set(common_edits) - set(scarce_edits):
-        odds *= math.exp(priors.log_prior(edit, evidence.stretch)) ** 0.5
+    odds = _odds_of_artefact(evidence, contest, reference, model, priors)
     if odds < _MIN_ODDS:
         return posterior
 
-    without = (posterior.members == sorted([*others, common])).all(axis=1)
+    is_without = (posterior.members == sorted([*contest.others, contest.common])).all(axis=1)
     gained = posterior.log_posterior.max() + math.log(odds)
-    log_weight = np.logaddexp(posterior.log_posterior, np.where(without, gained, -np.inf))
+    log_weight = np.logaddexp(posterior.log_posterior, np.where(is_without, gained, -np.inf))
     return GenotypePosterior.normalised(posterior.members, posterior.log_likelihood, log_weight)
+
+
+def _find_contest(likelihoods: np.ndarray, genotype: list[int]) -> _Contest | None:
+    """Return the haplotype that has too few fragments for its one copy, if there is one."""
+    members = sorted(set(genotype))
+    own = likelihoods[:, members]
+    is_clear = own >= CLEAR_RATIO * np.sort(own, axis=1)[:, -2:-1]
+    fragments = is_clear.sum(axis=0).tolist()
+    per_copy = {
+        member: count / genotype.count(member)
+        for member, count in zip(members, fragments, strict=True)
+    }
+    scarce = min(members, key=per_copy.__getitem__)
+    expected = sum(fragments) / len(genotype)
+    if genotype.count(scarce) > 1 or per_copy[scarce] >= _BALANCED * expected:
+        return None
+    others = [member for member in genotype if member != scarce]
+    return _Contest(scarce, max(others, key=per_copy.__getitem__), others)
+
+
+def _odds_of_artefact(
+    evidence: Evidence,
+    contest: _Contest,
+    reference: Reference,
+    model: ArtefactModel,
+    priors: Priors,
+) -> float:
+    """Return the odds that the scarce haplotype is an artefact, against its being the sample's."""
+    of_scarce = evidence.likelihoods[:, contest.scarce]
+    of_others = evidence.likelihoods[:, contest.others].mean(axis=1)
+    by_strength = log_likelihoods_by_share(of_scarce, of_others, STRENGTHS / evidence.ploidy)
+    by_strength = np.exp(by_strength - by_strength.max())
+
+    scarce = evidence.haplotypes[contest.scarce]
+    common = evidence.haplotypes[contest.common]
+    is_hairpin = folds_back(reference, evidence.contig, scarce, common)
+    ratios = weigh_marks(evidence.fragments, of_scarce, of_others, is_hairpin)
+
+    differing = set(scarce) ^ set(common)
+    has_indel = any(edit.is_indel for edit in differing)
+    balance = _INDEL_BALANCE if has_indel else SNP_BALANCE
+    variant_marks = model.variant_marks
+    if has_indel or len(differing) > 1:
+        variant_marks = np.maximum(variant_marks, _INDEL_MARK_RATE * _OF_INDELS)
+    as_artefact = by_strength @ model.rates * with_marks(ratios, model.artefact_marks)
+    as_variant = by_strength @ balance * with_marks(ratios, variant_marks)
+
+    # An artefact undoes a true variant only by a coincidence, but reads from elsewhere simply lack
+    # it. The root of the variant's prior lies between the two.
+    log_undoing = sum(
+        priors.log_prior(edit, evidence.stretch) for edit in common if edit not in scarce
+    )
+    return float(as_artefact / max(as_variant, 1e-30)) * math.exp(log_undoing / 2)

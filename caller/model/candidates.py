@@ -118,7 +118,7 @@ def _from_clips(
     )
     loci, leftward = unpack_pair(keys, 1)
     aligned_side = np.where(leftward, loci + 1, loci - 1)
-    haplotype_depth = reads.depth(aligned_side) / ploidy(loci).clip(1)
+    haplotype_depth = reads.depth(aligned_side) / ploidy(aligned_side).clip(1)
     rows_by_pile = clips.row[np.argsort(pile, kind="stable")]
     bounds = intervals.bounds(counts)
 

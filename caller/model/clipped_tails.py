@@ -65,7 +65,7 @@ def explain_tail(nearby: Stretch, junction: Junction, locus: int) -> Edit | None
 
 
 def _bases_around_clip(reads: Reads, row: int, leftward: bool) -> str:
-    """Return a read's anchor and tail as one text, or nothing if it has too few bases for either."""
+    """Return a read's anchor and tail as one text, or nothing if either is too short."""
     step = reads.step_offsets[row] if leftward else reads.step_offsets[row + 1] - 1
     clipped = int(reads.steps[step]) >> 4
     offsets, letters = reads.sequence

@@ -30,6 +30,7 @@ _SLACK = 6  # diagonals to either side of a read, beyond what the region's gaps 
 _PROFILE_TRAINING_ROUNDS = 10
 _MAX_PROFILE_BAND = 64
 _UNEXPLAINED = 1e-15  # a read that fits no haplotype better (four mismatches) says nothing
+_POOR_FIT = 1e-8  # of a tail: three mismatches, or bases that the pair-HMM can only insert
 _TELLING_TAIL = 14  # bases beyond a junction
 _MIN_UNEXPLAINED_SHARE = 0.25  # of the reads with such a tail, at a breakpoint
 _EDIT_PENALTY = 3.0  # in log likelihood, when too many haplotypes must be ranked
@@ -114,7 +115,7 @@ class _HaplotypeSearch:
             return []
         best = infer_genotypes(evidence, self._priors).best
         columns = [self._haplotypes.index(evidence.haplotypes[number]) for number in best]
-        fits_none = self._read_likelihoods[:, columns].max(axis=1) < 2 * _UNEXPLAINED
+        fits_none = self._read_likelihoods[:, columns].max(axis=1) < _POOR_FIT
         texts = [self._segments.texts[row] for row in self._segments.order]
         found = []
         for junction in self._region.junctions:

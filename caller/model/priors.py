@@ -12,7 +12,7 @@ from siren_genomics.genomeio.keys import pack_pair
 from siren_genomics.genomeio.variants.normal_form import Edit
 
 _MAX_INDEL_RATE = 0.03  # in a long tandem repeat
-_FURTHER_COPY_RARITY = 100  # of each copy beyond the first, in a new tandem duplication
+_FURTHER_COPY_RARITY = 1000  # of each copy beyond the first, in a new tandem duplication
 _TRANSITIONS = ("AG", "GA", "CT", "TC")
 # One mutation often changes several bases: a substitution so near another is so much likelier.
 CLUSTER_REACH = 5

@@ -1,25 +1,23 @@
 """Aligning reads across a stretch that has diverged too far for an aligner.
 
 Reads are clipped on both sides of such a stretch, and those within it are unmapped. They are
-assembled from one flank to the other, that *bridge* is aligned to the reference, and each read
-takes its alignment from the bridge.
+assembled from one flank to the other, and each takes its alignment from that bridge.
 """
 
-import itertools
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
-from siren_genomics.aligner.smith_waterman import LocalAlignment, Scoring, smith_waterman
+from siren_genomics.aligner.smith_waterman import Scoring, smith_waterman
 from siren_genomics.caller import kernels
+from siren_genomics.caller.reads.bridges import Bridge, K, assemble_bridge
 from siren_genomics.caller.reads.prepared import Reads, oriented
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.alignments import flags
 from siren_genomics.genomeio.alignments.schema import loci_of
-from siren_genomics.genomeio.columns import from_native, numbers, to_native, with_columns
+from siren_genomics.genomeio.columns import from_native, numbers, with_columns
 from siren_genomics.genomeio.intervals import LocusRange
 from siren_genomics.genomeio.keys import base_codes
 from siren_genomics.genomeio.reference.packed import Reference
@@ -28,39 +26,23 @@ _MIN_CLIP = 15  # bases
 _CLIP_SCATTER = 25  # bases over which the reads of one flank are clipped
 _MIN_CLIPPED_READS = 3
 _MIN_CLIPPED_SHARE = 0.15  # of the reads there
-_MAX_LENGTH = 600  # of a stretch
-_MATE_REACH = 600  # from it, of the reads whose mates may lie in it
-_K = 25
-_SETBACK = 5  # bases between a stretch and the k-mers at which its assembly begins and ends
+_MAX_LENGTH = 600  # of a stretch; shards are padded on this assumption
+_SETBACK = 5  # bases between it and the k-mers at which its assembly begins and ends
 _READ_REACH = 80  # from it, of the clipped reads that are assembled
-_FLANK = 200  # bases of the reference beyond those, on which reads may lie too
-_MAX_INDEL = 150
-_MIN_IDENTITY = 0.62  # unrelated sequences reach about a half, with gaps
-_GAP_WEIGHT = 2  # mismatches, in that identity
+_MATE_REACH = 600  # and of the reads whose mates may lie in it
 _SCORING = Scoring.dna(match=1, mismatch=-2, gap_open=7, gap_extend=1)  # the flanks may differ too
+_MIN_SCORE = 50
 _MIN_GAIN = 10  # aligned bases, for a read to take a new alignment
 
 
 @dataclass(frozen=True)
-class _Bridge:
-    start: int  # the locus of its first base
-    text: str
-    operations: str  # M, I or D for each column of its alignment to the reference
+class _Recruits:
+    """The reads that may lie on one bridge."""
 
-    def lay(self, found: LocalAlignment, length: int) -> tuple[int, int, str]:
-        """Return the loci and the CIGAR of a read's longest gapless piece on the bridge."""
-        offset, first, size = _longest_match(found)
-        own_columns = [column for column, step in enumerate(self.operations) if step != "D"]
-        steps = self.operations[own_columns[first] : own_columns[first + size - 1] + 1]
-        core = steps.strip("ID")
-        leading = steps[: len(steps) - len(steps.lstrip("ID"))]
-        before = offset + leading.count("I")
-        after = length - before - len(core) + core.count("D")
-        skipped = self.operations[: own_columns[first]] + leading
-        start = self.start + len(skipped) - skipped.count("I")
-        runs = itertools.groupby("S" * before + core + "S" * after)
-        cigar = "".join(f"{len(list(run))}{step}" for step, run in runs)
-        return start, start + len(core) - core.count("I"), cigar
+    rows: np.ndarray  # of the shard's table
+    table: pa.Table  # those rows, with their bases as they would lie here
+    aligned: np.ndarray  # how many of those are aligned so far
+    cuts: np.ndarray  # two rows: the bases of adapter or primer that were dropped on each side
 
 
 def bridge_reads(
@@ -73,37 +55,25 @@ def bridge_reads(
     stretches = list(_broken_stretches(reference, reads))
     if not stretches:
         return None
-    candidates = _Candidates(reference, table, evidence, reads)
-    new_rows: dict[int, pa.Table] = {}
+    recruiter = _Recruiter(reference, table, evidence, reads)
+    laid = []
     for (start, end), anchors in zip(stretches, _anchors(reads, stretches), strict=True):
-        rows, pieces = candidates.near(start, end)
-        if bridge := _assemble(reference, pieces, start, end, anchors):
-            for row, laid in _lay_reads(reference, bridge, rows, pieces):
-                new_rows.setdefault(row, laid)
-    if not new_rows:
+        recruits = recruiter.near(start, end)
+        margin = _SETBACK + K
+        bridge = assemble_bridge(reference, recruits.table, start - margin, end + margin, anchors)
+        if bridge:
+            laid.append(_lay_reads(reference, bridge, recruits))
+    if not laid:
         return None
-    unchanged = evidence[~np.isin(evidence, list(new_rows))]
-    changed = [new_rows[row] for row in sorted(new_rows)]
-    joined = pa.concat_tables([table.take(unchanged), *changed])
-    return joined.take(np.argsort(np.append(unchanged, sorted(new_rows))))
-
-
-def _anchors(reads: Reads, stretches: list[LocusRange]) -> list[tuple[str, str]]:
-    """Return what the clipped reads spell before and after each stretch, from `_SETBACK` off."""
-    outer_edges = np.array(stretches) + [-_SETBACK - _K, _SETBACK]
-    wanted = outer_edges[..., None] + np.arange(_K)
-    loci = np.unique(wanted)
-    pileup = kernels.pile_up(reads, loci)
-    is_clipped = np.maximum(*reads.clip_lengths())[pileup["row"]] >= _MIN_CLIP
-    cells = 4 * pileup["site"] + base_codes(pileup["base"])
-    counts = np.bincount(cells[is_clipped], minlength=4 * len(loci)).reshape(-1, 4)
-    commonest = np.frombuffer(b"ACTG", np.uint8)[counts.argmax(axis=1)]
-    letters = commonest[np.searchsorted(loci, wanted)]
-    return [(left.tobytes().decode(), right.tobytes().decode()) for left, right in letters]
+    # A read takes its first new alignment, or else keeps its own.
+    rows = np.concatenate([*(rows for rows, _ in laid), evidence])
+    records = pa.concat_tables([*(records for _, records in laid), table.take(evidence)])
+    _, firsts = np.unique(rows, return_index=True)
+    return records.take(firsts)
 
 
 def _broken_stretches(reference: Reference, reads: Reads) -> Iterator[LocusRange]:
-    """Yield each stretch from a flank whose reads are clipped rightward to the next opposite one."""
+    """Yield each stretch from where reads are clipped on the right to where they resume."""
     left_clips, right_clips = reads.clip_lengths()
     leaving = _crowded(reads.end[right_clips >= _MIN_CLIP] - 1, reads)
     resuming = _crowded(reads.locus[left_clips >= _MIN_CLIP], reads)
@@ -118,14 +88,27 @@ def _crowded(loci: np.ndarray, reads: Reads) -> np.ndarray:
     """Return the first of each crowd of these loci."""
     loci = np.sort(loci)
     crowd = np.searchsorted(loci, loci + _CLIP_SCATTER) - np.searchsorted(loci, loci)
-    loci = loci[crowd >= _MIN_CLIPPED_READS]
-    crowd = crowd[crowd >= _MIN_CLIPPED_READS]
-    loci = loci[crowd >= _MIN_CLIPPED_SHARE * reads.depth(loci)]
+    is_crowd = crowd >= np.maximum(_MIN_CLIPPED_READS, _MIN_CLIPPED_SHARE * reads.depth(loci))
+    loci = loci[is_crowd]
     return loci[np.diff(loci, prepend=0) > _CLIP_SCATTER]
 
 
-class _Candidates:
-    """The reads that may lie on a bridge: the clipped evidence, and its mates that are none."""
+def _anchors(reads: Reads, stretches: list[LocusRange]) -> list[tuple[str, str]]:
+    """Return the k-mers that the clipped reads spell before and after each stretch."""
+    first_loci = np.array(stretches) + np.array([-_SETBACK - K, _SETBACK])
+    wanted = first_loci[..., None] + np.arange(K)
+    loci = np.unique(wanted)
+    pileup = kernels.pile_up(reads, loci)
+    is_clipped = np.maximum(*reads.clip_lengths())[pileup["row"]] >= _MIN_CLIP
+    cells = 4 * pileup["site"] + base_codes(pileup["base"])
+    counts = np.bincount(cells[is_clipped], minlength=4 * len(loci)).reshape(-1, 4)
+    commonest = np.frombuffer(b"ACTG", np.uint8)[counts.argmax(axis=1)]
+    letters = commonest[np.searchsorted(loci, wanted)]
+    return [(left.tobytes().decode(), right.tobytes().decode()) for left, right in letters]
+
+
+class _Recruiter:
+    """Finds the clipped evidence near a stretch, and the unmapped mates of all evidence there."""
 
     def __init__(
         self, reference: Reference, table: pa.Table, evidence: np.ndarray, reads: Reads
@@ -134,136 +117,84 @@ class _Candidates:
         self._evidence = evidence
         self._reads = reads
         self._loci = loci_of(table, reference)
+        self._flag = numbers(table["flag"])
+        self._fragment = numbers(table["fragment"])
         self._is_clipped = np.maximum(*reads.clip_lengths()) >= _MIN_CLIP
 
-    def near(self, start: int, end: int) -> tuple[np.ndarray, pa.Table]:
-        """Return their rows of the table; and those rows, with bases as they would lie here."""
+    def near(self, start: int, end: int) -> _Recruits:
         reads = self._reads
         first, last = np.searchsorted(self._loci, [start - _MATE_REACH, end + _MATE_REACH])
         nearby = np.arange(*np.searchsorted(self._evidence, [first, last]))
-        overlaps = (reads.end[nearby] > start - _READ_REACH) & (
-            reads.locus[nearby] < end + _READ_REACH
-        )
-        own = nearby[overlaps & self._is_clipped[nearby]]
-        # Their adapters and primers are gone, as if hard-clipped.
+        is_wanted = self._is_clipped[nearby] & (reads.end[nearby] > start - _READ_REACH)
+        is_wanted &= reads.locus[nearby] < end + _READ_REACH
+        own = nearby[is_wanted]
         trimmed = {
             "sequence": from_native(reads.sequence).take(own).to_pylist(),
             "qualities": from_native(reads.qualities).take(own).to_pylist(),
         }
         clipped = with_columns(self._table.take(self._evidence[own]), trimmed)
+
         mate_rows, mates = self._lost_mates(np.arange(first, last), nearby)
-        pieces = pa.concat_tables([clipped, mates])
-        no_cuts = np.zeros(len(mates), np.int32)
-        for name, cuts in (("cut_before", reads.cut_before), ("cut_after", reads.cut_after)):
-            pieces = pieces.append_column(name, from_native(np.append(cuts[own], no_cuts)))
-        aligned = np.append(reads.end[own] - reads.locus[own], no_cuts)
-        pieces = pieces.append_column("aligned", from_native(aligned))
-        return np.append(self._evidence[own], mate_rows), pieces
+        zeros = np.zeros(len(mates), np.int64)
+        return _Recruits(
+            rows=np.append(self._evidence[own], mate_rows),
+            table=pa.concat_tables([clipped, mates]),
+            aligned=np.append(reads.end[own] - reads.locus[own], zeros),
+            cuts=np.array(
+                [np.append(cut[own], zeros) for cut in (reads.cut_before, reads.cut_after)]
+            ),
+        )
 
     def _lost_mates(self, rows: np.ndarray, anchors: np.ndarray) -> tuple[np.ndarray, pa.Table]:
         """Return the unmapped rows whose mates are among some reads, turned to face them."""
         reads = self._reads
-        flag = numbers(self._table["flag"])[rows]
-        fragment = numbers(self._table["fragment"])[rows]
         anchors = anchors[np.argsort(reads.fragment[anchors], kind="stable")]
-        is_lost = flags.has(flag, flags.UNMAPPED) & ~flags.has(flag, flags.FAILED_CHECKS)
-        is_lost &= intervals.among(fragment, reads.fragment[anchors])
-        anchor = anchors[np.searchsorted(reads.fragment[anchors], fragment[is_lost])]
+        is_lost = flags.has(self._flag[rows], flags.UNMAPPED)
+        is_lost &= ~flags.has(self._flag[rows], flags.FAILED_CHECKS)
+        is_lost &= intervals.among(self._fragment[rows], reads.fragment[anchors])
+        rows = rows[is_lost]
+        anchor = anchors[np.searchsorted(reads.fragment[anchors], self._fragment[rows])]
+
         is_reverse = ~flags.has(reads.flag[anchor], flags.REVERSE)
-        turned = is_reverse != flags.has(flag[is_lost], flags.REVERSE)
-        columns = oriented(self._table, rows[is_lost], turned).to_pydict()
-        columns["flag"] = (
-            flag[is_lost] & ~(flags.UNMAPPED | flags.REVERSE) | is_reverse * flags.REVERSE
-        )
+        turned = is_reverse != flags.has(self._flag[rows], flags.REVERSE)
+        columns = oriented(self._table, rows, turned).to_pydict()
+        columns["flag"] = self._flag[rows] ^ flags.UNMAPPED ^ turned * flags.REVERSE
         columns["mapq"] = reads.mapq[anchor]
-        return rows[is_lost], with_columns(self._table.take(rows[is_lost]), columns)
-
-
-def _assemble(
-    reference: Reference, pieces: pa.Table, start: int, end: int, anchors: tuple[str, str]
-) -> _Bridge | None:
-    """Return the likeliest path of some reads over a stretch, if it is a version of that."""
-    first = start - _SETBACK - _K
-    last = end + _SETBACK + _K
-    own_text = reference.bases_between(first, last)
-    if "N" in own_text:
-        return None
-    # With unknown bases between the anchors, only the reads lead from one to the other.
-    backbone = ("N" * (len(own_text) - 2 * _K)).join(anchors)
-    sequences = to_native(pieces["sequence"])
-    paths = kernels.assemble(backbone, sequences, to_native(pieces["qualities"]), _K, 2)
-    path = next((path for path in paths if path != own_text), None)
-    if path is None:
-        return None
-
-    edits = kernels.find_edits(own_text, path)
-    if not _is_homologous(edits):
-        return None
-    contig = reference.contig_at(start)
-    outer_start = max(first - _FLANK, int(reference.starts[contig]))
-    outer_end = min(last + _FLANK, int(reference.ends[contig]))
-    operations = "M" * (first - outer_start)
-    done = 0
-    for edit_start, edit_end, bases in edits:
-        if edit_end - edit_start != len(bases):
-            operations += "M" * (edit_start - done)
-            operations += "D" * (edit_end - edit_start) + "I" * len(bases)
-            done = edit_end
-    operations += "M" * (outer_end - first - done)
-    flanks = reference.bases_between(outer_start, first), reference.bases_between(last, outer_end)
-    return _Bridge(outer_start, path.join(flanks), operations)
-
-
-def _is_homologous(edits: list[tuple[int, int, str]]) -> bool:
-    """Return whether edits describe small variants, and not an inversion or other sequence."""
-    gaps = [
-        max(end - start, len(bases)) for start, end, bases in edits if end - start != len(bases)
-    ]
-    if max(gaps, default=0) > _MAX_INDEL:
-        return False
-    deleted = sum(end - start for start, end, bases in edits if not bases)
-    columns = edits[-1][1] - edits[0][0] - deleted + _K  # at least so many match beside the edits
-    differences = len(edits) + (_GAP_WEIGHT - 1) * len(gaps)
-    return 1 - differences / columns >= _MIN_IDENTITY
+        return rows, with_columns(self._table.take(rows), columns)
 
 
 def _lay_reads(
-    reference: Reference, bridge: _Bridge, rows: np.ndarray, pieces: pa.Table
-) -> Iterator[tuple[int, pa.Table]]:
-    """Yield the row and the new record of each read that the bridge lets align further."""
-    contig = int(reference.contig_at(bridge.start))
-    offset = int(reference.starts[contig])
-    texts = pieces["sequence"].to_pylist()
-    extras = ("cut_before", "cut_after", "aligned")
-    cut_before, cut_after, aligned = (numbers(pieces[name]).tolist() for name in extras)
-    records = pieces.drop_columns(list(extras))
-    is_reverse = flags.has(numbers(records["flag"]), flags.REVERSE)
+    reference: Reference, bridge: Bridge, recruits: _Recruits
+) -> tuple[np.ndarray, pa.Table]:
+    """Return the rows and the new records of the reads that the bridge lets align further."""
+    texts = recruits.table["sequence"].to_pylist()
+    taken = []
+    spans = []
+    cigars = []
     for number, found in enumerate(smith_waterman(texts, bridge.text, _SCORING)):
-        gain = found.query_end - found.query_start - aligned[number]
-        if found.score < 2 * _K or gain < _MIN_GAIN:
+        gain = found.query_end - found.query_start - recruits.aligned[number]
+        if found.score < _MIN_SCORE or gain < _MIN_GAIN:
             continue
         start, end, cigar = bridge.lay(found, len(texts[number]))
-        if end - start < _K:
-            continue
-        hard_clips = [f"{cut}H" if cut else "" for cut in (cut_before[number], cut_after[number])]
-        columns = {
-            "contig_index": np.array([contig]),
-            "start": np.array([start - offset]),
-            "end": np.array([end - offset]),
-            "five_prime": np.array([(end - 1 if is_reverse[number] else start) - offset]),
-            "cigar": [cigar.join(hard_clips)],
-        }
-        yield int(rows[number]), with_columns(records.slice(number, 1), columns)
+        if end - start >= K:
+            hard_clips = [f"{cut}H" if cut else "" for cut in recruits.cuts[:, number]]
+            taken.append(number)
+            spans.append((start, end))
+            cigars.append(cigar.join(hard_clips))
 
-
-def _longest_match(found: LocalAlignment) -> tuple[int, int, int]:
-    """Return where an alignment's longest gapless piece starts in both texts, and its length."""
-    query = found.query_start
-    target = found.target_start
-    pieces = []
-    for digits, step in re.findall(r"(\d+)(\D)", found.cigar):
-        if step == "M":
-            pieces.append((query, target, int(digits)))
-        query += int(digits) * (step != "D")
-        target += int(digits) * (step != "I")
-    return max(pieces, key=lambda piece: piece[2])
+    chosen = np.array(taken, np.int64)
+    records = recruits.table.take(chosen)
+    contig = int(reference.contig_at(bridge.start))
+    starts, ends = np.array(spans, np.int64).reshape(-1, 2).T - reference.starts[contig]
+    # An unmapped read had no 5' end. That of a clipped one stays, as a primer is known by it.
+    is_reverse = flags.has(numbers(records["flag"]), flags.REVERSE)
+    new_five_prime = np.where(is_reverse, ends - 1, starts)
+    was_aligned = recruits.aligned[chosen] > 0
+    columns = {
+        "contig_index": np.full(len(chosen), contig),
+        "start": starts,
+        "end": ends,
+        "five_prime": np.where(was_aligned, numbers(records["five_prime"]), new_five_prime),
+        "cigar": cigars,
+    }
+    return recruits.rows[chosen], with_columns(records, columns)

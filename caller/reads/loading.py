@@ -83,7 +83,8 @@ class ReadSource:
         stays = downsample(starts[offered], numbers(table["fragment"])[offered])
         dropped = offered[~stays]
         reads = self._prepare(table.take(offered[stays]))
-        if bridged := bridge_reads(reference, table, offered[stays], reads):
+        bridged = bridge_reads(reference, table, offered[stays], reads)
+        if bridged is not None:
             reads = self._prepare(bridged)
         return LoadedReads(
             thinned=thinned,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from siren_genomics.aligner.duplicates import Marking
 from siren_genomics.evaluation.simulation.mutations import Rates
 from siren_genomics.evaluation.simulation.reads import Library
 from siren_genomics.genomeio.errors import PathLike
@@ -103,5 +104,6 @@ def simulate_sample(
     reads = make_reads.run(job, donor, library, folder, with_oracle=own_options.oracle)
     if reads.oracle:
         table = finish_table.run(job, reads.oracle, ORACLE_TABLE, split_reads=options.split_reads)
-        export_alignments.run(job, table, None, "oracle.bam", options.select(ExportSettings))
+        export = options.select(ExportSettings, marking=Marking.ENDS)
+        export_alignments.run(job, table, None, "oracle.bam", export)
     return {**donor.variant_counts, "reads": reads.count}

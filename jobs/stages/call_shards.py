@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
+from siren_genomics.aligner.duplicates import Marking
 from siren_genomics.caller.bqsr.sample_model import SampleModel
 from siren_genomics.caller.germline.shard import SHARD_FLANK, call_shard, load_shard
 from siren_genomics.caller.paralogs.gathering import Gatherer
@@ -61,10 +62,10 @@ def run(
     job.summary.counts["duplicate_reads"] = duplicates
     if not reads:
         log.warning("no read is aligned, so the VCF has only its header")
-    elif duplicates > _MAX_DUPLICATE_SHARE * reads:
+    elif duplicates > _MAX_DUPLICATE_SHARE * reads and settings.marking is not Marking.ENDS_AND_UMI:
         log.warning(
             "%d of %d reads are duplicates, and were not used; "
-            "for amplicons, give --no-mark-duplicates",
+            "for amplicons, give --primers or --no-mark-duplicates; for UMIs, --umi",
             duplicates,
             reads,
         )

@@ -8,6 +8,8 @@ constexpr int kMaxUnclipped = 16;  // bases that are aligned anew before an edge
 // A clip was made on purpose if it has so many bases, and so many more for each mismatch.
 constexpr int kMinTrimmed = 4, kTrimmedPerMismatch = 8;
 
+constexpr int kLongClip = 10, kMinAnchor = 14;  // bases; the anchor follows a read's last gap
+
 int clip_length(uint32_t step) { return operation_of(step) == kSoftClip ? length_of(step) : 0; }
 
 int count_mismatches(const Reference& reference, int64_t locus, std::string_view bases) {
@@ -62,11 +64,13 @@ void align_up_to_edge(Cigar& steps, int64_t room, int read_length, Fits&& fits) 
     at += consumes_reference(op) ? length_of(steps[i]) : 0;
     offset += consumes_read(op) ? length_of(steps[i]) : 0;
     if (!is_aligned(op)) continue;
+    const int64_t run_start = at - length_of(steps[i]);
+    if (kept && room - run_start < kMinAnchor) break;  // a gap led to it, perhaps over the edge
     kept = i + 1;
     reached = at;
     used = offset;
   }
-  if (!kept || reached + read_length - used <= room) return;
+  if (!kept || reached + read_length - used <= room) return;  // the read ends before the edge
   steps.resize(kept);
   const int left = static_cast<int>(std::max<int64_t>(0, room - reached));
   const int aligned = left <= kMaxUnclipped && fits(used, left) ? left : 0;
@@ -74,7 +78,31 @@ void align_up_to_edge(Cigar& steps, int64_t room, int read_length, Fits&& fits) 
   push_step(steps, kSoftClip, read_length - used - aligned);
 }
 
+// `steps` lead towards the clip.
+void clip_loose_gap(Cigar& steps) {
+  while (steps.size() >= 4 && clip_length(steps.back()) >= kLongClip) {
+    const uint32_t clip = steps.end()[-1], anchor = steps.end()[-2], gap = steps.end()[-3];
+    const bool is_gap = operation_of(gap) == kInsertion || operation_of(gap) == kDeletion;
+    if (!is_gap || !is_aligned(operation_of(anchor)) || length_of(anchor) >= kMinAnchor) return;
+    const int inserted = operation_of(gap) == kInsertion ? length_of(gap) : 0;
+    steps.resize(steps.size() - 3);
+    push_step(steps, kSoftClip, inserted + length_of(anchor) + length_of(clip));
+  }
+}
+
 }  // namespace
+
+void clip_loose_gaps(Layout& layout) {
+  Cigar& steps = layout.steps;
+  if (steps.size() < 4) return;
+  // A clip beyond the bounds is of adapter or primer, and marks no breakpoint.
+  if (layout.locus + reference_length(steps) + kLongClip <= layout.end) clip_loose_gap(steps);
+  const int64_t stop = layout.locus + reference_length(steps);
+  std::reverse(steps.begin(), steps.end());
+  if (layout.locus - kLongClip >= layout.start) clip_loose_gap(steps);
+  std::reverse(steps.begin(), steps.end());
+  layout.locus = stop - reference_length(steps);
+}
 
 void fit_to_edges(const Reference& reference, std::string_view bases, Layout& layout) {
   Cigar& steps = layout.steps;

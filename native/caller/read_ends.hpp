@@ -13,6 +13,10 @@ struct Layout {
   int64_t locus, start, end;
 };
 
+// Takes into a long clip any gap shortly before it. Beyond a breakpoint a few bases often fit by
+// chance, and the aligner reaches them with a gap.
+void clip_loose_gaps(Layout& layout);
+
 // Narrows the bounds to the known stretch that holds most of the alignment. A read that runs over
 // an edge is aligned up to it if that fits: its aligner had to clip it anyway, and so gave up at
 // any variant in the last bases.

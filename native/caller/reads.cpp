@@ -44,6 +44,7 @@ void prepare_read(const Reference& reference, const RawReads& raw, size_t row, L
   if (!layout.steps.empty()) {
     fit_to_edges(reference, bases, layout);
     drop_trimmed_ends(reference, bases, layout);
+    clip_loose_gaps(layout);
   }
 
   kept.clear();

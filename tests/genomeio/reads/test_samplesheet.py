@@ -76,3 +76,21 @@ def test_saved_forms(sheet, tmp_path, form):
 def test_faults_name_their_line(sheet, old, new, message):
     with pytest.raises(InputError, match=rf"s\.csv: {message}"):
         sheet(CLEAN.replace(old, new))
+
+
+def test_two_patients_samples_of_one_name_stay_apart(tmp_path):
+    rows = [("anna", "normal"), ("ben", "normal"), ("anna", "tumour"), ("anna", "normal")]
+    lines = ["patient,sample,lane,fastq_1"]
+    for lane, (patient, sample) in enumerate(rows):
+        (tmp_path / f"{lane}.fq").write_text(fastq_text([("r", "ACGT")]))
+        lines.append(f"{patient},{sample},{lane},{lane}.fq")
+    (tmp_path / "sheet.csv").write_text("\n".join(lines))
+    samples = read_sheet(tmp_path / "sheet.csv")
+    assert {sample.name: len(sample.lanes) for sample in samples} == {
+        "anna_normal": 2,
+        "ben_normal": 1,
+        "tumour": 1,
+    }
+    (tmp_path / "sheet.csv").write_text("\n".join(lines).replace("anna,normal,3", ",normal,3"))
+    with pytest.raises(InputError, match="line 5: several patients have a sample 'normal'"):
+        read_sheet(tmp_path / "sheet.csv")
