@@ -86,6 +86,7 @@ def with_columns(table: pa.Table, columns: dict[str, Any]) -> pa.Table:
     """Replace some columns by lists of strings or arrays of numbers, keeping their types."""
     for name, values in columns.items():
         field = table.schema.field(name)
-        array = from_strings(values) if isinstance(values, list) else from_native(values)
+        is_text = isinstance(values, list)
+        array = from_strings(values) if is_text else from_native(np.ascontiguousarray(values))
         table = table.set_column(table.column_names.index(name), field, array.cast(field.type))
     return table

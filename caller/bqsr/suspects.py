@@ -59,7 +59,8 @@ def find_suspects(
     depth = reads.depth(sites)
     kept = (counts >= _MIN_READS) & (sites >= loci[0]) & (sites < loci[1])
     kept &= (counts >= _MIN_SHARE * depth) & (counts <= _MAX_SHARE * depth)
-    sites, bases = unpack_pair(alleles[kept], 8)
+    is_last_in_tile = np.diff(sites[kept] // _TILE, append=-1) != 0  # no other would count
+    sites, bases = unpack_pair(alleles[kept][is_last_in_tile], 8)
     pileup = Pileup.at(reads, sites)
     own_codes = base_codes(reference.letters_at(sites))
     contigs = reference.contig_at(sites).tolist()

@@ -80,13 +80,12 @@ def _replacements(haplotype: Haplotype) -> Iterator[LocusRange]:
     """Yield each stretch where a long deletion and a long insertion only exchange its bases."""
     indels = [edit for edit in haplotype if edit.is_indel]
     for left, right in itertools.pairwise(indels):
-        lengths = [max(edit.end - edit.start, len(edit.bases)) for edit in (left, right)]
+        shorter, longer = sorted(
+            max(each.end - each.start, len(each.bases)) for each in (left, right)
+        )
         are_opposite = bool(left.bases) != bool(right.bases)
-        if (
-            are_opposite
-            and min(lengths) >= _MIN_REPLACED
-            and right.start - left.end <= sum(lengths)
-        ):
+        max_between = 3 * shorter if shorter == longer else shorter
+        if are_opposite and shorter >= _MIN_REPLACED and right.start - left.end <= max_between:
             yield left.start, right.end
 
 

@@ -18,7 +18,7 @@ from siren_genomics.genomeio.variants.normal_form import Edit
 
 MAX_REGION_LENGTH = 500  # shards are padded on this assumption
 REGION_FLANK = 32  # of a read, beyond the region: enough to anchor it, and to hold a k-mer
-_CLIPPED_FLANK = 128  # a clipped tail may hold a long insertion, and what follows that
+_EXPANSION_FLANK = 128  # a clipped tail may hold many more units, and what follows them
 _CUT_TILE = 200  # a longer chain of candidates is cut once in each such tile of the axis
 _MAX_CUT_DEPTH = 12  # bases into a candidate, beyond which a cut is no worse
 
@@ -31,6 +31,7 @@ class ActiveRegion:
     edits: list[Edit]  # the best supported first
     clipped: bool  # whether clipped reads pile up in it
     junctions: tuple[Junction, ...] = ()  # of those reads
+    may_expand: bool = False  # whether they are clipped at a short tandem repeat
     neighbours: tuple[int, ...] = ()  # the loci of candidate SNPs in its flanks
 
     @property
@@ -40,7 +41,7 @@ class ActiveRegion:
     @property
     def flank(self) -> int:
         """How much of a read beyond the region is compared with its haplotypes."""
-        return _CLIPPED_FLANK if self.clipped else REGION_FLANK
+        return _EXPANSION_FLANK if self.may_expand else REGION_FLANK
 
     @property
     def is_plain(self) -> bool:
@@ -111,7 +112,10 @@ def _regions_of(
             piles = [pile for pile in clip_piles if pile.start < end and pile.end > start]
             junctions = tuple(pile.junction for pile in piles if pile.junction)
             if edits or piles:
-                yield ActiveRegion(piece.contig, start, end, edits, bool(piles), junctions)
+                may_expand = any(pile.in_repeat for pile in piles)
+                yield ActiveRegion(
+                    piece.contig, start, end, edits, bool(piles), junctions, may_expand
+                )
 
 
 def _inner_cuts(chain: list[Candidate], start: int, end: int) -> list[int]:

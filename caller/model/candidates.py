@@ -8,6 +8,7 @@ import numpy as np
 from siren_genomics.caller import kernels
 from siren_genomics.caller.model.alleles import Stretch, substitution
 from siren_genomics.caller.model.clipped_tails import Junction, explain_tail
+from siren_genomics.caller.model.expansions import MIN_EXPANDING
 from siren_genomics.caller.reads.differences import Clips, Differences, Indels, Mismatches
 from siren_genomics.caller.reads.prepared import Reads
 from siren_genomics.genomeio import intervals
@@ -40,6 +41,7 @@ class Candidate:
     edit: Edit | None  # none for a pile of clipped reads
     reads: int
     junction: Junction | None = None  # of such a pile, if its tails are long
+    in_repeat: bool = False  # whether it lies at a short tandem repeat, which may have expanded
 
 
 @dataclass(frozen=True)
@@ -136,12 +138,13 @@ def _from_clips(
         if edit and len(nearby.moved_bases(edit)) <= _MAX_SLIDE:
             candidates.append(_indel_candidate(reference, edit, count))
         elif count >= _MIN_CLIP_SHARE * haplotype_depth[number]:
-            first, last = _widen_over_repeats(nearby, locus, locus)
+            first, last = _widen_over_repeats(nearby, locus, locus, MIN_EXPANDING)
+            in_repeat = first < last
             before = _CLIP_REACH if is_leftward else _INDEL_MARGIN
             after = _INDEL_MARGIN if is_leftward else _CLIP_REACH
             start = min(locus - before, first - _INDEL_MARGIN)
             end = max(locus + after, last + _INDEL_MARGIN)
-            candidates.append(Candidate(start, end, None, count, junction))
+            candidates.append(Candidate(start, end, None, count, junction, in_repeat))
     return candidates
 
 
@@ -170,11 +173,11 @@ def _indel_candidate(reference: Reference, edit: Edit, reads: int) -> Candidate:
     contig = int(reference.contig_at(edit.start))
     nearby = Stretch.around(reference, contig, edit.start - _MAX_SLIDE // 2, edit.end + _MAX_SLIDE)
     _, slide_end = nearby.slide(edit)
-    start, end = _widen_over_repeats(nearby, edit.start, slide_end)
+    start, end = _widen_over_repeats(nearby, edit.start, slide_end, _LONG_REPEAT)
     return Candidate(start - _INDEL_MARGIN, end + _INDEL_MARGIN, edit, reads)
 
 
-def _widen_over_repeats(stretch: Stretch, start: int, end: int) -> LocusRange:
+def _widen_over_repeats(stretch: Stretch, start: int, end: int, min_length: int) -> LocusRange:
     """Take in a long tandem repeat at either side, where a gap could pass for another change."""
     repeats = kernels.find_repeats(stretch.text)
     for locus in (start - 2, end + 1):
@@ -182,7 +185,7 @@ def _widen_over_repeats(stretch: Stretch, start: int, end: int) -> LocusRange:
         if not 0 <= offset < len(stretch.text):
             continue
         length = int(repeats["length"][offset])
-        if length >= _LONG_REPEAT:
+        if length >= min_length:
             repeat_start = stretch.start + int(repeats["start"][offset])
             start = min(start, repeat_start)
             end = max(end, repeat_start + length)

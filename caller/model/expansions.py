@@ -8,7 +8,7 @@ from siren_genomics.caller.model.alleles import Stretch
 from siren_genomics.genomeio.intervals import divide_up
 from siren_genomics.genomeio.variants.normal_form import Edit
 
-_MIN_REPEAT = 12  # bases in the reference
+MIN_EXPANDING = 12  # bases of a repeat in the reference
 _WORD = 9  # bases of the repeat, by which a read shows where it begins and ends
 _COMMONEST = 3
 _BEYOND_LONGEST = 2  # units; the longest that is seen may have been cut short by its read's end
@@ -19,7 +19,7 @@ def propose_expansions(stretch: Stretch, start: int, end: int, reads: Iterable[s
     repeats = kernels.find_repeats(stretch.bases(start, end))
     offset = int(repeats["length"].argmax())
     length = int(repeats["length"][offset])
-    if length < _MIN_REPEAT:
+    if length < MIN_EXPANDING:
         return []
     first = start + int(repeats["start"][offset])
     unit = stretch.bases(first, first + int(repeats["unit"][offset]))

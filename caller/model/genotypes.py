@@ -11,7 +11,7 @@ from siren_genomics.caller.model.evidence import Evidence
 from siren_genomics.caller.model.priors import Priors, log_clustering
 
 _MAX_GENOTYPES = 5000
-_MAX_HAPLOTYPES = 64
+_MAX_HAPLOTYPES = 32
 
 
 @functools.cache

@@ -26,6 +26,7 @@ _MAX_PER_SOURCE = 8
 _MAX_SINGLE_EDITS = 16  # that are proposed each by itself
 _MAX_REFINED_EDITS = 32  # that refinement adds and removes
 _REFINEMENT_ROUNDS = 4
+_CROWDED_EDITS = 10
 _SLACK = 6  # diagonals to either side of a read, beyond what the region's gaps ask for
 _PROFILE_TRAINING_ROUNDS = 10
 _MAX_PROFILE_BAND = 64
@@ -90,6 +91,8 @@ class _HaplotypeSearch:
         ]
         self._slack = _SLACK + max(self._indel_lengths, default=0)
 
+        # Among many edits, whole paths are what counts, and single steps from them cost too much.
+        self._is_crowded = len(region.edits) > _CROWDED_EDITS
         self._tried: set[str] = set()
         self._haplotypes: list[Haplotype] = []
         self._read_likelihoods = np.zeros((len(segments.order), 0))  # by read and haplotype
@@ -99,7 +102,7 @@ class _HaplotypeSearch:
         self._add(self._proposals())
         all_edits = dict.fromkeys(itertools.chain.from_iterable(self._haplotypes))
         edits = list(all_edits)[:_MAX_REFINED_EDITS]
-        for _ in range(_REFINEMENT_ROUNDS):
+        for _ in range(1 if self._is_crowded else _REFINEMENT_ROUNDS):
             evidence = self._evidence()
             best = sorted(set(infer_genotypes(evidence, self._priors).best))
             variations = (
@@ -133,9 +136,10 @@ class _HaplotypeSearch:
             proposals += self._from_assembly()
         if "profile" in sources:
             proposals += self._from_profile()
-        if self._region.clipped:
+        if self._region.may_expand:
             proposals += self._from_repeat_lengths()
-        proposals += [(edit,) for edit in self._region.edits[:_MAX_SINGLE_EDITS]]
+        if not (self._is_crowded and len(proposals) > 1):
+            proposals += [(edit,) for edit in self._region.edits[:_MAX_SINGLE_EDITS]]
         return proposals
 
     def _from_alignments(self) -> list[Haplotype]:

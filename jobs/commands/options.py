@@ -65,7 +65,8 @@ class Options(OptionSet):
     )
     phred: int | str | None = option(
         None,
-        "The encoding of qualities. Default: detected.",
+        "The encoding of qualities: 33, 64 or solexa. Default: detected.",
+        metavar="CODE",
         choices=("33", "64", "solexa"),
         commands=(*_ALIGNING, "search"),
         panel=_READS,
@@ -98,7 +99,7 @@ class Options(OptionSet):
     )
     mark_duplicates: bool = option(
         True,
-        "Mark duplicate reads, and call without them. Turn this off for amplicons.",
+        "Mark duplicate reads, and call without them. Turn this off for amplicons with no --primers.",
         commands=_ALIGNING_OR_CALLING,
         panel=_READS,
     )
