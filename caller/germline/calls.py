@@ -21,6 +21,7 @@ PHRED = -10 / math.log(10)  # times a natural logarithm
 MAX_GQ = 99
 _MIN_SUPPORT_RATIO = 3.0  # a fragment counts in AD if one allele is so much likelier than any other
 _MIN_REPLACED = 5  # bases; shorter indels side by side are common in repeats
+_CHANCE_MATCH = 10  # bases between two such indels, that may be alike by chance
 _MIN_PRESENCE = 0.3  # a fragment that is less likely of this copy is left out of the annotations
 
 
@@ -80,12 +81,9 @@ def _replacements(haplotype: Haplotype) -> Iterator[LocusRange]:
     """Yield each stretch where a long deletion and a long insertion only exchange its bases."""
     indels = [edit for edit in haplotype if edit.is_indel]
     for left, right in itertools.pairwise(indels):
-        shorter, longer = sorted(
-            max(each.end - each.start, len(each.bases)) for each in (left, right)
-        )
+        shorter = min(max(edit.end - edit.start, len(edit.bases)) for edit in (left, right))
         are_opposite = bool(left.bases) != bool(right.bases)
-        max_between = 3 * shorter if shorter == longer else shorter
-        if are_opposite and shorter >= _MIN_REPLACED and right.start - left.end <= max_between:
+        if are_opposite and shorter >= _MIN_REPLACED and right.start - left.end <= _CHANCE_MATCH:
             yield left.start, right.end
 
 
