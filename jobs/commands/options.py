@@ -99,7 +99,7 @@ class Options(OptionSet):
     )
     mark_duplicates: bool = option(
         True,
-        "Mark duplicate reads, and call without them. Turn this off for amplicons with no --primers.",
+        "Mark duplicate reads, and call without them. Turn this off for amplicons.",
         commands=_ALIGNING_OR_CALLING,
         panel=_READS,
     )
