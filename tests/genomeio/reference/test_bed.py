@@ -26,7 +26,7 @@ def reference(tmp_path_factory):
         CLEAN.replace("\n", "\r").replace("\t", "  ").encode(),
         ("browser hide all\n# café\n\n\t\t\n" + CLEAN.rstrip()).encode("cp1252"),
         b"a 10 20\t1\tx\ntrack \t 5\t8 \t0\n",
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),  # the bytes are in the id, which must not vary
     ],
 )
 def test_saved_forms(reference, tmp_path, data):
