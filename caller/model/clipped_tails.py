@@ -66,8 +66,8 @@ def explain_tail(nearby: Stretch, junction: Junction, locus: int) -> Edit | None
 
 def _bases_around_clip(reads: Reads, row: int, leftward: bool) -> str:
     """Return a read's anchor and tail as one text, or nothing if either is too short."""
-    step = reads.step_offsets[row] if leftward else reads.step_offsets[row + 1] - 1
-    clipped = int(reads.steps[step]) >> 4
+    left_clips, right_clips = reads.clip_lengths
+    clipped = int(left_clips[row] if leftward else right_clips[row])
     offsets, letters = reads.sequence
     text = letters[offsets[row] : offsets[row + 1]].tobytes().decode()
     aligned = len(text) - clipped

@@ -74,7 +74,7 @@ def bridge_reads(
 
 def _broken_stretches(reference: Reference, reads: Reads) -> Iterator[LocusRange]:
     """Yield each stretch from where reads are clipped on the right to where they resume."""
-    left_clips, right_clips = reads.clip_lengths()
+    left_clips, right_clips = reads.clip_lengths
     leaving = _crowded(reads.end[right_clips >= _MIN_CLIP] - 1, reads)
     resuming = _crowded(reads.locus[left_clips >= _MIN_CLIP], reads)
     for start in leaving.tolist():
@@ -99,7 +99,7 @@ def _anchors(reads: Reads, stretches: list[LocusRange]) -> list[tuple[str, str]]
     wanted = first_loci[..., None] + np.arange(K)
     loci = np.unique(wanted)
     pileup = kernels.pile_up(reads, loci)
-    is_clipped = np.maximum(*reads.clip_lengths())[pileup["row"]] >= _MIN_CLIP
+    is_clipped = np.maximum(*reads.clip_lengths)[pileup["row"]] >= _MIN_CLIP
     cells = 4 * pileup["site"] + base_codes(pileup["base"])
     counts = np.bincount(cells[is_clipped], minlength=4 * len(loci)).reshape(-1, 4)
     commonest = np.frombuffer(b"ACTG", np.uint8)[counts.argmax(axis=1)]
@@ -119,7 +119,7 @@ class _Recruiter:
         self._loci = loci_of(table, reference)
         self._flag = numbers(table["flag"])
         self._fragment = numbers(table["fragment"])
-        self._is_clipped = np.maximum(*reads.clip_lengths()) >= _MIN_CLIP
+        self._is_clipped = np.maximum(*reads.clip_lengths) >= _MIN_CLIP
 
     def near(self, start: int, end: int) -> _Recruits:
         reads = self._reads

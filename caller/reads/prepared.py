@@ -48,8 +48,9 @@ class Reads:
         """Return how many reads are aligned over each locus."""
         return self._spans.holding(loci)
 
+    @cached_property
     def clip_lengths(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the bases of each read's soft clips, at its left and at its right."""
+        """The bases of each read's soft clips, at its left and at its right."""
         steps = np.append(self.steps, 0).astype(np.int64)
         has_steps = np.diff(self.step_offsets) > 0
         outermost = steps[np.stack([self.step_offsets[:-1], self.step_offsets[1:] - 1])]
