@@ -25,7 +25,7 @@ FORMAT = Format("siren index", 1, "index.json", "make it with `siren index`")
 PARTITION_BASES = 1 << 23  # a run's entry has 23 bits for the offset in its partition
 KEY_BITS = 40
 _RUN_PLACE_BITS = 64 - KEY_BITS
-_PLACE_BITS = 40
+PLACE_BITS = 40
 _SEEDS_PER_BUCKET = 8  # at most, on average: one or two cache lines
 _BASES_PER_PART = 1 << 25  # a quarter of them are seeds: about 300 MB while it is merged
 _MAX_PART_BITS = 16
@@ -95,7 +95,7 @@ class SeedPart(NamedTuple):
 
 def bucket_bits(seeds: int) -> int:
     """Return the bits that number the buckets. With an entry's 24, they tell the whole hash."""
-    return max(KEY_BITS + _PLACE_BITS - 64, (seeds // _SEEDS_PER_BUCKET).bit_length())
+    return max(KEY_BITS + PLACE_BITS - 64, (seeds // _SEEDS_PER_BUCKET).bit_length())
 
 
 def part_bits(reference: Reference, bases_per_part: int = _BASES_PER_PART) -> int:
@@ -128,7 +128,7 @@ def write_part(runs: list[SeedRun], folder: AnyPath, part: int) -> SeedPart:
         [(seeds & place_mask) + (run.start << 1) for seeds, run in zip(by_run, runs, strict=True)]
     )
     order = np.argsort(keys, kind="stable")  # runs are in locus order, so each seed's hits are too
-    entries = (keys << _PLACE_BITS | places)[order]
+    entries = (keys << PLACE_BITS | places)[order]
 
     bits = bucket_bits(sum(int(run.cuts[-1]) for run in runs))
     part_count = len(runs[0].cuts) - 1

@@ -1,5 +1,6 @@
 import numpy as np
 
+from siren_genomics.caller.depth.bins import SharedReads
 from siren_genomics.caller.model.stutter import GapModel
 from siren_genomics.caller.paralogs.inference import ParalogGroup, ParalogPrior
 from siren_genomics.caller.reads.prepared import Reads
@@ -32,6 +33,19 @@ def find_repeats(text: str, /) -> NativeColumns: ...
 def assemble(
     reference: str, sequences: NativeStrings, qualities: NativeStrings, k: int, limit: int, /
 ) -> list[str]: ...
+def extend_consensus(
+    sequences: NativeStrings, qualities: NativeStrings, offsets: np.ndarray, max_length: int, /
+) -> NativeColumns: ...
+def viterbi(emissions: np.ndarray, transitions: np.ndarray, states: int, /) -> np.ndarray: ...
+def shared_gains(
+    bounds: np.ndarray,
+    shared: SharedReads,
+    weights: np.ndarray,
+    bins: np.ndarray,
+    rises: np.ndarray,
+    /,
+) -> np.ndarray: ...
+def best_stretch(values: np.ndarray, earliest: np.ndarray, /) -> tuple[float, int, int]: ...
 def find_edits(reference: str, haplotype: str, /) -> list[tuple[int, int, str]]: ...
 def read_likelihoods(
     sequences: NativeStrings,

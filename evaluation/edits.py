@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.variants.normal_form import Edit
 
-MIN_STRUCTURAL_LENGTH = 50  # bases gained or lost, by convention
 _BASES = frozenset("ACGT")
 
 

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from siren_genomics.evaluation import edits, haplotypes
-from siren_genomics.evaluation.edits import MIN_STRUCTURAL_LENGTH
 from siren_genomics.evaluation.haplotypes import CALLS, TRUTH, Atom
 from siren_genomics.evaluation.strata import ALL, SIMILAR, Strata
 from siren_genomics.genomeio.intervals import Spans
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.variants.external_vcf import GenotypedRecord
 from siren_genomics.genomeio.variants.normal_form import Edit
+from siren_genomics.genomeio.variants.structural import MIN_STRUCTURAL_LENGTH
 
 MAX_EVENT_PLACES = 10  # an event with more records tells a user too little to count as detected
 KINDS = "snps", "indels"

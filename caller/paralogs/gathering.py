@@ -15,8 +15,10 @@ from siren_genomics.aligner.index import Index
 from siren_genomics.aligner.inserts import MAX_INSERT
 from siren_genomics.aligner.model import Effort, Model
 from siren_genomics.caller.bqsr.sample_model import SampleModel
+from siren_genomics.caller.depth.bins import PlacedReads
 from siren_genomics.caller.paralogs import tiles
 from siren_genomics.caller.paralogs.depth_model import count_depths
+from siren_genomics.caller.paralogs.read_places import ReadPlaces
 from siren_genomics.caller.paralogs.survey import PlacementCounts, Survey
 from siren_genomics.caller.paralogs.tiles import TILE
 from siren_genomics.caller.reads.loading import LoadedReads
@@ -73,6 +75,13 @@ _KEPT_COLUMNS = (
 )
 
 
+def wide_aligner(index: Index, sample: SampleModel, partitions: int) -> Aligner:
+    """Return an aligner that finds all of a fragment's placements among paralogs."""
+    model = Model.of(sample.insert_density, index.reference.bases)
+    wide_model = replace(model, effort=_EFFORT, max_alternatives=_MAX_PLACEMENTS - 1)
+    return Aligner(index, wide_model, partitions=partitions)
+
+
 @dataclass(frozen=True)
 class Gatherer:
     aligner: Aligner
@@ -80,11 +89,8 @@ class Gatherer:
     share: float  # of the fragments, that are taken
 
     @classmethod
-    def of(cls, index: Index, sample: SampleModel, partitions: int) -> "Gatherer":
-        model = Model.of(sample.insert_density, index.reference.bases)
-        wide_model = replace(model, effort=_EFFORT, max_alternatives=_MAX_PLACEMENTS - 1)
-        aligner = Aligner(index, wide_model, partitions=partitions)
-        return cls(aligner, _long_similar_regions(index), sample.paralog_share)
+    def of(cls, aligner: Aligner, sample: SampleModel) -> "Gatherer":
+        return cls(aligner, _long_similar_regions(aligner.index), sample.paralog_share)
 
     def between(self, start: int, end: int) -> "Gatherer":
         """Return only what the task needs whose shard lies between two loci."""
@@ -92,7 +98,7 @@ class Gatherer:
 
     def gather(
         self, loaded: LoadedReads, ploidy: Steps, start: int, end: int, path: AnyPath
-    ) -> Survey:
+    ) -> tuple[Survey, PlacedReads]:
         """Place the doubtful fragments whose first read starts between two loci, and store them."""
         reference = self.aligner.index.reference
         repeats = self.aligner.index.repeats.all
@@ -113,11 +119,14 @@ class Gatherer:
         first_tile, last_tile = tiles.of_read_ends(table, reference)
         touches_chosen = intervals.among(first_tile, chosen) | intervals.among(last_tile, chosen)
         is_wanted = is_placeable & touches_chosen
-        taken = [
-            self._take(table, loci, fragments[is_wanted[fragments].any(axis=1)], start, end)
-            for fragments in _group_mates(table, loci, np.flatnonzero(usable))
-        ]
-        parcels, counts, parcels_by_tile = self._store(table, taken, start, path)
+        taken = []
+        is_searched = np.zeros(len(table), bool)
+        for fragments in _group_mates(table, loci, np.flatnonzero(usable)):
+            wanted = fragments[is_wanted[fragments].any(axis=1)]
+            is_searched[wanted] = True
+            taken.append(self._take(table, loci, wanted, start, end))
+        places = ReadPlaces(reference)
+        parcels, counts, parcels_by_tile = self._store(table, taken, start, path, places)
 
         near_repeats = repeats.clipped(start - TILE, end + TILE)
         repeat_tiles = tiles.covering(near_repeats.starts, near_repeats.ends)
@@ -125,7 +134,7 @@ class Gatherer:
         counted = usable & ~table["duplicate"].to_numpy()
         is_own = (loci >= start) & (loci < end)
         is_unresolved = usable & is_own & (repeat >= 0) & (mapq < MIN_MAPQ)
-        return Survey(
+        survey = Survey(
             gathered=chosen[(chosen * TILE >= start) & (chosen * TILE < end)],
             counts=counts,
             parcels=parcels,
@@ -133,6 +142,7 @@ class Gatherer:
             depths=count_depths(reference, table, counted, ploidy, not_unique, start, end),
             unresolved_repeats=np.unique(repeat[is_unresolved]),
         )
+        return survey, places.collected(is_searched)
 
     def _choose_tiles(self, loci: np.ndarray, mapq: np.ndarray) -> np.ndarray:
         """Return the tiles whose fragments are gathered, from reads that are in locus order."""
@@ -159,7 +169,12 @@ class Gatherer:
         return fragments[stays & (first_loci >= start) & (first_loci < end)]
 
     def _store(
-        self, table: pa.Table, taken: list[np.ndarray], shard_start: int, path: AnyPath
+        self,
+        table: pa.Table,
+        taken: list[np.ndarray],
+        shard_start: int,
+        path: AnyPath,
+        places: ReadPlaces,
     ) -> tuple[Parcels, PlacementCounts, np.ndarray]:
         """Place fragments and store them. Return what `Survey` says of that."""
         reference = self.aligner.index.reference
@@ -167,7 +182,8 @@ class Gatherer:
         parcels_by_tile = [np.zeros((2, 0), np.int64)]
 
         def keyed_parcels() -> Iterator[tuple[int, tuple[bytes, bytes]]]:
-            for number, (reads, placements) in enumerate(self._place_in_parcels(table, taken)):
+            placed = self._place_in_parcels(table, taken, places)
+            for number, (reads, placements) in enumerate(placed):
                 key = shard_start << _PARCEL_BITS | number
                 counts.append(PlacementCounts.of(placements, reference))
                 touched = intervals.distinct(*tiles.of_read_ends(placements, reference))
@@ -178,13 +194,15 @@ class Gatherer:
         return parcels, PlacementCounts.total(counts), np.hstack(parcels_by_tile)
 
     def _place_in_parcels(
-        self, table: pa.Table, taken: list[np.ndarray]
+        self, table: pa.Table, taken: list[np.ndarray], places: ReadPlaces
     ) -> Iterator[tuple[pa.Table, pa.Table]]:
         """Yield the reads of a few neighbouring fragments, and placements that number those."""
         for fragments in taken:
             parcel_reads = _PARCEL_FRAGMENTS * fragments.shape[1]
             for first in range(0, len(fragments), _BATCH_FRAGMENTS):
-                reads, columns = self._place(table, fragments[first : first + _BATCH_FRAGMENTS])
+                batch = fragments[first : first + _BATCH_FRAGMENTS]
+                reads, columns = self._place(table, batch)
+                places.add(batch.ravel(), columns)
                 parcel = columns["read"] // parcel_reads
                 columns["read"] %= parcel_reads
                 columns["molecule"] %= parcel_reads

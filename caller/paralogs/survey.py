@@ -18,7 +18,7 @@ CONFUSABLE_PENALTY = 110  # a placement with no higher penalty ties its tile to 
 FULL_WEIGHT = 8
 _PENALTIES = np.array([40, 75, CONFUSABLE_PENALTY])
 _WEIGHTS = np.array([FULL_WEIGHT, 3, 1])
-_CROWDED_ODDS = 0.05  # of unlisted placements, from which a fragment has too many to weigh
+CROWDED_ODDS = 0.05  # of unlisted placements, from which a fragment has too many to weigh
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class PlacementCounts:
         _, first_rows, read_number = np.unique(read, return_index=True, return_inverse=True)
         best_row = first_rows[read_number]
         is_best = np.arange(len(tile)) == best_row
-        is_crowded = is_best & (numbers(placements["unlisted"]) > _CROWDED_ODDS)
+        is_crowded = is_best & (numbers(placements["unlisted"]) > CROWDED_ODDS)
         placed = np.stack([tile, np.ones_like(tile), is_best, is_crowded])
 
         penalty = numbers(placements["penalty"])

@@ -7,9 +7,10 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from siren_genomics.evaluation.simulation.mutations import DUPLICATION, INVERSION, Mutation
+from siren_genomics.evaluation.simulation.mutations import Mutation
 from siren_genomics.genomeio.intervals import LocusRange
 from siren_genomics.genomeio.reference.packed import COMPLEMENT, Reference
+from siren_genomics.genomeio.variants.structural import DUPLICATION, INVERSION
 
 FORWARD, REVERSE, NEW = range(3)
 # `offset` is among the donor's letters, and `limit` is where the molecule ends there. `locus` is

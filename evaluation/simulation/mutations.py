@@ -10,15 +10,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from siren_genomics.evaluation import edits
-from siren_genomics.evaluation.edits import MIN_STRUCTURAL_LENGTH
 from siren_genomics.genomeio.intervals import LocusRange
 from siren_genomics.genomeio.reference.packed import MARGIN, Reference, complement
 from siren_genomics.genomeio.variants.external_vcf import GenotypedRecord
 from siren_genomics.genomeio.variants.normal_form import Edit
+from siren_genomics.genomeio.variants.structural import (
+    DELETION,
+    DUPLICATION,
+    INSERTION,
+    INVERSION,
+    MIN_STRUCTURAL_LENGTH,
+)
 from siren_genomics.siren import matches, tables
 from siren_genomics.siren.families import Regions
 
-DELETION, INSERTION, DUPLICATION, INVERSION = KINDS = "DEL", "INS", "DUP", "INV"
+KINDS = DELETION, INSERTION, DUPLICATION, INVERSION
 _KIND_SHARES = (0.4, 0.3, 0.2, 0.1)
 _MAX_STRUCTURAL_LENGTH = 5000
 _TRANSITION = dict(zip("ACGT", "GTAC", strict=True))

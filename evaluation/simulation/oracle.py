@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from siren_genomics.evaluation.edits import MIN_STRUCTURAL_LENGTH
 from siren_genomics.evaluation.simulation.donor import FORWARD, NEW, REVERSE, Donor
 from siren_genomics.genomeio.alignments import flags
 from siren_genomics.genomeio.alignments.schema import ALIGNMENT_SCHEMA, loci_of
@@ -17,6 +16,7 @@ from siren_genomics.genomeio.columns import (
     to_table,
 )
 from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.variants.structural import MIN_STRUCTURAL_LENGTH
 
 _MAPQ = 60
 _MAX_PROPER_INSERT = 2000

@@ -1,9 +1,10 @@
 """A donor's mutations as VCF."""
 
 from siren_genomics.evaluation import edits
-from siren_genomics.evaluation.simulation.mutations import DELETION, INSERTION, Mutation
+from siren_genomics.evaluation.simulation.mutations import Mutation
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.variants.normal_form import Edit
+from siren_genomics.genomeio.variants.structural import DELETION, INSERTION
 
 HEADER = [
     '##ALT=<ID=DEL,Description="Deletion">',

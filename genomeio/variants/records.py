@@ -29,6 +29,7 @@ class Site:
     pooled_allele_count: int | None = None
     pooled_allele_number: int | None = None
     unlisted_places: int | None = None
+    name: str | None = None  # VCF's ID
 
     @property
     def end(self) -> int:
@@ -44,8 +45,8 @@ class Genotype:
     """What a record says of one sample: its column in VCF."""
 
     alleles: list[int]  # -1 for one that is not known
-    allele_depths: list[int]
-    depth: int
+    allele_depths: list[int] | None = None
+    depth: int | None = None
     quality: int | None = None
     likelihoods: list[int] | None = None
     posteriors: list[float] | None = None

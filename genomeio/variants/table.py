@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -13,9 +14,8 @@ from siren_genomics.genomeio.store.manifest import Format
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.genomeio.variants.records import Genotype, Site, Variant
 
-_FORMAT = Format("siren variants", 1, "_manifest.json", "make them with `siren call`")
-_INTEGERS = pa.list_(pa.int32())
-_STRINGS = pa.list_(pa.string())
+INTEGERS = pa.list_(pa.int32())
+STRINGS = pa.list_(pa.string())
 
 
 class _VariantRow(NamedTuple):
@@ -25,22 +25,55 @@ class _VariantRow(NamedTuple):
     genotype: Genotype
 
 
-# Each column's name, type, and attribute of a row. docs/outputs.md describes them.
+@dataclass(frozen=True)
+class VariantLayout:
+    format: Format
+    columns: list[tuple[str, pa.DataType, str]]  # each one's name, type, and attribute of a row
+
+    @property
+    def schema(self) -> pa.Schema:
+        fields = [(name, kind) for name, kind, _ in self.columns]
+        return pa.schema(fields, metadata=self.format.parquet_metadata)
+
+    def write_part(
+        self, variants: list[Variant], reference: Reference, samples: Sequence[str], path: AnyPath
+    ) -> None:
+        rows = []
+        for variant in variants:
+            contig = reference.names[variant.site.contig_index]
+            for sample, genotype in zip(samples, variant.genotypes, strict=True):
+                rows.append(_VariantRow(contig, sample, variant.site, genotype))
+        columns = {
+            name: list(map(operator.attrgetter(attribute), rows))
+            for name, _, attribute in self.columns
+        }
+        table = pa.table(columns, self.schema)
+        with storage.whole_file(path) as partial:
+            pq.write_table(table, partial, compression="zstd", write_page_checksum=True)
+
+    def write_manifest(
+        self, directory: AnyPath, reference: Reference, sample: str, part_names: list[str]
+    ) -> None:
+        content = {"sample": sample, "reference_checksum": reference.checksum, "parts": part_names}
+        self.format.write(directory, content)
+
+
+# docs/outputs.md describes them.
 _COLUMNS = [
     ("contig", pa.string(), "contig"),
     ("contig_index", pa.int32(), "site.contig_index"),
     ("start", pa.int32(), "site.start"),
     ("end", pa.int32(), "site.end"),
     ("ref", pa.string(), "site.ref"),
-    ("alts", _STRINGS, "site.alts"),
+    ("alts", STRINGS, "site.alts"),
     ("qual", pa.float64(), "site.qual"),
-    ("filters", _STRINGS, "site.filters"),
+    ("filters", STRINGS, "site.filters"),
     ("sample", pa.string(), "sample"),
-    ("genotype", _INTEGERS, "genotype.alleles"),
-    ("allele_depths", _INTEGERS, "genotype.allele_depths"),
+    ("genotype", INTEGERS, "genotype.alleles"),
+    ("allele_depths", INTEGERS, "genotype.allele_depths"),
     ("depth", pa.int32(), "genotype.depth"),
     ("genotype_quality", pa.int32(), "genotype.quality"),
-    ("likelihoods", _INTEGERS, "genotype.likelihoods"),
+    ("likelihoods", INTEGERS, "genotype.likelihoods"),
     ("phase_set", pa.int32(), "genotype.phase_set"),
     ("site_depth", pa.int32(), "site.depth"),
     ("downsampled", pa.bool_(), "site.downsampled"),
@@ -55,29 +88,6 @@ _COLUMNS = [
     ("posteriors", pa.list_(pa.float64()), "genotype.posteriors"),
     ("unlisted_places", pa.int32(), "site.unlisted_places"),
 ]
-VARIANT_SCHEMA = pa.schema(
-    [(name, kind) for name, kind, _ in _COLUMNS], metadata=_FORMAT.parquet_metadata
+VARIANT_TABLE = VariantLayout(
+    Format("siren variants", 1, "_manifest.json", "make them with `siren call`"), _COLUMNS
 )
-
-
-def write_variant_part(
-    variants: list[Variant], reference: Reference, samples: Sequence[str], path: AnyPath
-) -> None:
-    rows = []
-    for variant in variants:
-        contig = reference.names[variant.site.contig_index]
-        for sample, genotype in zip(samples, variant.genotypes, strict=True):
-            rows.append(_VariantRow(contig, sample, variant.site, genotype))
-    columns = {
-        name: list(map(operator.attrgetter(attribute), rows)) for name, _, attribute in _COLUMNS
-    }
-    table = pa.table(columns, VARIANT_SCHEMA)
-    with storage.whole_file(path) as partial:
-        pq.write_table(table, partial, compression="zstd", write_page_checksum=True)
-
-
-def write_variant_manifest(
-    directory: AnyPath, reference: Reference, sample: str, part_names: list[str]
-) -> None:
-    content = {"sample": sample, "reference_checksum": reference.checksum, "parts": part_names}
-    _FORMAT.write(directory, content)

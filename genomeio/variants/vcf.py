@@ -18,11 +18,10 @@ from siren_genomics.genomeio.store.htslib import MAX_CLASSIC_INDEX_LENGTH
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.genomeio.variants.records import ANY_OTHER, Blocks, Genotype, Site, Variant
 from siren_genomics.genomeio.variants.vcf_keys import (
-    FORMAT_KEYS,
     GVCF_DEFINITIONS,
-    INFO_KEYS,
+    SMALL_VCF,
+    VcfDialect,
     VcfKey,
-    header_definitions,
 )
 
 _COMPRESSION_LEVEL = 6
@@ -33,18 +32,23 @@ def header(
     reference: Reference, samples: Sequence[str], version: str, command: str, *, gvcf: bool = False
 ) -> str:
     """Return the header for Siren's calls."""
-    definitions = header_definitions()
+    definitions = SMALL_VCF.definitions()
     if gvcf:
         definitions += GVCF_DEFINITIONS
     return header_with(definitions, reference, samples, version, command)
 
 
 def header_with(
-    definitions: list[str], reference: Reference, samples: Sequence[str], version: str, command: str
+    definitions: list[str],
+    reference: Reference,
+    samples: Sequence[str],
+    version: str,
+    command: str,
+    vcf_version: str = SMALL_VCF.version,
 ) -> str:
     """Return a header with these lines for its filters and keys."""
     lines = [
-        "##fileformat=VCFv4.2",
+        f"##fileformat=VCFv{vcf_version}",
         f"##source=siren {version}",
         f"##sirenCommand={printable(command)}",
         f"##reference={reference.uri}",
@@ -57,10 +61,14 @@ def header_with(
 
 
 def write_shard(
-    variants: Sequence[Variant], reference: Reference, path: AnyPath, blocks: Blocks | None = None
+    variants: Sequence[Variant],
+    reference: Reference,
+    path: AnyPath,
+    blocks: Blocks | None = None,
+    dialect: VcfDialect = SMALL_VCF,
 ) -> None:
     """Write records that are in order, and among them any blocks."""
-    lines = from_strings([_record_line(variant, reference) for variant in variants])
+    lines = from_strings([_record_line(variant, reference, dialect) for variant in variants])
     if blocks is not None:
         sites = (variant.site for variant in variants)
         loci = [reference.starts[site.contig_index] + site.start for site in sites]
@@ -91,18 +99,18 @@ def join_shards(
         raise InputError(path, f"cannot be indexed: {error}") from None
 
 
-def _record_line(variant: Variant, reference: Reference) -> str:
+def _record_line(variant: Variant, reference: Reference, dialect: VcfDialect) -> str:
     site = variant.site
     info = [
         key if value is True else f"{key}={value}"
-        for key, value in _given_values(site, INFO_KEYS).items()
+        for key, value in _given_values(site, dialect.info).items()
     ]
-    samples = [_sample_values(genotype) for genotype in variant.genotypes]
-    keys = [key for key in FORMAT_KEYS if any(key in values for values in samples)]
+    samples = [_sample_values(genotype, dialect.format) for genotype in variant.genotypes]
+    keys = [key for key in dialect.format if any(key in values for values in samples)]
     fields = [
         reference.names[site.contig_index],
         str(site.start + 1),
-        ".",
+        site.name or ".",
         site.ref,
         ",".join(site.alts),
         f"{site.qual:g}",
@@ -115,8 +123,8 @@ def _record_line(variant: Variant, reference: Reference) -> str:
     return "\t".join(fields) + "\n"
 
 
-def _sample_values(genotype: Genotype) -> dict[str, object]:
-    values = _given_values(genotype, FORMAT_KEYS)
+def _sample_values(genotype: Genotype, keys: dict[str, VcfKey]) -> dict[str, object]:
+    values = _given_values(genotype, keys)
     alleles = ["." if allele < 0 else allele for allele in genotype.alleles]
     values["GT"] = _join(alleles, "|" if genotype.phase_set else "/")
     return values
@@ -168,4 +176,4 @@ def _as_text(values: np.ndarray) -> pa.Array:
 
 
 def _join(values: Iterable[object], separator: str) -> str:
-    return separator.join(map(str, values))
+    return separator.join("." if value is None else str(value) for value in values)

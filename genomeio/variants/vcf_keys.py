@@ -10,6 +10,29 @@ class VcfKey(NamedTuple):
     description: str
 
 
+class VcfDialect(NamedTuple):
+    """What one kind of file may hold."""
+
+    version: str
+    alleles: dict[str, str]  # the symbolic ones
+    filters: dict[str, str]
+    info: dict[str, VcfKey]
+    format: dict[str, VcfKey]
+
+    def definitions(self) -> list[str]:
+        """Return the header lines that define the alleles, the filters and the keys."""
+        lines = []
+        for column, described in (("ALT", self.alleles), ("FILTER", self.filters)):
+            lines += [
+                f'##{column}=<ID={name},Description="{text}">' for name, text in described.items()
+            ]
+        for column, keys in (("INFO", self.info), ("FORMAT", self.format)):
+            for name, key in keys.items():
+                shape = f"Number={key.number},Type={key.type}"
+                lines.append(f'##{column}=<ID={name},{shape},Description="{key.description}">')
+        return lines
+
+
 FILTERS = {
     "PASS": "All filters passed",
     "LowQual": "The site may well not vary",
@@ -65,18 +88,9 @@ FORMAT_KEYS = {
     "GP": VcfKey("posteriors", "G", "Float", "Genotype posterior probabilities, from 0 to 1"),
     "PS": VcfKey("phase_set", "1", "Integer", "Phase set: the position of its first record"),
 }
+SMALL_VCF = VcfDialect("4.2", {}, FILTERS, INFO_KEYS, FORMAT_KEYS)
 GVCF_DEFINITIONS = [
     '##ALT=<ID=NON_REF,Description="Any allele that the record does not list">',
     '##INFO=<ID=END,Number=1,Type=Integer,Description="The last position of a reference block">',
     '##FORMAT=<ID=MIN_DP,Number=1,Type=Integer,Description="The least depth in a reference block">',
 ]
-
-
-def header_definitions() -> list[str]:
-    """Return the header lines that define the filters and the keys."""
-    lines = [f'##FILTER=<ID={name},Description="{text}">' for name, text in FILTERS.items()]
-    for column, keys in (("INFO", INFO_KEYS), ("FORMAT", FORMAT_KEYS)):
-        for name, key in keys.items():
-            shape = f"Number={key.number},Type={key.type}"
-            lines.append(f'##{column}=<ID={name},{shape},Description="{key.description}">')
-    return lines

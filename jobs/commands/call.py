@@ -28,7 +28,7 @@ def execute(
         settings = read_caller_settings(options, packed)
         source = open_alignments.run(job, alignments_path, packed)
         # Indexing takes long, so it follows all checks.
-        needs_index = options.repair or packed.is_alt.any()
+        needs_index = options.repair or options.sv or packed.is_alt.any()
         index = open_index(job, reference_path, packed, options) if needs_index else None
         sample = choose_sample_name(options, source, alignments_path)
         call_variants(job, source, index, sample, settings, options)

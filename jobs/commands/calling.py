@@ -4,9 +4,12 @@ from dataclasses import replace
 from functools import partial
 
 from siren_genomics.aligner.index import Index
-from siren_genomics.caller.paralogs.gathering import Gatherer
+from siren_genomics.caller.bqsr.sample_model import SampleModel
+from siren_genomics.caller.paralogs.gathering import Gatherer, wide_aligner
 from siren_genomics.caller.ploidy import even_ploidy, ploidy_by_sex, read_ploidy
 from siren_genomics.caller.settings import CallerSettings, read_targets
+from siren_genomics.caller.sv.breakends import BreakendFinder
+from siren_genomics.caller.sv.records import InsertSizes
 from siren_genomics.evaluation.report.paralogs import paralog_sections
 from siren_genomics.evaluation.report.run import sample_sections
 from siren_genomics.genomeio.alignments.realignments import Realignments
@@ -25,13 +28,17 @@ from siren_genomics.jobs.stages import (
     call_paralogs,
     call_shards,
     estimate_copy_number,
+    join_evidence,
     learn_errors,
     lift_reads,
     plan_paralogs,
+    segment_depth,
+    settle_structural,
     thin_pile_ups,
     weigh_shards,
     write_variants,
 )
+from siren_genomics.jobs.stages.call_shards import ShardExtras
 from siren_genomics.jobs.stages.estimate_copy_number import COPY_NUMBER_TABLE
 from siren_genomics.jobs.stages.learn_errors import LearningSettings
 from siren_genomics.jobs.stages.write_variants import StoredParalogCalls
@@ -91,18 +98,19 @@ def call_variants(
     source = replace(source, primers=settings.primers)
     workload = weigh_shards.run(job, source, shard_reads=options.shard_reads)
     source = lift_reads.run(job, source, workload.shards(), index, settings.circles)
-    index = index if options.repair else None
-    learning = options.select(LearningSettings, downsample_paralogs=downsample and bool(index))
+    learning = options.select(LearningSettings, downsample_paralogs=downsample and options.repair)
     learnt = learn_errors.run(job, source, workload.shards(), settings, learning)
     model = learnt.model
 
-    gatherer = None
-    if index:
-        partitions = count_index_partitions(job, index, options)
-        gatherer = Gatherer.of(index, model, partitions)
-    shards = workload.shards(gatherer.similar if gatherer else None)
-    called = call_shards.run(job, source, shards, gatherer, settings, model)
+    extras = _choose_extras(job, index, model, settings, options) if index else ShardExtras()
+    shards = workload.shards(extras.gatherer.similar if extras.gatherer else None)
+    called = call_shards.run(job, source, shards, extras, settings, model)
+    if index and (extras.counts_depth or extras.breakend_finder):
+        fitted, junctions = join_evidence.run(job, index, called, extras, settings.ploidy)
+        depth = segment_depth.run(job, reference, fitted, junctions) if fitted else None
+        settle_structural.run(job, reference, sample, depth, junctions, settings)
 
+    index = index if options.repair else None
     paralog_calls = None
     realignments = None
     if index:
@@ -119,3 +127,17 @@ def call_variants(
         copy_numbers = job.results / COPY_NUMBER_TABLE
         report.append(partial(paralog_sections, reference, index.directory, copy_numbers, tally))
     return realignments
+
+
+def _choose_extras(
+    job: Job, index: Index, model: SampleModel, settings: CallerSettings, options: Options
+) -> ShardExtras:
+    if not (options.repair or options.sv):
+        return ShardExtras()
+    aligner = wide_aligner(index, model, count_index_partitions(job, index, options))
+    sizes = InsertSizes(model.insert_density)
+    return ShardExtras(
+        gatherer=Gatherer.of(aligner, model) if options.repair else None,
+        breakend_finder=BreakendFinder(aligner, sizes) if options.sv else None,
+        counts_depth=settings.targets is None and settings.primers is None,
+    )

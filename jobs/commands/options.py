@@ -182,6 +182,12 @@ class Options(OptionSet):
         commands=("run", "call"),
         panel=_CALLS,
     )
+    sv: bool = option(
+        True,
+        "Also call structural and copy-number variants, into structural.vcf.gz.",
+        commands=("run", "call"),
+        panel=_CALLS,
+    )
     gvcf: bool = option(
         False,
         "Also write variants.g.vcf.gz, with reference blocks.",

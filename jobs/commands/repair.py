@@ -24,7 +24,7 @@ from siren_genomics.jobs.stages.open_alignments import check_alignments
 def execute(
     session: Session, reference: PathLike, alignments: PathLike, output: PathLike, options: Options
 ) -> Summary:
-    options = replace(options, repair=True, bam=True)
+    options = replace(options, repair=True, bam=True, sv=False)
     reference_path = check_reference(reference)
     alignments_path = check_alignments(alignments)
 

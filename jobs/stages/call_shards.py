@@ -1,17 +1,21 @@
 """The stage that calls each shard by itself, and gathers the fragments that may be of a paralog."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 from siren_genomics.aligner.duplicates import Marking
 from siren_genomics.caller.bqsr.sample_model import SampleModel
+from siren_genomics.caller.depth.bins import DEPTH_BIN, count_reads
 from siren_genomics.caller.germline.shard import SHARD_FLANK, call_shard, load_shard
 from siren_genomics.caller.paralogs.gathering import Gatherer
 from siren_genomics.caller.reads.loading import ReadSource
 from siren_genomics.caller.settings import CallerSettings
+from siren_genomics.caller.sv.breakends import BreakendFinder
+from siren_genomics.caller.sv.merging import long_alleles
 from siren_genomics.genomeio.intervals import LocusRange
+from siren_genomics.genomeio.store.parcels import Parcels
 from siren_genomics.genomeio.store.scratch import save_object
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.jobs.runtime.job import Job, check_count
@@ -27,8 +31,19 @@ class CalledShard:
     end: int
     calls: AnyPath  # of its ShardCalls
     survey: AnyPath  # of its Survey, if it gathered fragments
+    depths: AnyPath  # of its BinCounts and the parcels of its SharedReads, if it counted them
+    junctions: AnyPath  # of its breakends and its long indels, if it sought them
     reads: int
     duplicates: int
+
+
+@dataclass(frozen=True)
+class ShardExtras:
+    """What shards do besides calling small variants, while they have their reads in memory."""
+
+    gatherer: Gatherer | None = None
+    breakend_finder: BreakendFinder | None = None
+    counts_depth: bool = False
 
 
 class _ShardUnit(NamedTuple):
@@ -36,22 +51,22 @@ class _ShardUnit(NamedTuple):
     start: int
     end: int
     source: ReadSource
-    gatherer: Gatherer | None
+    extras: ShardExtras
 
 
 def run(
     job: Job,
     source: ReadSource,
     shards: list[LocusRange],
-    gatherer: Gatherer | None,
+    extras: ShardExtras,
     settings: CallerSettings,
     model: SampleModel,
 ) -> list[CalledShard]:
     units = []
     for number, (start, end) in enumerate(shards):
         own_source = source.between(start - SHARD_FLANK, end + SHARD_FLANK)
-        own_gatherer = gatherer.between(start, end) if gatherer else None
-        units.append(_ShardUnit(number, start, end, own_source, own_gatherer))
+        gatherer = extras.gatherer.between(start, end) if extras.gatherer else None
+        units.append(_ShardUnit(number, start, end, own_source, replace(extras, gatherer=gatherer)))
     called = job.map("call", partial(_call, settings, model, job.scratch_folder("calls")), units)
 
     reads = sum(shard.reads for shard in called)
@@ -75,13 +90,36 @@ def run(
 def _call(
     settings: CallerSettings, model: SampleModel, scratch: AnyPath, unit: _ShardUnit
 ) -> CalledShard:
-    number, start, end, source, gatherer = unit
-    calls_path = scratch / f"shard-{number}"
-    survey_path = scratch / f"survey-{number}"
+    number, start, end, source, extras = unit
+    reference = source.reference
+
+    def path(name: str) -> AnyPath:
+        return scratch / f"{name}-{number}"
+
     loaded = load_shard(source, start, end)
-    found = call_shard(source.reference, loaded, start, end, settings, model)
-    save_object(found, calls_path)
-    if gatherer:
-        parcels_path = scratch / f"gathered-{number}"
-        save_object(gatherer.gather(loaded, settings.ploidy, start, end, parcels_path), survey_path)
-    return CalledShard(start, end, calls_path, survey_path, found.reads, found.duplicates)
+    found = call_shard(reference, loaded, start, end, settings, model)
+    save_object(found, path("shard"))
+    if extras.breakend_finder:
+        breakends = extras.breakend_finder.find(loaded, settings, start, end)
+        indels = [variant for variant in found.variants if long_alleles(variant)]
+        save_object((breakends, indels), path("junctions"))
+    placed = None
+    if extras.gatherer:
+        survey, placed = extras.gatherer.gather(
+            loaded, settings.ploidy, start, end, path("gathered")
+        )
+        save_object(survey, path("survey"))
+    if extras.counts_depth:
+        counts, shared = count_reads(reference, loaded, placed, model.paralog_share, start, end)
+        parcels = Parcels.write_by_locus(path("shared"), shared.bin * DEPTH_BIN, shared.__getitem__)
+        save_object((counts, parcels), path("depths"))
+    return CalledShard(
+        start=start,
+        end=end,
+        calls=path("shard"),
+        survey=path("survey"),
+        depths=path("depths"),
+        junctions=path("junctions"),
+        reads=found.reads,
+        duplicates=found.duplicates,
+    )

@@ -22,7 +22,7 @@ from siren_genomics.genomeio.store.scratch import load_object
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.genomeio.variants import vcf
 from siren_genomics.genomeio.variants.records import Site
-from siren_genomics.genomeio.variants.table import write_variant_manifest, write_variant_part
+from siren_genomics.genomeio.variants.table import VARIANT_TABLE
 from siren_genomics.jobs.runtime.job import Job
 from siren_genomics.jobs.stages.call_shards import CalledShard
 from siren_genomics.jobs.version import VERSION
@@ -91,7 +91,7 @@ def run(
 
     with job.step("write VCF"):
         part_names = [table_part_name(unit.number) for unit in units]
-        write_variant_manifest(table, reference, sample, part_names)
+        VARIANT_TABLE.write_manifest(table, reference, sample, part_names)
         outputs = [VCF, GVCF] if settings.gvcf else [VCF]
         for name in outputs:
             header = vcf.header(reference, [sample], VERSION, job.command_line, gvcf=name == GVCF)
@@ -124,7 +124,7 @@ class _RecordWriter:
 
         variants = [call.variant for call in calls]
         part = self.table / table_part_name(number)
-        write_variant_part(variants, self.reference, [self.sample], part)
+        VARIANT_TABLE.write_part(variants, self.reference, [self.sample], part)
         vcf.write_shard(variants, self.reference, self.piece_path(number, VCF))
         if own.blocks is not None:
             blocks = merging.own_blocks(

@@ -1,12 +1,15 @@
 // The module siren_genomics.caller._kernels_<level>. caller/kernels.pyi has the Python signatures.
 #include <nanobind/stl/vector.h>
 
+#include "caller/consensus.hpp"
+#include "caller/depth_pool.hpp"
 #include "caller/haplotypes.hpp"
 #include "caller/paralog_group.hpp"
 #include "caller/profile_hmm.hpp"
 #include "caller/qualities.hpp"
 #include "caller/reads.hpp"
 #include "caller/repeats.hpp"
+#include "caller/viterbi.hpp"
 #include "common/python.hpp"
 
 namespace siren {
@@ -213,6 +216,31 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
           const Strings sequences = strings_of(bases), qualities = strings_of(letters);
           return without_gil([&] { return assemble(reference, sequences, qualities, k, most); });
         });
+  m.def("extend_consensus",
+        [](nb::handle bases, nb::handle letters, nb::handle first_offsets, size_t max_length) {
+          const Strings sequences = strings_of(bases);
+          const Strings qualities = strings_of(letters);
+          const auto offsets = span_of<int32_t>(first_offsets);
+          return columns_from(
+              [&] { return extend_consensus(sequences, qualities, offsets, max_length); });
+        });
+  m.def("viterbi", [](nb::handle by_step, nb::handle by_states, size_t states) {
+    const auto emissions = span_of<float>(by_step);
+    const auto transitions = span_of<double>(by_states);
+    auto path = without_gil([&] { return viterbi(emissions, transitions, states); });
+    return to_numpy(path);
+  });
+  m.def("shared_gains", [](nb::handle bounds, nb::handle shared, nb::handle weights,
+                           nb::handle bins, nb::handle rises) {
+    const SharedRows rows{span_of<int64_t>(bounds), array_field<int64_t>(shared, "read"),
+                          array_field<float>(shared, "chance"), span_of<double>(weights)};
+    auto gains = shared_gains(rows, span_of<int64_t>(bins), span_of<double>(rises));
+    return to_numpy(gains);
+  });
+  m.def("best_stretch", [](nb::handle values, nb::handle earliest) {
+    const BestStretch best = best_stretch(span_of<double>(values), span_of<int64_t>(earliest));
+    return nb::make_tuple(best.sum, best.first, best.end);
+  });
   m.def("find_edits", [](std::string_view reference, std::string_view haplotype) {
     nb::list edits;
     for (const Edit& edit : find_edits(reference, haplotype)) {

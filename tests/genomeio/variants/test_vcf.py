@@ -5,7 +5,7 @@ import pysam
 
 from siren_genomics.genomeio.variants import vcf
 from siren_genomics.genomeio.variants.records import Genotype, Site, Variant
-from siren_genomics.genomeio.variants.table import write_variant_part
+from siren_genomics.genomeio.variants.table import VARIANT_TABLE
 
 from support.aligning import make_reference
 from support.sequences import dna, other_base
@@ -28,7 +28,7 @@ def test_each_sample_gets_its_own_column_and_row(tmp_path):
     found = {name: (own["GT"], own["AD"], own["PS"]) for name, own in record.samples.items()}
     assert found == {"mother": ((1, 0), (11, 10), 101), "child": ((None, None), (20, 0), None)}
 
-    write_variant_part(variants, reference, samples, tmp_path / "part.parquet")
+    VARIANT_TABLE.write_part(variants, reference, samples, tmp_path / "part.parquet")
     rows = pq.read_table(tmp_path / "part.parquet").to_pylist()
     assert [(row["sample"], row["genotype"], row["site_depth"]) for row in rows] == [
         ("mother", [1, 0], 41),

@@ -1,0 +1,1 @@
+"""Copy number from read depth, in unique sequence and among paralogs alike."""

@@ -1,0 +1,1 @@
+"""Structural variants: junctions from split reads and pairs, joined with what depth shows."""

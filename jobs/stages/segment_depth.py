@@ -1,0 +1,65 @@
+"""The stage that finds where depth changes along whole contigs, and writes the depth track."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from siren_genomics.caller.depth.curve import DepthCurve
+from siren_genomics.caller.depth.scan import scan_depth
+from siren_genomics.caller.depth.track import BEDGRAPH_HEADING, DepthTrack
+from siren_genomics.caller.sv.genotyping import measure_depth
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.store import bgzf, storage
+from siren_genomics.genomeio.store.parcels import Parcels
+from siren_genomics.genomeio.store.scratch import save_object
+from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.genomeio.variants import vcf
+from siren_genomics.jobs.runtime.job import Job
+from siren_genomics.jobs.stages.fit_depth import CountedRun, FittedDepth
+from siren_genomics.jobs.stages.join_evidence import JoinedJunctions
+
+DEPTH_TRACK = "copy_number.bedgraph.gz"
+
+
+@dataclass(frozen=True)
+class SegmentedDepth:
+    segments: list[AnyPath]  # of each run's, and of the depth within junctions, by their number
+    track: Parcels  # by locus: pieces of a DepthTrack
+
+
+class _RunUnit(NamedTuple):
+    number: int
+    counted: CountedRun
+    spans: Parcels | None
+
+
+def run(
+    job: Job, reference: Reference, depth: FittedDepth, junctions: JoinedJunctions | None
+) -> SegmentedDepth:
+    scratch = job.scratch_folder("structural")
+    units = [
+        _RunUnit(number, each, junctions.spans.between(each.start, each.end) if junctions else None)
+        for number, each in enumerate(depth.runs)
+    ]
+    tracks = job.map("segment depth", partial(_segment, reference, depth.curve, scratch), units)
+    with job.step("write depth track"), storage.whole_file(job.results / DEPTH_TRACK) as file:
+        bgzf.join([(scratch / f"bedgraph-{unit.number}", 0) for unit in units], file)
+    segments = [scratch / f"segments-{unit.number}" for unit in units]
+    return SegmentedDepth(segments, Parcels.joined(tracks))
+
+
+def _segment(reference: Reference, curve: DepthCurve, scratch: AnyPath, unit: _RunUnit) -> Parcels:
+    number, counted, spans = unit
+    coverage = counted.load(curve)
+    within_junctions = {
+        variant: measure_depth(coverage, start, end)
+        for parcel in (spans.read() if spans else [])
+        for variant, start, end in parcel
+        if counted.start <= start < counted.end
+    }
+    save_object((scan_depth(reference, coverage), within_junctions), scratch / f"segments-{number}")
+
+    track = DepthTrack.of(coverage)
+    heading = BEDGRAPH_HEADING if number == 0 else b""
+    vcf.write_piece(heading + track.as_bedgraph(reference), scratch / f"bedgraph-{number}")
+    return Parcels.write_by_locus(scratch / f"track-{number}", track.loci, track.__getitem__)
