@@ -44,6 +44,22 @@ class DepthSegment:
     ploidy: int
     ratio: float  # of the reads to those expected
 
+    def is_uncovered_end(self, reference: Reference) -> bool:
+        """Return whether it has no reads, as far as an end of its contig's known bases."""
+        if self.ploidy + self.change > 0:
+            return False
+        contig = reference.contig_at(self.start.locus)
+        before = int(reference.starts[contig]), self.start.locus
+        after = self.end.locus, int(reference.ends[contig])
+        return any(_has_few_bases(reference, *flank) for flank in (before, after))
+
+
+def _has_few_bases(reference: Reference, start: int, end: int) -> bool:
+    if start >= end:
+        return True
+    starts, ends = reference.known_stretches(start, end)
+    return bool((ends - starts).sum() < MIN_BINS * DEPTH_BIN)
+
 
 def find_runs(reference: Reference, coverage: Coverage) -> list[tuple[int, int, int]]:
     """Return the first bin, the end and the change of each run of bins that seems changed."""

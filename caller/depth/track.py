@@ -58,7 +58,7 @@ class DepthTrack:
         return self.loci[firsts], self.loci[lasts] + DEPTH_BIN, found / per_copy
 
     def as_bedgraph(self, reference: Reference) -> bytes:
-        """Return lines of text. No window holds known bins of two contigs, as their ends have none."""
+        """Return lines of text. No window has bins of two contigs, as none near an end is known."""
         starts, ends, copies = self.windows(_BEDGRAPH_WINDOW)
         columns = tables.located(reference, starts, ends)
         text = io.BytesIO()

@@ -1,20 +1,23 @@
 """A shard's part in calling structural variants: each end of a junction that its reads show."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from siren_genomics.aligner.align import Aligner
+from siren_genomics.caller.germline.calls import Call
 from siren_genomics.caller.reads.loading import LoadedReads
 from siren_genomics.caller.settings import CallerSettings
-from siren_genomics.caller.sv.junctions import End, Junction
+from siren_genomics.caller.sv.junctions import Crossing, End, Junction, repeat_unit
 from siren_genomics.caller.sv.pairs import DiscordantPairs, PairCluster, is_discordant_anywhere
 from siren_genomics.caller.sv.piles import ClippedReads, Tail
 from siren_genomics.caller.sv.records import InsertSizes, ShardRecords
 from siren_genomics.caller.sv.support import Support, weigh_fragments
-from siren_genomics.caller.sv.tails import TailPlace, place_tail
+from siren_genomics.caller.sv.tails import TailPlace, folds_back, place_tail
 from siren_genomics.genomeio import intervals
+from siren_genomics.genomeio.intervals import divide_up
 from siren_genomics.genomeio.reads.fastq import MAX_READ_LENGTH
 from siren_genomics.genomeio.variants.structural import MIN_STRUCTURAL_LENGTH
 
@@ -24,6 +27,10 @@ _MAX_CHECKED_READS = 16
 _FACING_REACH = 500  # of the piles whose ends may face those of a shard
 _WORD = 20  # bases on each side of an end, by which its copies in other paralogs are known
 _SMALL_INDEL = MIN_STRUCTURAL_LENGTH - 5  # the other end may make it a little longer
+_SPELLED_TAIL = 100  # bases after a called indel
+_MIN_UNIT_STEP = 10  # bases; a repeat's length is tried in steps of whole units, at least so long
+_MAX_UNIT_STEPS = 12
+_NO_FRAGMENTS = np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -33,9 +40,10 @@ class Breakend:
     place: TailPlace | None  # where the reference may have them
     junction: Junction | None  # if that is sure
     word: str
+    folds_back: bool  # whether its tail begins with the other strand nearby, as a hairpin's does
     clipped: np.ndarray  # the fragments that are clipped there
     support: Support  # for the junction; or else for an insertion of unknown length
-    open_support: Support | None  # for such an insertion, if another end faces this one
+    open_support: Support | None = None  # for such an insertion, if another end faces this one
 
     @property
     def is_precise(self) -> bool:
@@ -60,50 +68,60 @@ class BreakendFinder:
     sizes: InsertSizes
 
     def find(
-        self, loaded: LoadedReads, settings: CallerSettings, start: int, end: int
+        self, loaded: LoadedReads, calls: list[Call], settings: CallerSettings, start: int, end: int
     ) -> list[Breakend]:
-        """Return the breakends whose reads pile up between two loci."""
+        """Return the breakends between two loci, and those of the long indels among some calls."""
         index = self.aligner.index
-        records = ShardRecords(index.reference, loaded.table)
+        reference = index.reference
+        records = ShardRecords(reference, loaded.table)
+        shard = _ShardEvidence(self.aligner, self.sizes, records)
         clipped = ClippedReads(records, index.repeats, settings.primers)
-        pairs = DiscordantPairs(records, index.repeats, self.sizes.reach)
-        tails = {}
-        for pile in clipped.piles(start - _FACING_REACH, end + _FACING_REACH):
-            if self._is_wanted(pile.end, settings):
-                tails[pile.end] = clipped.assemble(pile, self.sizes.reach)
-        ends = [tail.end for tail in tails.values() if tail]
 
-        found: list[Breakend | None] = []
+        def is_wanted(end: End) -> bool:
+            is_alt = reference.is_alt[reference.contig_at(end.locus)]
+            return bool(settings.ploidy.at(end.locus)) and not is_alt
+
+        piles = clipped.piles(start - _FACING_REACH, end + _FACING_REACH)
+        tails = {
+            pile.end: tail
+            for pile in piles
+            if is_wanted(pile.end) and (tail := clipped.assemble(pile, self.sizes.reach))
+        }
+        found = []
         for pile_end, tail in tails.items():
-            if tail and start <= pile_end.locus < end:
-                is_faced = any(tail.end.faces(other) for other in ends)
-                found.append(self._from_tail(records, pairs, tail, is_faced=is_faced))
-        for cluster in pairs.clusters(start, end):
-            if self._is_wanted(cluster.end, settings):
-                found.append(self._from_pairs(records, cluster))
+            if start <= pile_end.locus < end:
+                is_faced = any(tail.end.faces(other.end) for other in tails.values())
+                found.append(shard.from_tail(tail, is_faced=is_faced))
+        for crossing in _long_indels(calls):
+            found += map(shard.from_indel, (crossing, crossing.reversed()))
+        for cluster in shard.pairs.clusters(start, end):
+            if is_wanted(cluster.end):
+                found.append(shard.from_pairs(cluster))
         return [breakend for breakend in found if breakend]
 
-    def _is_wanted(self, end: End, settings: CallerSettings) -> bool:
-        reference = self.aligner.index.reference
-        is_alt = reference.is_alt[reference.contig_at(end.locus)]
-        return bool(settings.ploidy.at(end.locus)) and not is_alt
 
-    def _from_tail(
-        self, records: ShardRecords, pairs: DiscordantPairs, tail: Tail, *, is_faced: bool
-    ) -> Breakend | None:
-        reference = records.reference
-        groups = pairs.mate_groups(tail.end)
-        place = place_tail(self.aligner.index, tail.end, tail.bases, groups, self.sizes.reach)
+class _ShardEvidence:
+    def __init__(self, aligner: Aligner, sizes: InsertSizes, records: ShardRecords) -> None:
+        self._aligner = aligner
+        self._sizes = sizes
+        self._records = records
+        self._reference = records.reference
+        self.pairs = DiscordantPairs(records, aligner.index.repeats, sizes.reach)
+
+    def from_tail(self, tail: Tail, *, is_faced: bool) -> Breakend | None:
+        groups = self.pairs.mate_groups(tail.end)
+        place = place_tail(self._aligner.index, tail.end, tail.bases, groups, self._sizes.reach)
         junction = None
         support = None
         if place and place.is_sure:
-            junction = Junction.of(reference, tail.end, place.partner, place.inserted)
+            crossing = Crossing(tail.end, place.partner, place.inserted)
+            junction = Junction.of(self._reference, *crossing)
             if _is_small_variant(junction):
                 return None
-            support = weigh_fragments(records, self.sizes, tail.end, place.partner, place.inserted)
+            junction, support = self._with_best_length(crossing, junction)
         open_support = None
         if is_faced or not support:
-            open_support = weigh_fragments(records, self.sizes, tail.end, None, tail.bases)
+            open_support = weigh_fragments(self._records, self._sizes, tail.end, None, tail.bases)
         support = support or open_support
         assert support
         return Breakend(
@@ -111,25 +129,83 @@ class BreakendFinder:
             tail=tail.bases,
             place=place,
             junction=junction,
-            word=tail.end.text(reference, _WORD) + tail.bases[:_WORD],
+            word=self._word(tail.end, tail.bases),
+            folds_back=folds_back(self._reference, tail.end, tail.bases, place),
             clipped=tail.fragments,
             support=support,
             open_support=open_support,
         )
 
-    def _from_pairs(self, records: ShardRecords, cluster: PairCluster) -> Breakend | None:
+    def _with_best_length(self, crossing: Crossing, junction: Junction) -> tuple[Junction, Support]:
+        """Weigh a junction. In a tandem repeat, give it the units that fit the fragments best.
+
+        A read that begins within the repeat shows that the haplotype has no fewer, and no more.
+        """
+        support = self._weigh(crossing)
+        unit = repeat_unit(crossing.end.text(self._reference, len(junction.homology)))
+        if not unit or not junction.keeps_strand:
+            return junction, support
+        step = unit * divide_up(_MIN_UNIT_STEP, len(unit))
+        for _ in range(_MAX_UNIT_STEPS):
+            longer = crossing._replace(inserted=step + crossing.inserted).tightened(self._reference)
+            longer_support = self._weigh(longer)
+            if longer_support.log_likelihood <= support.log_likelihood:
+                break
+            crossing = longer
+            support = longer_support
+        return Junction.of(self._reference, *crossing), support
+
+    def from_indel(self, crossing: Crossing) -> Breakend:
+
+        crossing = crossing.tightened(self._reference)
+        tail = crossing.onward(self._reference, _SPELLED_TAIL)
+        return Breakend(
+            end=crossing.end,
+            tail=tail,
+            place=None,
+            junction=Junction.of(self._reference, *crossing),
+            word=self._word(crossing.end, tail),
+            folds_back=folds_back(self._reference, crossing.end, crossing.inserted, None),
+            clipped=_NO_FRAGMENTS,
+            support=self._weigh(crossing),
+        )
+
+    def from_pairs(self, cluster: PairCluster) -> Breakend | None:
         end, partner, rows = cluster
-        support = weigh_fragments(records, self.sizes, end, partner, None)
+        records = self._records
+        support = weigh_fragments(records, self._sizes, end, partner, None)
         if len(support.supporters.fragment) < _MIN_SUPPORTERS:
             return None
         checked = rows[records.length[rows] <= MAX_READ_LENGTH][:_MAX_CHECKED_READS]
-        is_discordant = is_discordant_anywhere(self.aligner, records, checked, self.sizes.reach)
+        is_discordant = is_discordant_anywhere(self._aligner, records, checked, self._sizes.reach)
         if np.count_nonzero(is_discordant) < _MIN_DISCORDANT_SHARE * len(checked):
             return None
         first, second = sorted([end, partner])
-        no_fragments = np.zeros(0, np.int64)
-        junction = Junction(first, second, "", "")
-        return Breakend(end, "", None, junction, "", no_fragments, support, None)
+        return Breakend(
+            end=end,
+            tail="",
+            place=None,
+            junction=Junction(first, second, "", ""),
+            word="",
+            folds_back=end.is_near(partner, self._sizes.reach),
+            clipped=_NO_FRAGMENTS,
+            support=support,
+        )
+
+    def _weigh(self, crossing: Crossing) -> Support:
+        return weigh_fragments(self._records, self._sizes, *crossing)
+
+    def _word(self, end: End, tail: str) -> str:
+        return end.text(self._reference, _WORD) + tail[:_WORD]
+
+
+def _long_indels(calls: list[Call]) -> Iterator[Crossing]:
+    """Yield the alleles that gain or lose enough to be structural. Reads may align across them."""
+    for call in calls:
+        ref = call.site.ref
+        for alt in call.site.alts:
+            if alt != "*" and abs(len(alt) - len(ref)) >= MIN_STRUCTURAL_LENGTH:
+                yield Crossing(End(call.locus - 1, 1), End(call.locus + len(ref), -1), alt)
 
 
 def _is_small_variant(junction: Junction) -> bool:

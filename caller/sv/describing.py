@@ -18,13 +18,11 @@ from siren_genomics.caller.sv.rearrangements import Insertion, Rearrangement
 from siren_genomics.caller.sv.support import CLEAR_NATS
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.reference.packed import Reference
-from siren_genomics.genomeio.variants.normal_form import normalise
 from siren_genomics.genomeio.variants.records import AMBIGUOUS_COPY, Variant
 from siren_genomics.genomeio.variants.structural import (
     BREAKEND,
     DELETION,
     DUPLICATION,
-    INSERTION,
     StructuralGenotype,
     StructuralSite,
 )
@@ -72,6 +70,8 @@ def depth_records(reference: Reference, change: CopyNumberChange) -> list[Varian
     for place, ploidy in zip(change.places[:listed], ploidies, strict=False):
         kind = DUPLICATION if place.change > 0 else DELETION
         site = _site(reference, kind, place.start.locus, place.end.locus, qual)
+        if place.is_uncovered_end(reference):
+            site.filters.append("NoReads")
         site.claim = "D"
         site.imprecise = True
         site.start_interval = _interval(place.start)
@@ -87,32 +87,6 @@ def depth_records(reference: Reference, change: CopyNumberChange) -> list[Varian
     if not change.is_placed:
         _as_event(by_place, change.chances, abs(change.places[0].change), sum(ploidies))
     return [variant for variants in by_place for variant in variants]
-
-
-def indel_record(reference: Reference, indel: Variant, allele: int) -> Variant:
-    """Return one allele of a small-variant record, which gains or loses enough to be structural."""
-    site = indel.site
-    [genotype] = indel.genotypes
-    locus = int(reference.starts[site.contig_index]) + site.start
-    locus, (ref, alt) = normalise(
-        reference, site.contig_index, locus, [site.ref, site.alts[allele - 1]]
-    )
-    kind = INSERTION if len(alt) > len(ref) else DELETION
-    own_site = _site(reference, kind, locus + 1, locus + len(ref), site.qual)
-    own_site.ref = ref
-    own_site.alts = [alt]
-    own_site.length = abs(len(alt) - len(ref))
-    own_site.claim = "J"
-    depths = genotype.allele_depths
-    assert depths
-    own_genotype = StructuralGenotype(
-        alleles=_alleles(genotype.alleles.count(allele), len(genotype.alleles)),
-        allele_depths=[sum(depths) - depths[allele], depths[allele]],
-        depth=genotype.depth,
-        quality=genotype.quality,
-        split_fragments=depths[allele],
-    )
-    return Variant(own_site, [own_genotype])
 
 
 def _site(reference: Reference, kind: str, start: int, end: int, qual: float) -> StructuralSite:

@@ -10,7 +10,11 @@ from siren_genomics.caller.depth.coverage import CHANGES, Coverage
 from siren_genomics.caller.sv.joining import Places, is_sure_of_place
 from siren_genomics.caller.sv.rearrangements import Rearrangement
 from siren_genomics.caller.sv.support import Support
-from siren_genomics.genomeio.variants.structural import DUPLICATION
+from siren_genomics.genomeio.variants.structural import (
+    DUPLICATION,
+    INVERSION,
+    MIN_STRUCTURAL_LENGTH,
+)
 
 _LOG_PRIOR = math.log(1e-5)  # of a variant at a place
 _LOG_PER_DOUBLING = math.log(0.3)  # of its copies
@@ -21,7 +25,10 @@ _LOG_MOSAIC = math.log(0.01)
 _ARTEFACT_SHARES = np.array([0.03, 0.1, 0.2, 0.4, 0.8])
 _LOG_CLIP_ARTEFACTS = np.log([1e-3, 1e-4, 1e-5, 1e-7, 1e-9])
 _LOG_PAIR_ARTEFACTS = np.log([1e-3, 1e-4, 1e-5, 1e-6, 1e-6])
-# For each further side at which the artefact must show too. A pair has two sides by nature.
+# A strand that folds back on itself while a library is made shows in both, and from any side.
+_LOG_HAIRPINS = np.log([1e-2, 1e-2, 1e-3, 1e-6, 1e-12])
+# For each further side at which the artefact must show too, and for a tail that has a sure place.
+# A pair has two sides by nature.
 _LOG_CLIPS_AGAIN = math.log(0.02)
 _LOG_PAIRS_AGAIN = math.log(0.4)
 # A junction that looks like a deletion or duplication may leave the depth as it is, if it is long.
@@ -73,9 +80,12 @@ def infer_junction(places: Places, ploidy: int, depth: DepthEvidence | None) -> 
     of_clips = _log_likelihoods(places, "by_bases", _ARTEFACT_SHARES) + _LOG_CLIP_ARTEFACTS
     of_pairs = _log_likelihoods(places, "by_mate", _ARTEFACT_SHARES) + _LOG_PAIR_ARTEFACTS
     further_sides = len(places[0].sides) - 1
-    of_clips += further_sides * _LOG_CLIPS_AGAIN
+    of_clips += (further_sides + bool(places[0].junctions)) * _LOG_CLIPS_AGAIN
     of_pairs += further_sides * _LOG_PAIRS_AGAIN
     of_artefacts = np.logaddexp.reduce([*of_clips, *of_pairs])
+    if kind != INVERSION and any(side.folds_back for side in places[0].sides):
+        of_hairpins = _log_likelihoods(places, "nats", _ARTEFACT_SHARES) + _LOG_HAIRPINS
+        of_artefacts = np.logaddexp.reduce([of_artefacts, *of_hairpins])
 
     log_priors = _LOG_PRIOR + _LOG_PER_DOUBLING * np.log2(copies)
     changes_depth = None
@@ -87,7 +97,11 @@ def infer_junction(places: Places, ploidy: int, depth: DepthEvidence | None) -> 
         of_copies = np.logaddexp(changed, neutral)
     log_weights = np.append(np.logaddexp(0, of_artefacts), of_copies + log_priors)
     mosaic = np.logaddexp.reduce(of_mosaics) + _LOG_PRIOR + _LOG_MOSAIC
-    log_weights[1] = np.logaddexp(log_weights[1], mosaic)
+    # Lost mates say little of which junction they cross: bad reads come with bad mates.
+    inserted = [len(junction.inserted) for junction in places[0].junctions]
+    is_specific = inserted and max(inserted) < MIN_STRUCTURAL_LENGTH
+    row = 1 if is_specific else 0
+    log_weights[row] = np.logaddexp(log_weights[row], mosaic)
     return JunctionPosterior(
         copies=np.append(0, copies),
         log_likelihoods=np.append(0, of_copies),

@@ -7,6 +7,9 @@ they are taken greedily, the best supported first, as in a set cover (Hormozdiar
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from siren_genomics.aligner.index import Index
 from siren_genomics.caller.sv.breakends import Breakend
@@ -19,6 +22,8 @@ from siren_genomics.caller.sv.rearrangements import (
     from_link,
     from_one_end,
 )
+from siren_genomics.genomeio.intervals import Spans
+from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.variants.structural import BREAKEND, MIN_STRUCTURAL_LENGTH
 
 _MAX_LOST_BASES = 1000  # at an end of an inversion or a reciprocal translocation
@@ -35,6 +40,7 @@ Places = list[Rearrangement]  # where one variant may be
 def join_breakends(index: Index, breakends: list[Breakend], reach: int) -> list[Places]:
     """Return the variants that some breakends show, in the order of their first places."""
     breakends = sorted(breakends, key=lambda each: (each.end, each.tail, each.weight))
+    breakends = _with_reciprocal_junctions(index.reference, breakends)
     links = link_breakends(breakends, reach)
     inversions = list(_inversions(index, links, reach))
     explained = {id(side) for each in inversions if each.is_precise for side in each.sides}
@@ -49,7 +55,7 @@ def join_breakends(index: Index, breakends: list[Breakend], reach: int) -> list[
     insertions = list(_insertions(index, unpaired))
     single = [each for link in links if (each := from_link(index, link))]
     half_known = list(_half_known_insertions(index, unpaired, reach))
-    taken = _cover(inversions + insertions + half_known + single)
+    taken = _cover(inversions + insertions + _not_at_sources(half_known + single, insertions))
     return sorted(_among_paralogs(taken), key=lambda places: (places[0].start, places[0].end))
 
 
@@ -85,14 +91,34 @@ def _inversions(index: Index, links: list[JunctionLink], reach: int) -> Iterator
 
 def _insertions(index: Index, breakends: list[Breakend]) -> Iterator[Rearrangement]:
     """Pair the ends that face each other, unless their tails say what else they are."""
+    for left, right in _facing_ends(breakends):
+        if not _are_reciprocal(left, right):
+            yield from_facing_ends(index.reference, left, right)
+
+
+def _facing_ends(breakends: list[Breakend]) -> Iterator[tuple[Breakend, Breakend]]:
     precise = [each for each in breakends if each.is_precise]
     rights = [each for each in precise if each.end.step < 0]
     loci = [each.end.locus for each in rights]
     for left in (each for each in precise if each.end.step > 0):
         low = bisect_left(loci, left.end.locus - MAX_SHIFT)
         for right in rights[low : bisect_left(loci, left.end.locus + 2 * MAX_SHIFT)]:
-            if left.end.faces(right.end) and not _are_reciprocal(left, right):
-                yield from_facing_ends(index.reference, left, right)
+            if left.end.faces(right.end):
+                yield left, right
+
+
+def _with_reciprocal_junctions(reference: Reference, breakends: list[Breakend]) -> list[Breakend]:
+    """Trust the places of two tails that bear each other out, though neither is sure alone."""
+    borne_out = {
+        id(each) for pair in _facing_ends(breakends) if _are_reciprocal(*pair) for each in pair
+    }
+    settled = []
+    for each in breakends:
+        if each.place and not each.junction and id(each) in borne_out:
+            junction = Junction.of(reference, each.end, each.place.partner, each.place.inserted)
+            each = replace(each, junction=junction)
+        settled.append(each)
+    return settled
 
 
 def _half_known_insertions(
@@ -137,13 +163,34 @@ def _is_near(junction: Junction, bases: int) -> bool:
 
 
 def _are_reciprocal(left: Breakend, right: Breakend) -> bool:
-    """Return whether two ends' partners face each other too, as in a balanced translocation."""
-    if not (left.junction and right.junction and left.place and right.place):
+    """Return whether two ends' partners face each other too, as an inversion's do."""
+    if not (left.place and right.place):
         return False
     one = left.place.partner
     other = right.place.partner
     lost = (other.locus - one.locus) * one.step
-    return one.step != other.step and -MAX_SHIFT <= lost <= _MAX_LOST_BASES
+    is_elsewhere = abs(one.locus - left.end.locus) > MAX_SHIFT
+    return one.step != other.step and is_elsewhere and -MAX_SHIFT <= lost <= _MAX_LOST_BASES
+
+
+def _not_at_sources(
+    rearrangements: list[Rearrangement], insertions: list[Rearrangement]
+) -> list[Rearrangement]:
+    """Leave out what shows only at the ends of what is inserted elsewhere."""
+    copied = (each.insertion for each in insertions)
+    sources = [each.source for each in copied if each and each.is_measured and each.source]
+    starts, ends = np.array(sources, np.int64).reshape(-1, 2).T
+    around = {
+        step: Spans.of(loci - SLACK, loci + SLACK) for step, loci in ((-1, starts), (1, ends))
+    }
+    return [
+        each
+        for each in rearrangements
+        if not all(
+            around[side.end.step].holding(side.end.locus) for side in each.sides if side.tail
+        )
+        or not each.has_tail
+    ]
 
 
 def _cover(rearrangements: list[Rearrangement]) -> list[Rearrangement]:

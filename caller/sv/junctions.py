@@ -110,3 +110,37 @@ def _left_aligned_insertion(reference: Reference, left: End, inserted: str) -> J
     after = left.text(reference, 0, _MAX_HOMOLOGY)
     homology = after[: _common_prefix(after, inserted + after)]
     return Junction(left, End(left.locus + 1, -1), inserted, homology)
+
+
+class Crossing(NamedTuple):
+    """A junction as a haplotype passes it, from one end to its partner."""
+
+    end: End
+    partner: End
+    inserted: str
+
+    def tightened(self, reference: Reference) -> "Crossing":
+        """Return the same haplotype, with as much as can be kept at the end, and then at its partner."""
+        onward = self.onward(reference, _MAX_HOMOLOGY)
+        kept = _common_prefix(onward, self.end.text(reference, 0, len(onward)))
+        inserted = self.inserted[kept:]
+        partner = self.partner.moved(min(0, len(self.inserted) - kept))
+        before = _common_prefix(
+            reverse_complement(inserted), partner.text(reference, 0, len(inserted))
+        )
+        return Crossing(
+            self.end.moved(kept), partner.moved(before), inserted[: len(inserted) - before]
+        )
+
+    def onward(self, reference: Reference, resumed: int) -> str:
+        """Return the inserted bases, and some of the partner's."""
+        return self.inserted + self.partner.resumed(reference, resumed)
+
+    def reversed(self) -> "Crossing":
+        return Crossing(self.partner, self.end, reverse_complement(self.inserted))
+
+
+def repeat_unit(text: str) -> str:
+    """Return the last unit of a text that is two or more of a short unit; or else nothing."""
+    periods = range(1, len(text) // 2 + 1)
+    return next((text[-size:] for size in periods if text[size:] == text[:-size]), "")

@@ -1,6 +1,5 @@
-"""One record for each change, from junctions, depth and the long indels of small-variant calling."""
+"""One record for each change, though junctions and depth both show it."""
 
-import itertools
 from collections import Counter
 from collections.abc import Iterator
 from typing import cast
@@ -14,15 +13,11 @@ from siren_genomics.genomeio.variants.records import AMBIGUOUS_COPY, Variant
 from siren_genomics.genomeio.variants.structural import (
     DELETION,
     DUPLICATION,
-    INSERTION,
-    MIN_STRUCTURAL_LENGTH,
     StructuralGenotype,
     StructuralSite,
 )
 
 _MIN_COVERED_SHARE = 0.5  # of a segment, that junctions must explain
-_INDEL_SLACK = 100  # bases
-_MIN_LENGTH_RATIO = 0.7
 
 
 def site_of(variant: Variant) -> StructuralSite:
@@ -37,46 +32,6 @@ def is_believed(site: StructuralSite) -> bool:
 def changed_loci(reference: Reference, site: StructuralSite) -> tuple[int, int]:
     offset = int(reference.starts[site.contig_index])
     return offset + site.first_changed, offset + site.end_changed
-
-
-def long_alleles(variant: Variant) -> list[int]:
-    """Return the called alleles of a passing small variant that are long enough to be structural."""
-    site = variant.site
-    if site.filters:
-        return []
-    return [
-        number
-        for number, alt in enumerate(site.alts, 1)
-        if alt != "*" and abs(len(alt) - len(site.ref)) >= MIN_STRUCTURAL_LENGTH
-    ]
-
-
-def with_indels(
-    reference: Reference, variants: list[Variant], indels: list[Variant]
-) -> Iterator[Variant]:
-    """Yield records of junctions, and those of indels that no trusted junction has."""
-    sites = list(map(site_of, variants))
-    starts, ends = np.array([changed_loci(reference, site) for site in sites]).reshape(-1, 2).T
-    gains = np.array([_gain(site) for site in sites])
-    is_trusted = np.array([is_believed(site) for site in sites], bool)
-    is_kept = np.ones(len(sites), bool)
-    for indel in indels:
-        site = site_of(indel)
-        start, end = changed_loci(reference, site)
-        slack = _INDEL_SLACK + abs(_gain(site))
-        ratio = gains / _gain(site)
-        is_same = (starts <= end + slack) & (ends >= start - slack)
-        is_same &= (ratio >= _MIN_LENGTH_RATIO) & (ratio <= 1 / _MIN_LENGTH_RATIO)
-        if not (is_same & is_trusted).any():
-            is_kept &= ~is_same
-            yield indel
-    yield from itertools.compress(variants, is_kept)
-
-
-def _gain(site: StructuralSite) -> int:
-    """Return the bases that a haplotype gains."""
-    sign = {DELETION: -1, INSERTION: 1, DUPLICATION: 1}.get(site.kind, 0)
-    return sign * (site.length or 0)
 
 
 def in_order(variants: list[Variant]) -> list[Variant]:

@@ -6,16 +6,10 @@ from siren_genomics.caller.depth.changes import CopyNumberChange, find_changes
 from siren_genomics.caller.depth.pooled import pools_of
 from siren_genomics.caller.depth.scan import DepthScan
 from siren_genomics.caller.germline.calls import PHRED
-from siren_genomics.caller.sv.describing import depth_records, indel_record, junction_records
+from siren_genomics.caller.sv.describing import depth_records, junction_records
 from siren_genomics.caller.sv.genotyping import DepthEvidence, infer_junction
 from siren_genomics.caller.sv.joining import Places
-from siren_genomics.caller.sv.merging import (
-    in_order,
-    known_changes,
-    long_alleles,
-    with_indels,
-    without_known,
-)
+from siren_genomics.caller.sv.merging import in_order, known_changes, without_known
 from siren_genomics.genomeio.intervals import Steps
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.variants.records import Variant
@@ -27,7 +21,7 @@ _MIN_WRITTEN_QUAL = 3  # a variant that is less likely than not gets no record
 class StructuralEvidence:
     rearrangements: list[Places]
     depths: dict[int, DepthEvidence | None]  # within some of those, by their numbers
-    indels: list[Variant]  # of small-variant calling, with a long allele
+
     scans: list[DepthScan]
 
 
@@ -40,12 +34,6 @@ def settle(reference: Reference, ploidy: Steps, evidence: StructuralEvidence) ->
         posterior = infer_junction(places, max(1, haplotypes), depth)
         if PHRED * posterior.log_posteriors[0] >= _MIN_WRITTEN_QUAL:
             variants += junction_records(reference, places, posterior, depth)
-    indels = [
-        indel_record(reference, indel, allele)
-        for indel in evidence.indels
-        for allele in long_alleles(indel)
-    ]
-    variants = list(with_indels(reference, variants, indels))
 
     known = known_changes(reference, variants)
     changes = [CopyNumberChange.of([each]) for scan in evidence.scans for each in scan.segments]

@@ -4,6 +4,7 @@ Fragments are chosen by where they begin, on the kept side. That does not depend
 each haplotype gives as many.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,6 +47,12 @@ class Support:
     @property
     def nats(self) -> np.ndarray:
         return (self.by_bases + self.by_mate).clip(-_MAX_NATS, _MAX_NATS)
+
+    @property
+    def log_likelihood(self) -> float:
+        """The log likelihood ratio for the junction on half of the haplotypes, or on all."""
+        nats = self.nats.astype(float)
+        return max(nats.sum(), np.logaddexp(0, nats).sum() - len(nats) * math.log(2))
 
     @property
     def supporters(self) -> "Support":

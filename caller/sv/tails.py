@@ -9,6 +9,7 @@ from siren_genomics.aligner.index import Index
 from siren_genomics.aligner.seed_hits import find_seed_hits
 from siren_genomics.aligner.smith_waterman import LocalAlignment, smith_waterman
 from siren_genomics.caller.sv.junctions import End, reverse_complement
+from siren_genomics.genomeio.reference.packed import Reference
 
 _NEARBY = 600  # bases on each side of an end, where its tail is always sought
 _MAX_SEED_PLACES = 8
@@ -25,6 +26,9 @@ _LONG_SCORE = 60  # an alignment with so much stands, however the tail goes on
 _MIN_RESUMED_SCORE = 22
 
 _SAME_PLACE = 30
+_MIN_FOLDED_IDENTITY = 0.8  # as a score for each base
+_MIN_FOLDED_SCORE = 20
+_MIN_FOLDED_INSERT = 40  # bases before a tail's place; a run of A may be shorter
 
 
 class TailPlace(NamedTuple):
@@ -91,6 +95,20 @@ def place_tail(
         is_sure=bool(resumed) or (is_close and _chance_of_first(matches) >= _MIN_CHANCE),
         copies=hits.copies,
     )
+
+
+def folds_back(reference: Reference, own: End, tail: str, place: TailPlace | None) -> bool:
+    """Return whether a tail has the other strand of what lies around its end, as a hairpin does."""
+    if place and own.is_near(place.partner, _NEARBY):
+        return True
+    other_strand = reverse_complement(own.text(reference, _NEARBY, _NEARBY))
+    found = smith_waterman(tail, other_strand)
+    is_close = found.score >= _MIN_FOLDED_IDENTITY * (found.query_end - found.query_start)
+    if not is_close or found.score < _MIN_FOLDED_SCORE:
+        return False
+    if not place or found.score >= place.score:
+        return True
+    return found.query_start < len(place.inserted) - _MIN_FOLDED_INSERT
 
 
 def _log_prior(index: Index, own: End, partner: End, groups: list[MateGroup], reach: int) -> float:

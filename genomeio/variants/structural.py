@@ -5,9 +5,15 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from siren_genomics.genomeio.store.manifest import Format
-from siren_genomics.genomeio.variants.records import Genotype, Site
+from siren_genomics.genomeio.variants.records import AMBIGUOUS_COPY, Genotype, Site
 from siren_genomics.genomeio.variants.table import INTEGERS, STRINGS, VariantLayout
-from siren_genomics.genomeio.variants.vcf_keys import FORMAT_KEYS, INFO_KEYS, VcfDialect, VcfKey
+from siren_genomics.genomeio.variants.vcf_keys import (
+    FILTERS,
+    FORMAT_KEYS,
+    INFO_KEYS,
+    VcfDialect,
+    VcfKey,
+)
 
 MIN_STRUCTURAL_LENGTH = 50  # bases gained or lost, by convention
 DELETION, INSERTION, DUPLICATION, INVERSION, BREAKEND = KINDS = "DEL", "INS", "DUP", "INV", "BND"
@@ -63,7 +69,8 @@ STRUCTURAL_VCF = VcfDialect(
         "PASS": "All filters passed",
         "LowQual": "The variant may well not be there",
         "LowMappingQuality": "No fragment that shows the junction is sure of its place",
-        "AmbiguousCopy": "The variant is in a paralog group; reads cannot tell whether in this copy",
+        "NoReads": "No reads lie here, up to an end of the contig; they may not have been given",
+        AMBIGUOUS_COPY: FILTERS[AMBIGUOUS_COPY],
     },
     info={
         "SVTYPE": VcfKey("kind", "1", "String", "The kind of variant"),

@@ -13,7 +13,6 @@ from siren_genomics.caller.paralogs.gathering import Gatherer
 from siren_genomics.caller.reads.loading import ReadSource
 from siren_genomics.caller.settings import CallerSettings
 from siren_genomics.caller.sv.breakends import BreakendFinder
-from siren_genomics.caller.sv.merging import long_alleles
 from siren_genomics.genomeio.intervals import LocusRange
 from siren_genomics.genomeio.store.parcels import Parcels
 from siren_genomics.genomeio.store.scratch import save_object
@@ -32,7 +31,7 @@ class CalledShard:
     calls: AnyPath  # of its ShardCalls
     survey: AnyPath  # of its Survey, if it gathered fragments
     depths: AnyPath  # of its BinCounts and the parcels of its SharedReads, if it counted them
-    junctions: AnyPath  # of its breakends and its long indels, if it sought them
+    junctions: AnyPath  # of its breakends, if it sought them
     reads: int
     duplicates: int
 
@@ -100,9 +99,8 @@ def _call(
     found = call_shard(reference, loaded, start, end, settings, model)
     save_object(found, path("shard"))
     if extras.breakend_finder:
-        breakends = extras.breakend_finder.find(loaded, settings, start, end)
-        indels = [variant for variant in found.variants if long_alleles(variant)]
-        save_object((breakends, indels), path("junctions"))
+        breakends = extras.breakend_finder.find(loaded, found.calls, settings, start, end)
+        save_object(breakends, path("junctions"))
     placed = None
     if extras.gatherer:
         survey, placed = extras.gatherer.gather(

@@ -1,5 +1,6 @@
 """The stage that joins what shards saw of depth and of junctions. Each is one task's work."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -23,7 +24,7 @@ from siren_genomics.jobs.stages.fit_depth import FittedDepth
 
 @dataclass(frozen=True)
 class JoinedJunctions:
-    path: AnyPath  # of the places of each variant, and the long indels
+    path: AnyPath  # of the places of each variant
     spans: Parcels  # by locus: the number and the loci of each placed deletion and duplication
 
 
@@ -43,10 +44,8 @@ def run(
 def _join(index: Index, reach: int, shards: list[CalledShard], scratch: AnyPath) -> JoinedJunctions:
     paths = [shard.junctions for shard in shards]
     by_shard = storage.map_side_by_side(scratch, load_object, paths)
-    breakends = [breakend for own, _ in by_shard for breakend in own]
-    indels = [indel for _, own in by_shard for indel in own]
-    variants = join_breakends(index, breakends, reach)
-    save_object((variants, indels), scratch / "rearrangements")
+    variants = join_breakends(index, list(itertools.chain.from_iterable(by_shard)), reach)
+    save_object(variants, scratch / "rearrangements")
 
     spans = [
         (number, places[0].start, places[0].end)

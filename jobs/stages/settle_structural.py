@@ -70,7 +70,7 @@ class _Settler:
         return {}
 
     def _load_evidence(self) -> StructuralEvidence:
-        rearrangements, indels = load_object(self.junctions.path) if self.junctions else ([], [])
+        rearrangements = load_object(self.junctions.path) if self.junctions else []
         by_run = [load_object(path) for path in self.depth.segments] if self.depth else []
         depths = {number: depth for _, within in by_run for number, depth in within.items()}
-        return StructuralEvidence(rearrangements, depths, indels, [scan for scan, _ in by_run])
+        return StructuralEvidence(rearrangements, depths, [scan for scan, _ in by_run])
