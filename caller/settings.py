@@ -26,6 +26,11 @@ class CallerSettings:
     gvcf: bool = False
     haplotype_sources: tuple[str, ...] = DEFAULT_HAPLOTYPE_SOURCES
 
+    @property
+    def has_even_depth(self) -> bool:
+        """Whether all of the reference was to be sequenced alike."""
+        return self.targets is None and self.primers is None
+
     def is_target(self, starts: np.ndarray | int, ends: np.ndarray | int) -> np.ndarray:
         """Return whether each interval overlaps what is to be called."""
         if self.targets is None:

@@ -67,11 +67,13 @@ def share(part: float, whole: float) -> float | None:
 
 
 def _score(counts: _Outcomes) -> Score:
-    """Return a score. `tp` counts true variants, but precision counts calls, which may be more."""
     found = counts[TRUTH, True]
-    missed = counts[TRUTH, False]
-    right_calls = counts[CALLS, True]
-    false_calls = counts[CALLS, False]
+    return score_of(found, counts[CALLS, False], counts[TRUTH, False], counts[CALLS, True])
+
+
+def score_of(found: int, false_calls: int, missed: int, right_calls: int | None = None) -> Score:
+    """Return a score. `tp` counts true variants, but precision counts calls, which may be more."""
+    right_calls = found if right_calls is None else right_calls
     precision = share(right_calls, right_calls + false_calls)
     recall = share(found, found + missed)
     f1 = None

@@ -133,6 +133,21 @@ class Scorer:
                 errors.append(self._error(atoms[row], atom_clusters[row], known, is_similar))
         return tally, "".join(line for _, line in sorted(errors))
 
+    def counted(self, calls: list[GenotypedRecord]) -> list[GenotypedRecord]:
+        """Return the calls that pass, and the records of the events that count as detected."""
+        return [
+            record
+            for record in calls
+            if self._passes(record)
+            or (record.event and record.event not in self.vague_events and self._is_sure(record))
+        ]
+
+    def confident_of(self, records: list[GenotypedRecord]) -> list[GenotypedRecord]:
+        """Return the records that lie wholly in one confident interval."""
+        if not self.confident:
+            return records
+        return [each for each in records if self.confident.enclosing(each.start, each.end) >= 0]
+
     def _passes(self, record: GenotypedRecord) -> bool:
         return not record.filters and self._is_sure(record)
 

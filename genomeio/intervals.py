@@ -18,6 +18,12 @@ class Steps:
     def at(self, loci: np.ndarray | int) -> np.ndarray:
         return self.values[np.searchsorted(self.starts, loci, "right") - 1]
 
+    def between(self, start: int, end: int) -> "Steps":
+        """Return the steps that hold between two loci."""
+        first, last = np.searchsorted(self.starts, [start, end], "right")
+        steps = slice(max(0, first - 1), max(1, last))
+        return Steps(self.starts[steps], self.values[steps])
+
 
 @dataclass(frozen=True)
 class Spans:

@@ -30,7 +30,7 @@ class CopyNumberChange:
         log_odds = np.array([place.log_odds for place in places])
         total = float(np.logaddexp.reduce(log_odds))
         chances = np.exp(log_odds - total)
-        listed = max(1, np.count_nonzero(chances >= _MIN_LISTED_CHANCE))
+        listed = max(1, int((chances >= _MIN_LISTED_CHANCE).sum()))
         return cls(places[:listed], chances[:listed], total)
 
     @property

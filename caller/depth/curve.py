@@ -148,7 +148,7 @@ def _shrunk(measured: float, windows: int, typical: float) -> float:
 def _wave(found: np.ndarray, wanted: np.ndarray, dispersion: float) -> float:
     """Return by what share runs of windows stray, beyond what their dispersion explains."""
     is_usual = np.abs(_errors(found, wanted)) <= _OUTLIER_ERRORS * np.sqrt(dispersion)
-    runs = np.count_nonzero(is_usual) // _LONG_WINDOW
+    runs = int(is_usual.sum()) // _LONG_WINDOW
     if not runs:
         return _TYPICAL_WAVE
     usual = np.stack([found, wanted])[:, is_usual][:, : runs * _LONG_WINDOW]

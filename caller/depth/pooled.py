@@ -42,10 +42,11 @@ class DepthPool:
         row_bins = np.searchsorted(self.bins, joined("shared.bin"))
         keys, read = np.unique(joined("shared.read"), return_inverse=True)
         shared = SharedReads(row_bins, read, joined("shared.chance"))
-        columns = map(joined, ("reads", "expected", "ploidy"))
-        self._usual = Coverage(stretches[0].curve, 0, *columns, shared)
+        reads, expected, ploidy = map(joined, ("reads", "expected", "ploidy"))
+        self._usual = Coverage(stretches[0].curve, 0, reads, expected, ploidy, shared)
         self._row_bounds = np.searchsorted(row_bins, np.arange(len(self.bins) + 1))
         self._by_read = np.argsort(read, kind="stable")
+        self._shared_gains = kernels.shared_gains  # finding a kernel takes as long as a call
         self._marks = np.zeros(len(keys), np.int64)  # scratch, by read
         self._read_bounds = intervals.bounds(np.bincount(read, minlength=len(keys)))
         self._changes = np.zeros(len(self.bins), np.int64)
@@ -90,7 +91,7 @@ class DepthPool:
         """Return what the log likelihood would gain by a change of each bin alone."""
         usual = self._usual
         rises, gains = self._unshared_gains(bins, change)
-        gains += kernels.shared_gains(self._row_bounds, usual.shared, self._weights, bins, rises)
+        gains += self._shared_gains(self._row_bounds, usual.shared, self._weights, bins, rises)
         return gains / usual.curve.dispersion
 
     def _unshared_gains(self, bins: np.ndarray, change: int) -> tuple[np.ndarray, np.ndarray]:

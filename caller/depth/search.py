@@ -34,10 +34,11 @@ _SMALL = (-2, -1, 1, 2)
 _ANY = tuple(CHANGES[1:].tolist())
 _MIN_SHARED_ROWS = 3  # for a bin to be a copy of another
 _MOVES_PER_NEIGHBOUR = 10  # of each change, which is its own neighbour too
-_MAX_NEIGHBOURS = 4  # that count for that
+_MAX_NEIGHBOURS = 4  # that count for that, or are moved at once
 _FIRST_TEMPERATURE = 3.0
 _MAX_ADDED = 3  # in one move, beyond as many as were taken out
 _MAX_MOVED_BINS = 4000  # a larger change is left as it was first found
+_MIN_COPIES = 1.2  # of its bins, on average; likewise for one with fewer
 _BANNED = -1e3
 
 
@@ -47,6 +48,7 @@ class ChangeSearch:
         self.events: list[BinChange] = []
         self.score = 0.0  # the log posterior
         self._random = random.Random(0)
+        self._best_stretch = kernels.best_stretch  # finding a kernel takes as long as a call
         self.copies = functools.lru_cache(256)(self._copies)
         self.near = functools.lru_cache(256)(self._near)
 
@@ -77,15 +79,16 @@ class ChangeSearch:
     def stretches(
         self, bins: np.ndarray, changes: tuple[int, ...]
     ) -> Iterator[tuple[float, BinChange]]:
-        """Yield the best change among some bins, with its gain; then the best beside it; and so on."""
+        """Yield the best change among some bins, with its gain; then the best of the rest."""
         gains = {change: self.pool.gains(bins, change) + _LOG_PER_BIN for change in changes}
-        run_firsts = np.where(np.diff(bins, prepend=-2) > 1, np.arange(len(bins)), 0)
         earliest = np.searchsorted(bins, self.pool.earliest[bins])
-        earliest = np.maximum.accumulate(np.maximum(earliest, run_firsts))
+        after_gaps = np.flatnonzero(bins[1:] - bins[:-1] > 1) + 1
+        earliest[after_gaps] = after_gaps
+        earliest = np.maximum.accumulate(earliest)
         while True:
             found = []
             for change, values in gains.items():
-                total, first, end = kernels.best_stretch(values, earliest)
+                total, first, end = self._best_stretch(values, earliest)
                 found.append((total + _log_size_prior(change), first, end, change))
             gain, first, end, change = max(found)
             if first == end:
@@ -114,7 +117,7 @@ class ChangeSearch:
         draw = self._random
         score = self.score
         others = [each for each in self._neighbours(event) if each is not event]
-        old = [event, *(each for each in others if draw.random() < 0.5)]
+        old = [event, *draw.sample(others, min(len(others), draw.randrange(_MAX_NEIGHBOURS)))]
         bins = intervals.distinct(*map(self.near, old))
         self._exchange(old, [])
         changes = draw.choice([_SINGLE, _SINGLE, _SMALL if abs(event.change) <= 2 else _ANY])
@@ -164,7 +167,8 @@ class ChangeSearch:
             self.add(event)
 
     def _is_movable(self, event: BinChange) -> bool:
-        return len(self.near(event)) <= _MAX_MOVED_BINS
+        is_shared = len(self.copies(event)) >= _MIN_COPIES * (event.end - event.first)
+        return is_shared and len(self.near(event)) <= _MAX_MOVED_BINS
 
     def _neighbours(self, event: BinChange) -> list[BinChange]:
         near = self.near(event)

@@ -39,7 +39,7 @@ def with_any_other(call: Call) -> Variant:
     site = replace(call.site, alts=[*call.site.alts, ANY_OTHER])
     genotype = replace(
         genotype,
-        allele_depths=[*genotype.allele_depths, 0],
+        allele_depths=genotype.allele_depths and [*genotype.allele_depths, 0],
         likelihoods=likelihoods,
         posteriors=posteriors,
     )

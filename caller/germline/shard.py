@@ -112,8 +112,7 @@ def _annotate_depths(
 ) -> None:
     loci, _ = spans_of(calls)
     depths, downsampled = loaded.depth_before_downsampling(loci)
-    is_even = settings.targets is None and settings.primers is None
-    median = model.median_depth if is_even else None
+    median = model.median_depth if settings.has_even_depth else None
     for call, depth, is_downsampled in zip(
         calls, depths.tolist(), downsampled.tolist(), strict=True
     ):

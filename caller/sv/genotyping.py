@@ -11,6 +11,7 @@ from siren_genomics.caller.sv.joining import Places, is_sure_of_place
 from siren_genomics.caller.sv.rearrangements import Rearrangement
 from siren_genomics.caller.sv.support import Support
 from siren_genomics.genomeio.variants.structural import (
+    BREAKEND,
     DUPLICATION,
     INVERSION,
     MIN_STRUCTURAL_LENGTH,
@@ -18,6 +19,7 @@ from siren_genomics.genomeio.variants.structural import (
 
 _LOG_PRIOR = math.log(1e-5)  # of a variant at a place
 _LOG_PER_DOUBLING = math.log(0.3)  # of its copies
+_LOG_ONLY_PAIRS = math.log(0.1)  # for a translocation; gene conversion gives such pairs too
 # A real junction may be in a share of the cells, or in one of more copies than the ploidy says.
 _MOSAIC_SHARES = np.array([0.08, 0.16])
 _LOG_MOSAIC = math.log(0.01)
@@ -88,6 +90,8 @@ def infer_junction(places: Places, ploidy: int, depth: DepthEvidence | None) -> 
         of_artefacts = np.logaddexp.reduce([of_artefacts, *of_hairpins])
 
     log_priors = _LOG_PRIOR + _LOG_PER_DOUBLING * np.log2(copies)
+    if kind == BREAKEND and not places[0].is_precise:
+        log_priors += _LOG_ONLY_PAIRS
     changes_depth = None
     if depth:
         changed = of_copies + _depth_nats(depth, copies if kind == DUPLICATION else -copies)

@@ -22,6 +22,7 @@ from siren_genomics.caller.sv.rearrangements import (
     from_link,
     from_one_end,
 )
+from siren_genomics.caller.sv.support import CLEAR_NATS
 from siren_genomics.genomeio.intervals import Spans
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.variants.structural import BREAKEND, MIN_STRUCTURAL_LENGTH
@@ -31,6 +32,7 @@ _MAX_CLAIMED_SHARE = 0.5  # of its fragments, that a rearrangement may leave to 
 _MAX_LOCAL_BASES = 300
 _MAX_NEARBY_BASES = 50_000
 _MIN_REPEAT_COPIES = 10
+_MIN_LOST_MATES = 3
 _INSERTION_GAIN = 2  # in support, over the junctions that lead to its source
 _MIN_SURE_SUPPORTERS = 2  # that place a rearrangement in one paralog
 
@@ -92,8 +94,18 @@ def _inversions(index: Index, links: list[JunctionLink], reach: int) -> Iterator
 def _insertions(index: Index, breakends: list[Breakend]) -> Iterator[Rearrangement]:
     """Pair the ends that face each other, unless their tails say what else they are."""
     for left, right in _facing_ends(breakends):
-        if not _are_reciprocal(left, right):
+        if not _are_reciprocal(left, right) and _may_be_long(left, right):
             yield from_facing_ends(index.reference, left, right)
+
+
+def _may_be_long(left: Breakend, right: Breakend) -> bool:
+    """Return whether what lies between two ends holds a mate, or 50 bases that reads spell."""
+    supports = (each.open_support or each.support for each in (left, right))
+    lost_mates = sum(int((support.by_mate >= CLEAR_NATS).sum()) for support in supports)
+    return (
+        lost_mates >= _MIN_LOST_MATES
+        or max(len(left.tail), len(right.tail)) >= MIN_STRUCTURAL_LENGTH
+    )
 
 
 def _facing_ends(breakends: list[Breakend]) -> Iterator[tuple[Breakend, Breakend]]:

@@ -120,7 +120,7 @@ class Crossing(NamedTuple):
     inserted: str
 
     def tightened(self, reference: Reference) -> "Crossing":
-        """Return the same haplotype, with as much as can be kept at the end, and then at its partner."""
+        """Return the same haplotype, with all kept that can be: first at the end itself."""
         onward = self.onward(reference, _MAX_HOMOLOGY)
         kept = _common_prefix(onward, self.end.text(reference, 0, len(onward)))
         inserted = self.inserted[kept:]

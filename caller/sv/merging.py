@@ -47,8 +47,13 @@ def in_order(variants: list[Variant]) -> list[Variant]:
     )
 
 
-def known_changes(reference: Reference, variants: list[Variant]) -> list[tuple[int, int, int]]:
-    """Return the loci and the gain of each deletion and duplication; an event's, at one place."""
+def known_changes(
+    reference: Reference, variants: list[Variant], *, inner: bool = False
+) -> list[tuple[int, int, int]]:
+    """Return the loci and the gain of each deletion and duplication; an event's, at one place.
+
+    With `inner`, only the bases that are surely changed count.
+    """
     changes = []
     seen_events = set()
     for variant in variants:
@@ -64,7 +69,11 @@ def known_changes(reference: Reference, variants: list[Variant]) -> list[tuple[i
         gain = copies if site.kind == DUPLICATION else -copies
         if copy_number is not None:
             gain = copy_number - len(genotype.alleles)
-        changes.append((*changed_loci(reference, site), gain))
+        start, end = changed_loci(reference, site)
+        if inner:
+            start += site.start_interval[1] if site.start_interval else 0
+            end += site.end_interval[0] if site.end_interval else 0
+        changes.append((start, max(start, end), gain))
     return changes
 
 

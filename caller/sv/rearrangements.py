@@ -113,7 +113,7 @@ def from_facing_ends(reference: Reference, left: Breakend, right: Breakend) -> R
     first_bases = doubled + left.tail
     last_bases = reverse_complement(right.tail)
     at_least = max(
-        len(first_bases), len(last_bases), MIN_STRUCTURAL_LENGTH + right.end.locus - start
+        len(first_bases) + len(last_bases), MIN_STRUCTURAL_LENGTH + right.end.locus - start
     )
     insertion = Insertion(first_bases, last_bases, at_least, is_measured=False)
 
@@ -121,7 +121,9 @@ def from_facing_ends(reference: Reference, left: Breakend, right: Breakend) -> R
     source = _copied_stretch(reference, *(each.partner for each in places)) if places[1:] else None
     if source:
         between = len(doubled) + sum(len(place.inserted) for place in places)
-        length = max(at_least, source[1] - source[0] + between)
+        length = max(
+            MIN_STRUCTURAL_LENGTH + right.end.locus - start, source[1] - source[0] + between
+        )
         copies = max(1, *(place.copies for place in places))
         insertion = insertion._replace(
             length=length, is_measured=True, source=source, copies=copies

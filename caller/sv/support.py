@@ -18,6 +18,7 @@ from siren_genomics.genomeio.keys import scramble
 
 _MIN_ANCHORED_SHARE = 0.55  # of a read; with less it may be aligned at the other end
 _NATS_PER_POINT = 1.1  # of an alignment's score
+_MIN_SCORE = 25  # a read that fits neither allele better says nothing
 _MAX_NATS = 7.0  # one fragment in a thousand is from elsewhere
 _MIN_NATS = 0.3
 _CHIMERIC_DENSITY = 2e-6  # of a mate that fits neither allele, for each base of insert size
@@ -166,8 +167,9 @@ def _nats_by_bases(
         as_junction += partner.resumed(reference, flank)
     on_reference = smith_waterman(texts, as_reference)
     on_junction = smith_waterman(texts, [of_mates if each else as_junction for each in is_mate])
-    gains = [new.score - old.score for old, new in zip(on_reference, on_junction, strict=True)]
-    return np.bincount(fragment, _NATS_PER_POINT * np.array(gains), pairs.shape[1])
+    scores = np.array([[each.score for each in found] for found in (on_reference, on_junction)])
+    gains = (scores[1] - scores[0]) * (scores.max(axis=0) >= _MIN_SCORE)
+    return np.bincount(fragment, _NATS_PER_POINT * gains, pairs.shape[1])
 
 
 def _nats_by_mate(

@@ -43,7 +43,29 @@ def call_sections(curves: Curves, summary: Summary) -> list[Section]:
         for name, by_kind in summary["strata"].items()
         if any(by_kind[BOTH]["detected"][key] for key in ("tp", "fp", "fn"))
     }
-    return [_overall(summary, strata, curves), _placed_and_detected(strata), _by_stratum(strata)]
+    small = [_overall(summary, strata, curves), _placed_and_detected(strata), _by_stratum(strata)]
+    return small + _structural(summary["structural"])
+
+
+def _structural(by_kind: Summary) -> list[Section]:
+    if len(by_kind) == 1:
+        return []
+    rows = []
+    for kind, score in by_kind.items():
+        detected = [score["detected"][key] for key in ("precision", "recall")]
+        rows.append(
+            [kind, *(score[key] for key in _SCORE_COLUMNS), score["right_genotypes"], *detected]
+        )
+    columns = ["Type", *_SCORE_COLUMNS.values(), "Right genotypes"]
+    columns += ["Precision, detected", "Recall, detected"]
+    text = (
+        "A call matches a true variant of its type that lies within 500 bases, if the shorter has "
+        "0.7 of the longer's length. To be detected, an insertion may have any length, and a "
+        "variant may be one place of an event."
+    )
+    return [
+        Section("Structural variants", text, tables=[Table("Of 50 bases or more", columns, rows)])
+    ]
 
 
 def _overall(summary: Summary, strata: Summary, curves: Curves) -> Section:
@@ -55,7 +77,7 @@ def _overall(summary: Summary, strata: Summary, curves: Curves) -> Section:
     if left_out := counts["variants_left_out"]:
         text += f" {left_out:,} variants were masked, or not in confident regions."
     if unscored := counts["unscored_records"]:
-        text += f" {unscored:,} records with symbolic alleles were not scored."
+        text += f" {unscored:,} records with symbolic alleles count only as structural variants."
     figures = [_curve(curves, kind) for kind in scoring.KINDS if curves[ALL, kind]]
     recalls = {name: by_kind[BOTH]["recall"] for name, by_kind in strata.items()}
     recalls = {name: recall for name, recall in recalls.items() if recall is not None}

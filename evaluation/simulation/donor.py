@@ -10,7 +10,7 @@ import numpy as np
 from siren_genomics.evaluation.simulation.mutations import Mutation
 from siren_genomics.genomeio.intervals import LocusRange
 from siren_genomics.genomeio.reference.packed import COMPLEMENT, Reference
-from siren_genomics.genomeio.variants.structural import DUPLICATION, INVERSION
+from siren_genomics.genomeio.variants.structural import BREAKEND, DUPLICATION, INVERSION
 
 FORWARD, REVERSE, NEW = range(3)
 # `offset` is among the donor's letters, and `limit` is where the molecule ends there. `locus` is
@@ -46,9 +46,18 @@ def write_haplotypes(
         by_contig[int(reference.contig_at(mutation.span[0]))].append(mutation)
     segments = []
     offset = 0
+
+    def pieces_of(contig: int, haplotype: int) -> list[_Piece]:
+        own = [mutation for mutation in by_contig[contig] if mutation.is_on(haplotype)]
+        return [piece for piece in _pieces(reference, contig, own) if len(piece.letters)]
+
     for region, haplotype in itertools.product(reference.regions(*loci), (0, 1)):
-        own = [mutation for mutation in by_contig[region.contig] if mutation.is_on(haplotype)]
-        pieces = [piece for piece in _pieces(reference, region.contig, own) if len(piece.letters)]
+        pieces = pieces_of(region.contig, haplotype)
+        for mutation in by_contig[region.contig]:
+            if mutation.kind == BREAKEND and mutation.is_on(haplotype):
+                others = pieces_of(int(reference.contig_at(mutation.partner)), haplotype)
+                pieces = [piece for piece in pieces if piece.locus < mutation.edit.start]
+                pieces += [piece for piece in others if piece.locus >= mutation.partner]
         limit = offset + sum(len(piece.letters) for piece in pieces)
         for letters, locus, mode in pieces:
             file.write(letters.tobytes())

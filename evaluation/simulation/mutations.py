@@ -15,6 +15,7 @@ from siren_genomics.genomeio.reference.packed import MARGIN, Reference, compleme
 from siren_genomics.genomeio.variants.external_vcf import GenotypedRecord
 from siren_genomics.genomeio.variants.normal_form import Edit
 from siren_genomics.genomeio.variants.structural import (
+    BREAKEND,
     DELETION,
     DUPLICATION,
     INSERTION,
@@ -32,6 +33,8 @@ _TRANSITIONS = 2 / 3  # of SNPs, as in human genomes
 _INDEL_ENDS = 0.35  # the chance that an indel has no further base
 _MIN_REPEAT_LENGTH = 12
 _MEAN_TRACT = 400  # of gene conversion
+_COPIED_LENGTHS = 280, 8000  # from an Alu's to a small gene's
+_MAX_COPY_DIVERGENCE = 0.02
 _MIN_COPY_LENGTH = 1000  # that is lost or gained
 
 
@@ -45,6 +48,8 @@ class Rates:
     conversion_rate: float
     structural_rate: float
     copy_number_rate: float
+    copied_insertion_rate: float = 0
+    translocations: int = 0
 
 
 class Mutation(NamedTuple):
@@ -52,6 +57,7 @@ class Mutation(NamedTuple):
     kind: str  # one of KINDS, or nothing for a variant that VCF spells out
     cause: str
     haplotypes: int  # a bit for each of the two
+    partner: int = 0  # of a translocation: the locus with which it exchanges all that follows
 
     @property
     def span(self) -> LocusRange:
@@ -110,6 +116,11 @@ def draw(
     drawn += [_structural(locus, random) for locus in draw_loci(rates.structural_rate)]
     if regions is not None:
         drawn += _copy_number_changes(regions, low, high, rates.copy_number_rate, random)
+    if rates.copied_insertion_rate:
+        loci_drawn = draw_loci(rates.copied_insertion_rate)
+        drawn += filter(None, (_copied_insertion(reference, each, random) for each in loci_drawn))
+    if rates.translocations:
+        drawn += _translocations(reference, low, high, rates.translocations, random)
     for mutation in drawn:
         start, end, _ = mutation.edit
         if end < high and "N" not in reference.bases_between(start - 1, end + 1):
@@ -173,7 +184,8 @@ def without_overlaps(mutations: Iterable[Mutation], apart: bool) -> tuple[list[M
             if key in kept:
                 haplotypes |= kept[key].haplotypes
             kept[key] = mutation._replace(haplotypes=haplotypes)
-    return list(kept.values()), lost
+    breaks = {each.edit.start for each in kept.values() if each.kind == BREAKEND}
+    return [each for each in kept.values() if each.kind != BREAKEND or each.partner in breaks], lost
 
 
 def _zygosity(random: np.random.Generator) -> int:
@@ -254,3 +266,36 @@ def _structural(locus: int, random: np.random.Generator) -> Mutation:
     else:
         edit = Edit(locus, locus + length, "")
     return Mutation(edit, kind, "structural", _zygosity(random))
+
+
+def _copied_insertion(
+    reference: Reference, locus: int, random: np.random.Generator
+) -> Mutation | None:
+    """Return an insertion of either strand of some other place, with a few transitions."""
+    shortest, longest = _COPIED_LENGTHS
+    length = int(shortest * (longest / shortest) ** random.random())
+    source = int(random.integers(MARGIN, reference.size - MARGIN))
+    bases = list(reference.bases_between(source, min(source + length, reference.size - MARGIN)))
+    if "N" in bases:
+        return None
+    for offset in np.flatnonzero(random.random(length) < random.uniform(0, _MAX_COPY_DIVERGENCE)):
+        bases[offset] = _TRANSITION[bases[offset]]
+    text = "".join(bases)
+    if random.integers(2):
+        text = complement(text)[::-1]
+    return Mutation(Edit(locus, locus, text), INSERTION, "copied", _zygosity(random))
+
+
+def _translocations(
+    reference: Reference, low: int, high: int, count: int, random: np.random.Generator
+) -> Iterator[Mutation]:
+    """Yield both breaks of reciprocal translocations between two loci. No contig has two."""
+    contigs = random.permutation([region.contig for region in reference.regions(low, high)])
+    for pair in contigs[: min(2 * count, len(contigs) // 2 * 2)].reshape(-1, 2):
+        shares = random.uniform(0.1, 0.9, 2)
+        one, other = (
+            (reference.starts[pair] + shares * reference.lengths[pair]).astype(int).tolist()
+        )
+        haplotypes = int(random.integers(1, 3))
+        for own, partner in ((one, other), (other, one)):
+            yield Mutation(Edit(own, own, ""), BREAKEND, "translocation", haplotypes, partner)

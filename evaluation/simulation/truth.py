@@ -1,10 +1,12 @@
 """A donor's mutations as VCF."""
 
+from collections.abc import Iterator
+
 from siren_genomics.evaluation import edits
 from siren_genomics.evaluation.simulation.mutations import Mutation
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.variants.normal_form import Edit
-from siren_genomics.genomeio.variants.structural import DELETION, INSERTION
+from siren_genomics.genomeio.variants.structural import BREAKEND, DELETION, INSERTION
 
 HEADER = [
     '##ALT=<ID=DEL,Description="Deletion">',
@@ -25,7 +27,11 @@ def lines(reference: Reference, mutations: list[Mutation]) -> str:
     rows = []
     for mutation in mutations:
         anchor = mutation.edit.start - 1 if mutation.kind else mutation.edit.start
-        rows.append((int(reference.contig_at(anchor)), _fields(reference, mutation)))
+        contig = int(reference.contig_at(anchor))
+        if mutation.kind == BREAKEND:
+            rows += [(contig, fields) for fields in _breakends(reference, mutation)]
+        else:
+            rows.append((contig, _fields(reference, mutation)))
     return "".join("\t".join(map(str, fields)) + "\n" for _, fields in sorted(rows))
 
 
@@ -43,5 +49,19 @@ def _fields(reference: Reference, mutation: Mutation) -> tuple[str | int, ...]:
             info += f";SEQ={bases}"
     else:
         contig, position, ref, alt = edits.anchored(reference, mutation.edit)
-    genotype = f"{mutation.is_on(0):d}|{mutation.is_on(1):d}"
-    return contig, position, ".", ref, alt, ".", "PASS", info, "GT", genotype
+    return contig, position, ".", ref, alt, ".", "PASS", info, "GT", _genotype(mutation)
+
+
+def _breakends(reference: Reference, mutation: Mutation) -> Iterator[tuple[str | int, ...]]:
+    """Yield the records of the bases on both sides of one break of a translocation."""
+    locus = mutation.edit.start
+    info = f"CAUSE={mutation.cause};SVTYPE={BREAKEND}"
+    for own, mate in ((locus - 1, mutation.partner), (locus, mutation.partner - 1)):
+        contig, position, ref, _ = edits.anchored(reference, Edit(own, own + 1, "N"))
+        place = reference.describe_locus(mate)
+        alt = f"{ref}[{place}[" if own < locus else f"]{place}]{ref}"
+        yield contig, position, ".", ref, alt, ".", "PASS", info, "GT", _genotype(mutation)
+
+
+def _genotype(mutation: Mutation) -> str:
+    return f"{mutation.is_on(0):d}|{mutation.is_on(1):d}"

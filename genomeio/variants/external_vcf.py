@@ -17,6 +17,7 @@ from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.genomeio.variants.records import AMBIGUOUS_COPY
 
 _UNKNOWN = re.compile(r"[^ACGT]")
+_MATE = re.compile(r"[\[\]]")
 _LINE_ENDS = re.compile(rb"[ \t\r\x1a]*\n[ \t\r\n\x1a]*")
 
 
@@ -33,6 +34,7 @@ class GenotypedRecord(NamedTuple):
     filters: tuple[str, ...]  # none means PASS
     event: str | None  # of an `AmbiguousCopy` record
     inserted: str  # INFO/SEQ of an <INS> record
+    stated_length: int | None = None  # INFO/SVLEN, without its sign
 
     @property
     def alleles(self) -> list[str | None]:
@@ -138,7 +140,8 @@ def _convert(
     if None in call.allele_indices and _names_absent_allele(record, column):
         raise ValueError("its genotype names an allele that ALT does not list")
 
-    alts = tuple(map(str.upper, record.alts or ()))
+    # A breakend names a contig, whose case matters.
+    alts = tuple(alt if _MATE.search(alt) else alt.upper() for alt in record.alts or ())
     filters = tuple(name for name in record.filter if name != "PASS")
     inserted = _info_text(record, "SEQ") if "<INS>" in alts else None
     return GenotypedRecord(
@@ -152,6 +155,7 @@ def _convert(
         filters=filters,
         event=_info_text(record, "EVENT") if filters == (AMBIGUOUS_COPY,) else None,
         inserted=(inserted or "").upper(),
+        stated_length=_stated_length(record),
     )
 
 
@@ -166,6 +170,11 @@ def _names_absent_allele(record: Any, column: int) -> bool:
     sample_field = str(record).split("\t")[9 + column]
     written = sample_field.partition(":")[0]
     return any(int(index) >= len(record.alleles) for index in re.findall(r"\d+", written))
+
+
+def _stated_length(record: Any) -> int | None:
+    text = (_info_text(record, "SVLEN") or "").removeprefix("-")
+    return int(text) if text.isdecimal() else None
 
 
 def _info_text(record: Any, key: str) -> str | None:

@@ -16,7 +16,8 @@ from siren_genomics.genomeio.variants.vcf_keys import (
 )
 
 MIN_STRUCTURAL_LENGTH = 50  # bases gained or lost, by convention
-DELETION, INSERTION, DUPLICATION, INVERSION, BREAKEND = KINDS = "DEL", "INS", "DUP", "INV", "BND"
+STRUCTURAL_KINDS = "DEL", "INS", "DUP", "INV", "BND"
+DELETION, INSERTION, DUPLICATION, INVERSION, BREAKEND = STRUCTURAL_KINDS
 
 
 @dataclass(kw_only=True)

@@ -44,6 +44,7 @@ FILTERS = {
     "HighDepth": "Over ten times the sample's median depth",
     "AmbiguousCopy": "The variant is in a paralog group; reads cannot tell whether in this copy",
     "CopyNumber": "Depth says that the sample has more or fewer copies here than the reference",
+    "Junction": "Its reads cross a structural variant's junction, and are misaligned there",
 }
 INFO_KEYS = {
     "DP": VcfKey("depth", "1", "Integer", "Reads used, before any downsampling"),

@@ -86,6 +86,8 @@ def _call_rows(summary: Summary) -> list[Row]:
         scores[f"{stratum} indels"] = strata[stratum]["indels"]
     scores["all"] = strata["all"]["all"]
     scores["detected, in similar"] = strata["similar"]["all"]["detected"]
+    if len(structural := summary.get("structural", {})) > 1:
+        scores["structural"] = structural["all"]
     keys = ("tp", "fp", "fn", "precision", "recall")
     return [[label, *(score[key] for key in keys)] for label, score in scores.items()]
 

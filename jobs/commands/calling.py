@@ -105,10 +105,12 @@ def call_variants(
     extras = _choose_extras(job, index, model, settings, options) if index else ShardExtras()
     shards = workload.shards(extras.gatherer.similar if extras.gatherer else None)
     called = call_shards.run(job, source, shards, extras, settings, model)
-    if index and (extras.counts_depth or extras.breakend_finder):
+    large = None
+    if index and extras.breakend_finder:
         fitted, junctions = join_evidence.run(job, index, called, extras, settings.ploidy)
         depth = segment_depth.run(job, reference, fitted, junctions) if fitted else None
-        settle_structural.run(job, reference, sample, depth, junctions, settings)
+        assert junctions
+        large = settle_structural.run(job, reference, sample, depth, junctions, settings)
 
     index = index if options.repair else None
     paralog_calls = None
@@ -119,10 +121,12 @@ def call_variants(
         changed_tiles = estimate_copy_number.run(job, index, plan, solved, settings.ploidy)
         paralog_calls = StoredParalogCalls(index, solved.calls, solved.called_tiles, changed_tiles)
         realignments = solved.realignments
-    tally = write_variants.run(job, reference, sample, called, paralog_calls, settings)
+    tally = write_variants.run(job, reference, sample, called, paralog_calls, large, settings)
 
     report = job.summary.report_parts
-    report.append(partial(sample_sections, learnt.counts.depths, learnt.counts.insert_sizes, tally))
+    report.insert(
+        0, partial(sample_sections, learnt.counts.depths, learnt.counts.insert_sizes, tally)
+    )
     if index:
         copy_numbers = job.results / COPY_NUMBER_TABLE
         report.append(partial(paralog_sections, reference, index.directory, copy_numbers, tally))
@@ -139,5 +143,5 @@ def _choose_extras(
     return ShardExtras(
         gatherer=Gatherer.of(aligner, model) if options.repair else None,
         breakend_finder=BreakendFinder(aligner, sizes) if options.sv else None,
-        counts_depth=settings.targets is None and settings.primers is None,
+        counts_depth=options.sv and settings.has_even_depth,
     )

@@ -54,6 +54,12 @@ class SimulateOptions(OptionSet):
     copy_number_rate: float = _rate(
         0.02, "The share of long similar regions that are lost or gained.", 1
     )
+    copied_insertion_rate: float = _rate(
+        0.0, "Inserted copies of other places, of 280 to 8,000 bases, for each base.", 1e-4
+    )
+    translocations: int = option(
+        0, "Reciprocal ones, in each 16 Mb or so of whole contigs.", metavar="N", limits=(0, 1000)
+    )
     depth: float = option(
         30.0, "Of both haplotypes together, with duplicates.", metavar="X", limits=(0, 10**5)
     )

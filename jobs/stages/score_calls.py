@@ -9,6 +9,7 @@ from siren_genomics.evaluation.report.evaluation import call_sections
 from siren_genomics.evaluation.scores import Score
 from siren_genomics.evaluation.scoring import ERRORS_HEADER, ERRORS_SAMPLES, Scorer, ScoreTally
 from siren_genomics.evaluation.strata import ALL, SIMILAR, UNIQUE
+from siren_genomics.evaluation.structural import StructuralScores, structural_alleles
 from siren_genomics.genomeio.store import storage
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.genomeio.variants import vcf
@@ -33,13 +34,16 @@ def run(job: Job, scorer: Scorer, truth: SharedVariants, calls: SharedVariants) 
         for number, files in enumerate(zip(truth.files, calls.files, strict=True))
     ]
     tally = ScoreTally()
-    for found in job.map("compare", partial(_score, scorer), units):
-        tally.add(found)
+    structural = StructuralScores()
+    for small, large in job.map("compare", partial(_score, scorer), units):
+        tally.add(small)
+        structural.add(large)
+    job.summary.facts["structural"] = structural.by_kind()
     by_stratum = scores.by_stratum(tally, scorer.strata.names)
     job.summary.counts |= tally.unscored
     job.summary.facts["strata"] = by_stratum
     overall = by_stratum[ALL][scores.BOTH]
-    if not overall["tp"] + overall["fn"]:
+    if not overall["tp"] + overall["fn"] and not structural.counts:
         log.warning("%s has no passing SNP or indel in the regions that are scored", truth.path)
 
     with job.step("write errors"):
@@ -58,7 +62,12 @@ def run(job: Job, scorer: Scorer, truth: SharedVariants, calls: SharedVariants) 
     return overall
 
 
-def _score(scorer: Scorer, unit: _ScoringUnit) -> ScoreTally:
-    tally, errors = scorer.score(load_records(unit.truth_files), load_records(unit.call_files))
+def _score(scorer: Scorer, unit: _ScoringUnit) -> tuple[ScoreTally, StructuralScores]:
+    truth = load_records(unit.truth_files)
+    calls = load_records(unit.call_files)
+    tally, errors = scorer.score(truth, calls)
     vcf.write_piece(errors, unit.errors)
-    return tally
+    structural = StructuralScores()
+    counted = [[each for each in truth if not each.filters], scorer.counted(calls)]
+    structural.count(*(list(structural_alleles(scorer.confident_of(each))) for each in counted))
+    return tally, structural

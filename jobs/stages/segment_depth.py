@@ -26,6 +26,9 @@ class SegmentedDepth:
     segments: list[AnyPath]  # of each run's, and of the depth within junctions, by their number
     track: Parcels  # by locus: pieces of a DepthTrack
 
+    def load_track(self, start: int, end: int) -> DepthTrack:
+        return DepthTrack.joined(self.track.between(start, end).read()).between(start, end)
+
 
 class _RunUnit(NamedTuple):
     number: int

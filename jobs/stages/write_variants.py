@@ -25,6 +25,7 @@ from siren_genomics.genomeio.variants.records import Site
 from siren_genomics.genomeio.variants.table import VARIANT_TABLE
 from siren_genomics.jobs.runtime.job import Job
 from siren_genomics.jobs.stages.call_shards import CalledShard
+from siren_genomics.jobs.stages.settle_structural import StoredLargeVariants
 from siren_genomics.jobs.version import VERSION
 
 VCF = "variants.vcf.gz"
@@ -64,6 +65,7 @@ class _RecordsUnit(NamedTuple):
     number: int
     shard: CalledShard
     paralogs: StoredParalogCalls | None
+    large: StoredLargeVariants | None
 
 
 def run(
@@ -72,6 +74,7 @@ def run(
     sample: str,
     shards: list[CalledShard],
     paralogs: StoredParalogCalls | None,
+    large: StoredLargeVariants | None,
     settings: CallerSettings,
 ) -> VariantTally:
     """Write the variant table, the VCF and any gVCF, and return what the report says of them."""
@@ -79,8 +82,11 @@ def run(
     writer = _RecordWriter(reference, sample, settings, job.scratch_folder("calls"), table)
     units = []
     for number, shard in enumerate(shards):
-        near = paralogs.between(shard.start - PADDING, shard.end + PADDING) if paralogs else None
-        units.append(_RecordsUnit(number, shard, near))
+        near = shard.start - PADDING, shard.end + PADDING
+        own_paralogs = paralogs.between(*near) if paralogs else None
+        units.append(
+            _RecordsUnit(number, shard, own_paralogs, large.between(*near) if large else None)
+        )
     counts = Counter[str]()
     tally = VariantTally()
     for shard_counts, shard_tally in job.map("write records", writer, units):
@@ -112,7 +118,7 @@ class _RecordWriter:
         return self.scratch / f"{number}-{name}"
 
     def __call__(self, unit: _RecordsUnit) -> tuple[dict[str, int], VariantTally]:
-        number, shard, stored = unit
+        number, shard, stored, large = unit
         own: ShardCalls = load_object(shard.calls)
         passing_before = passing_alleles(own.variants)
         calls = own.calls
@@ -121,6 +127,8 @@ class _RecordWriter:
             paralogs = stored.load()
             calls = merging.merge(calls, paralogs, shard.start, shard.end, self.settings)
             paralog_calls = paralogs.calls
+        if large:
+            large.load().reconcile(self.reference, calls)
 
         variants = [call.variant for call in calls]
         part = self.table / table_part_name(number)
