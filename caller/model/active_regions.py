@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from siren_genomics.caller.model.candidates import Candidate, find_gaps, find_snps
-from siren_genomics.caller.model.clipped_tails import Junction
+from siren_genomics.caller.model.clipped_tails import ClippedTail
 from siren_genomics.caller.reads.differences import Differences
 from siren_genomics.caller.reads.prepared import Reads
 from siren_genomics.genomeio.intervals import Steps, divide_up
@@ -30,7 +30,7 @@ class ActiveRegion:
     end: int
     edits: list[Edit]  # the best supported first
     clipped: bool  # whether clipped reads pile up in it
-    junctions: tuple[Junction, ...] = ()  # of those reads
+    junctions: tuple[ClippedTail, ...] = ()  # of those reads
     may_expand: bool = False  # whether they are clipped at a short tandem repeat
     neighbours: tuple[int, ...] = ()  # the loci of candidate SNPs in its flanks
 

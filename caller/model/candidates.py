@@ -7,7 +7,7 @@ import numpy as np
 
 from siren_genomics.caller import kernels
 from siren_genomics.caller.model.alleles import Stretch, substitution
-from siren_genomics.caller.model.clipped_tails import Junction, explain_tail
+from siren_genomics.caller.model.clipped_tails import ClippedTail, explain_tail
 from siren_genomics.caller.model.expansions import MIN_EXPANDING
 from siren_genomics.caller.reads.differences import Clips, Differences, Indels, Mismatches
 from siren_genomics.caller.reads.prepared import Reads
@@ -40,7 +40,7 @@ class Candidate:
     end: int
     edit: Edit | None  # none for a pile of clipped reads
     reads: int
-    junction: Junction | None = None  # of such a pile, if its tails are long
+    junction: ClippedTail | None = None  # of such a pile, if its tails are long
     in_repeat: bool = False  # whether it lies at a short tandem repeat, which may have expanded
 
 
@@ -133,7 +133,7 @@ def _from_clips(
         contig = int(reference.contig_at(aligned_side[number]))
         nearby = Stretch.around(reference, contig, locus - _TAIL_REACH, locus + _TAIL_REACH)
         rows = rows_by_pile[bounds[number] : bounds[number + 1]]
-        junction = Junction.of(reads, rows, is_leftward)
+        junction = ClippedTail.of(reads, rows, is_leftward)
         edit = explain_tail(nearby, junction, locus) if junction else None
         if edit and len(nearby.moved_bases(edit)) <= _MAX_SLIDE:
             candidates.append(_indel_candidate(reference, edit, count))

@@ -15,7 +15,7 @@ _WORD = 14  # bases of a tail; among a few hundred places they fit one in a mill
 
 
 @dataclass(frozen=True)
-class Junction:
+class ClippedTail:
     """Where reads leave the reference. Both texts run away from their aligned part."""
 
     anchor: str  # the last aligned bases
@@ -23,7 +23,7 @@ class Junction:
     leftward: bool
 
     @classmethod
-    def of(cls, reads: Reads, rows: np.ndarray, leftward: bool) -> "Junction | None":
+    def of(cls, reads: Reads, rows: np.ndarray, leftward: bool) -> "ClippedTail | None":
         """Return what most of some reads spell where they are clipped, if their tails are long."""
         words = Counter(_bases_around_clip(reads, row, leftward) for row in rows.tolist())
         del words[""]
@@ -42,7 +42,7 @@ class Junction:
         return len(beyond) if mismatches <= compared // 7 else 0
 
 
-def explain_tail(nearby: Stretch, junction: Junction, locus: int) -> Edit | None:
+def explain_tail(nearby: Stretch, junction: ClippedTail, locus: int) -> Edit | None:
     """Return the left-aligned indel after which reads that are clipped at a locus would go on.
 
     There is none unless the tail's first bases lie at just one place nearby.

@@ -9,7 +9,7 @@ import numpy as np
 from siren_genomics.caller import kernels
 from siren_genomics.caller.model.active_regions import REGION_FLANK, ActiveRegion
 from siren_genomics.caller.model.alleles import Haplotype, Stretch
-from siren_genomics.caller.model.clipped_tails import Junction
+from siren_genomics.caller.model.clipped_tails import ClippedTail
 from siren_genomics.caller.model.evidence import Evidence
 from siren_genomics.caller.model.expansions import propose_expansions
 from siren_genomics.caller.model.genotypes import infer_genotypes, max_haplotypes
@@ -112,7 +112,7 @@ class _HaplotypeSearch:
                 return evidence
         return self._evidence()
 
-    def unexplained_junctions(self, evidence: Evidence) -> list[Junction]:
+    def unexplained_junctions(self, evidence: Evidence) -> list[ClippedTail]:
         """Return the junctions beyond which reads go on as no haplotype of the genotype does."""
         if not self._region.junctions:
             return []

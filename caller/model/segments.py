@@ -9,7 +9,7 @@ import numpy as np
 
 from siren_genomics.caller import kernels
 from siren_genomics.caller.model.active_regions import ActiveRegion
-from siren_genomics.caller.model.clipped_tails import Junction
+from siren_genomics.caller.model.clipped_tails import ClippedTail
 from siren_genomics.caller.model.evidence import SiteFragments
 from siren_genomics.caller.reads.prepared import Reads
 from siren_genomics.genomeio.columns import NativeStrings, from_native, from_strings, to_native
@@ -28,7 +28,7 @@ class Segments:
     def texts(self) -> list[str]:
         return from_native(self.sequence).to_pylist()
 
-    def without_tails(self, junctions: list[Junction]) -> "Segments":
+    def without_tails(self, junctions: list[ClippedTail]) -> "Segments":
         """Return the segments with N for what lies beyond some junctions."""
         texts = list(self.texts)
         spelled = list(self.spelled)

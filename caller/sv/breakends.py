@@ -106,7 +106,7 @@ class _ShardEvidence:
         self._sizes = sizes
         self._records = records
         self._reference = records.reference
-        self.pairs = DiscordantPairs(records, aligner.index.repeats, sizes.reach)
+        self.pairs = DiscordantPairs(records, aligner.index.repeats, sizes)
 
     def from_tail(self, tail: Tail, *, is_faced: bool) -> Breakend | None:
         groups = self.pairs.mate_groups(tail.end)
@@ -177,7 +177,9 @@ class _ShardEvidence:
         if len(support.supporters.fragment) < _MIN_SUPPORTERS:
             return None
         checked = rows[records.length[rows] <= MAX_READ_LENGTH][:_MAX_CHECKED_READS]
-        is_discordant = is_discordant_anywhere(self._aligner, records, checked, self._sizes.reach)
+        is_discordant = is_discordant_anywhere(
+            self._aligner, records, checked, self._sizes.longest_usual
+        )
         if np.count_nonzero(is_discordant) < _MIN_DISCORDANT_SHARE * len(checked):
             return None
         first, second = sorted([end, partner])

@@ -12,6 +12,7 @@ from siren_genomics.caller.sv.rearrangements import Rearrangement
 from siren_genomics.caller.sv.support import Support
 from siren_genomics.genomeio.variants.structural import (
     BREAKEND,
+    DELETION,
     DUPLICATION,
     INVERSION,
     MIN_STRUCTURAL_LENGTH,
@@ -33,6 +34,8 @@ _LOG_HAIRPINS = np.log([1e-2, 1e-2, 1e-3, 1e-6, 1e-12])
 # A pair has two sides by nature.
 _LOG_CLIPS_AGAIN = math.log(0.02)
 _LOG_PAIRS_AGAIN = math.log(0.4)
+_LOG_PAIRS_NEARBY = math.log(0.02)  # misplaced mates seldom land just beyond their own places
+_MAX_SHORT_DELETION = 1000
 # A junction that looks like a deletion or duplication may leave the depth as it is, if it is long.
 _NEUTRAL_SHARE = 0.1
 _NEUTRAL_LENGTH = 10_000
@@ -78,15 +81,19 @@ def infer_junction(places: Places, ploidy: int, depth: DepthEvidence | None) -> 
         copies = np.union1d(copies, CHANGES[CHANGES > 0])
     carriers = copies.clip(None, ploidy) / ploidy
     of_copies = _log_likelihoods(places, "nats", carriers, copies / (ploidy + copies))
-    of_mosaics = _log_likelihoods(places, "nats", _MOSAIC_SHARES)
-    of_clips = _log_likelihoods(places, "by_bases", _ARTEFACT_SHARES) + _LOG_CLIP_ARTEFACTS
-    of_pairs = _log_likelihoods(places, "by_mate", _ARTEFACT_SHARES) + _LOG_PAIR_ARTEFACTS
+    dilution = min(1, 2 / ploidy)  # a variant's share falls with the ploidy, so theirs must too
+    artefact_shares = _ARTEFACT_SHARES * dilution
+    of_mosaics = _log_likelihoods(places, "nats", _MOSAIC_SHARES * dilution)
+    of_clips = _log_likelihoods(places, "by_bases", artefact_shares) + _LOG_CLIP_ARTEFACTS
+    of_pairs = _log_likelihoods(places, "by_mate", artefact_shares) + _LOG_PAIR_ARTEFACTS
     further_sides = len(places[0].sides) - 1
     of_clips += (further_sides + bool(places[0].junctions)) * _LOG_CLIPS_AGAIN
     of_pairs += further_sides * _LOG_PAIRS_AGAIN
+    if kind == DELETION and places[0].length <= _MAX_SHORT_DELETION:
+        of_pairs += _LOG_PAIRS_NEARBY
     of_artefacts = np.logaddexp.reduce([*of_clips, *of_pairs])
     if kind != INVERSION and any(side.folds_back for side in places[0].sides):
-        of_hairpins = _log_likelihoods(places, "nats", _ARTEFACT_SHARES) + _LOG_HAIRPINS
+        of_hairpins = _log_likelihoods(places, "nats", artefact_shares) + _LOG_HAIRPINS
         of_artefacts = np.logaddexp.reduce([of_artefacts, *of_hairpins])
 
     log_priors = _LOG_PRIOR + _LOG_PER_DOUBLING * np.log2(copies)

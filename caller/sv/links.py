@@ -53,9 +53,7 @@ def _links(breakends: list[Breakend], slack: int) -> Iterator[JunctionLink]:
             yield JunctionLink(junction, (own,))
             continue
         other_side = max(opposite, key=lambda each: each.weight)
-        if not own.is_precise:  # each side knows its own end best
-            first, second = sorted([own.end, other_side.end])
-            junction = Junction(first, second, "", "")
+
         yield JunctionLink(junction, (own, other_side))
 
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from siren_genomics.aligner.align import Aligner
+from siren_genomics.aligner.inserts import MAX_INSERT
 from siren_genomics.caller.reads.selection import downsample
 from siren_genomics.caller.sv.junctions import End
-from siren_genomics.caller.sv.records import ShardRecords
+from siren_genomics.caller.sv.records import InsertSizes, ShardRecords
 from siren_genomics.caller.sv.tails import MateGroup
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.alignments import flags
@@ -20,7 +21,6 @@ _MIN_PAIRS = 3
 _MAX_PER_BIN = 8  # that are clustered; all count when the junction is genotyped
 _MAX_MATE_GROUPS = 3
 _CONFUSABLE_PENALTY = 70  # two mismatches
-_MIN_MAPQ = 1
 
 
 class PairCluster(NamedTuple):
@@ -30,16 +30,18 @@ class PairCluster(NamedTuple):
 
 
 class DiscordantPairs:
-    def __init__(self, records: ShardRecords, repeats: TandemRepeats, reach: int) -> None:
+    def __init__(self, records: ShardRecords, repeats: TandemRepeats, sizes: InsertSizes) -> None:
         self._records = records
-        self._reach = reach
-        is_discordant = flags.has_mapped_mate(records.flag) & records.is_aligned
-        is_discordant &= ~flags.has(records.flag, flags.PROPER_PAIR)
-        rows = np.flatnonzero(is_discordant)
-        size = (records.mate_five_prime[rows] - records.five_prime[rows]) * records.step[rows]
-        faces_mate = records.step[rows] != records.mate_step[rows]
-        # Aligners differ in what they call proper, and mates that overlap may pass each other.
-        rows = rows[~(faces_mate & (size > 0) & (size <= reach))]
+        self._sizes = sizes
+        self._reach = sizes.reach
+        size = (records.mate_five_prime - records.five_prime) * records.step
+        faces_mate = (records.step != records.mate_step) & (size > 0) & (size <= MAX_INSERT)
+        # Aligners differ in what they call proper, so that counts only where sizes do not tell.
+        is_proper = flags.has(records.flag, flags.PROPER_PAIR)
+        is_discordant = np.where(faces_mate, size > sizes.longest_usual, ~is_proper)
+        rows = np.flatnonzero(
+            is_discordant & flags.has_mapped_mate(records.flag) & records.is_aligned
+        )
         rows = rows[repeats.all.enclosing(records.locus[rows], records.end[rows]) < 0]
         self._rows = rows[downsample(records.locus[rows], records.fragment[rows], _MAX_PER_BIN)]
 
@@ -83,7 +85,14 @@ class DiscordantPairs:
             mate_first = mate_step * int((records.mate_five_prime[members] * mate_step).max())
             # Mates with over half their bases beyond a junction are aligned at its other end.
             partner = End(mate_first, mate_step).moved(int(records.length[members].max()) // 2)
-            yield PairCluster(own, partner, members)
+            yield PairCluster(own, self._fitted(own, partner, members), members)
+
+    def _fitted(self, own: End, partner: End, members: np.ndarray) -> End:
+        """Keep more at a partner if the fragments would be too short, as in a tandem repeat."""
+        before = (own.locus - self._records.five_prime[members]) * own.step
+        after = (partner.locus - self._records.mate_five_prime[members]) * partner.step
+        missing = self._sizes.median - int(np.median(before + after))
+        return partner.moved(max(0, missing))
 
     def _alike_pairs(self) -> tuple[np.ndarray, np.ndarray]:
         """Return all pairs of rows that may be of one junction, in the order of the first."""

@@ -16,6 +16,8 @@ from siren_genomics.genomeio.reference.packed import Reference
 SURE_MAPQ = 20
 _TAIL_SHARE = 0.002  # of fragments, that are longer than a library's reach
 _MIN_READ_INSERT = 20
+_ONE_DEVIATION = 0.16  # the share of a normal distribution beyond it
+_USUAL_DEVIATIONS = 3.5
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,16 @@ class InsertSizes:
     def reach(self) -> int:
         """How far from a junction a fragment that crosses it may begin."""
         return max(_MIN_READ_INSERT, int(np.count_nonzero(self.survival > _TAIL_SHARE)))
+
+    @cached_property
+    def median(self) -> int:
+        return int(np.count_nonzero(self.survival > 0.5))
+
+    @cached_property
+    def longest_usual(self) -> int:
+        """The size beyond which a pair is discordant. The pairs of variants hardly move it."""
+        deviation = np.count_nonzero(self.survival > _ONE_DEVIATION) - self.median
+        return min(self.reach, self.median + int(_USUAL_DEVIATIONS * deviation))
 
     def density_at(self, sizes: np.ndarray) -> np.ndarray:
         is_possible = (sizes >= _MIN_READ_INSERT) & (sizes < len(self.density))

@@ -12,12 +12,12 @@ def sorted_alignments(directory):
     return table.sort_by([("fragment", "ascending"), ("flag", "ascending")])
 
 
-def vcf_lines(directory):
-    lines = (
-        gzip.decompress((directory / "variants.vcf.gz").read_bytes())
-        .decode()
-        .splitlines(keepends=True)
-    )
+def structural_rows(directory):
+    return storage.dataset(directory / "structural.parquet").to_table().to_pylist()
+
+
+def vcf_lines(directory, name="variants.vcf.gz"):
+    lines = gzip.decompress((directory / name).read_bytes()).decode().splitlines(keepends=True)
     return [line for line in lines if line[0] != "#"]
 
 
