@@ -26,7 +26,7 @@ from siren_genomics.caller.depth.segments import (
 )
 from siren_genomics.genomeio import intervals
 
-_LOG_SPREAD = 3.0  # what summing over a change's two ends adds to its best likelihood
+_LOG_SPREAD = 6.0  # what summing over a change's ends, of about 20 bins each, adds to its best
 _LOG_PRIOR = LOG_BEGINS_IF_SHARED + LOG_ENDS + _LOG_SPREAD
 _LOG_PER_BIN = -math.exp(LOG_ENDS)
 _SINGLE = (-1, 1)

@@ -13,7 +13,7 @@ from siren_genomics.caller.depth.coverage import CHANGES, Coverage
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.reference.packed import Reference
 
-LOG_ENDS = math.log(DEPTH_BIN / 8000)  # the chance that a change ends with a bin
+LOG_ENDS = math.log(DEPTH_BIN / 4000)  # the chance that a change ends with a bin
 MARGIN_BINS = 24  # by which an end may move when it is fitted
 MIN_BINS = 10  # whose depth is known
 # The chance that a change begins in a bin: one in 5 Mb; and among paralogs, one in 150 kb.
