@@ -2,7 +2,8 @@ import numpy as np
 
 from siren_genomics.caller.depth.bins import SharedReads
 from siren_genomics.caller.model.stutter import GapModel
-from siren_genomics.caller.paralogs.inference import ParalogGroup, ParalogPrior
+from siren_genomics.caller.paralogs.group import ParalogGroup
+from siren_genomics.caller.paralogs.inference import ParalogPrior
 from siren_genomics.caller.reads.prepared import Reads
 from siren_genomics.genomeio.columns import NativeColumns, NativeStrings
 from siren_genomics.genomeio.reference.packed import Reference

@@ -78,6 +78,7 @@ class DepthCurve:
         Too little or unevenly covered sequence gives None.
         """
         is_full = np.count_nonzero(ploidy, axis=1) > WINDOW_BINS / 2
+        is_full &= (reads * (ploidy > 0)).any(axis=1)  # the reads may be of a part of the genome
         ploidy = ploidy[is_full].astype(float)
         reads = reads[is_full] * (ploidy > 0)
         gc = gc[is_full]

@@ -42,7 +42,7 @@ class DepthTrack:
         columns = zip(*(vars(piece).values() for piece in pieces), strict=True)
         return cls(*map(np.concatenate, columns))
 
-    def __getitem__(self, rows: slice) -> "DepthTrack":
+    def __getitem__(self, rows: np.ndarray | slice) -> "DepthTrack":
         return DepthTrack(self.loci[rows], self.found[rows], self.per_copy[rows])
 
     def between(self, start: int, end: int) -> "DepthTrack":

@@ -40,6 +40,7 @@ def with_any_other(call: Call) -> Variant:
     genotype = replace(
         genotype,
         allele_depths=genotype.allele_depths and [*genotype.allele_depths, 0],
+        allele_copies=genotype.allele_copies and [*genotype.allele_copies, 0],
         likelihoods=likelihoods,
         posteriors=posteriors,
     )

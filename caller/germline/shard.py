@@ -52,8 +52,8 @@ def call_shard(
     end: int,
     settings: CallerSettings,
     model: SampleModel,
-) -> ShardCalls:
-    """Return the calls that start between two loci, and counts of the reads that do."""
+) -> tuple[ShardCalls, list[Call]]:
+    """Return the calls that start between two loci; and those with the calls beside them."""
     reads = model.recalibrated(loaded.reads)
     differences = Differences.find(reference, reads)
     reads = differences.mark_strays(reads)
@@ -75,7 +75,8 @@ def call_shard(
         blocks = blocks[(blocks.end > start) & (blocks.start < end)]
     own_calls = [call for call in calls if start <= call.locus < end]
     own_reads = loaded.thinned.between(reference, start, end)
-    return ShardCalls(own_calls, blocks, own_reads.count_reads(), own_reads.count_duplicates())
+    own = ShardCalls(own_calls, blocks, own_reads.count_reads(), own_reads.count_duplicates())
+    return own, calls
 
 
 def _call_regions(

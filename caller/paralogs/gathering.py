@@ -17,7 +17,6 @@ from siren_genomics.aligner.model import Effort, Model
 from siren_genomics.caller.bqsr.sample_model import SampleModel
 from siren_genomics.caller.depth.bins import PlacedReads
 from siren_genomics.caller.paralogs import tiles
-from siren_genomics.caller.paralogs.depth_model import count_depths
 from siren_genomics.caller.paralogs.read_places import ReadPlaces
 from siren_genomics.caller.paralogs.survey import PlacementCounts, Survey
 from siren_genomics.caller.paralogs.tiles import TILE
@@ -35,7 +34,7 @@ from siren_genomics.genomeio.columns import (
     to_native,
     to_table,
 )
-from siren_genomics.genomeio.intervals import Spans, Steps
+from siren_genomics.genomeio.intervals import Spans
 from siren_genomics.genomeio.keys import base_codes, scramble
 from siren_genomics.genomeio.reads.fastq import MAX_READ_LENGTH
 from siren_genomics.genomeio.reads.fragments import Fragments
@@ -97,7 +96,7 @@ class Gatherer:
         return replace(self, similar=self.similar.clipped(start - _REACH, end + _REACH))
 
     def gather(
-        self, loaded: LoadedReads, ploidy: Steps, start: int, end: int, path: AnyPath
+        self, loaded: LoadedReads, start: int, end: int, path: AnyPath
     ) -> tuple[Survey, PlacedReads]:
         """Place the doubtful fragments whose first read starts between two loci, and store them."""
         reference = self.aligner.index.reference
@@ -128,10 +127,6 @@ class Gatherer:
         places = ReadPlaces(reference)
         parcels, counts, parcels_by_tile = self._store(table, taken, start, path, places)
 
-        near_repeats = repeats.clipped(start - TILE, end + TILE)
-        repeat_tiles = tiles.covering(near_repeats.starts, near_repeats.ends)
-        not_unique = intervals.distinct(chosen, repeat_tiles)
-        counted = usable & ~table["duplicate"].to_numpy()
         is_own = (loci >= start) & (loci < end)
         is_unresolved = usable & is_own & (repeat >= 0) & (mapq < MIN_MAPQ)
         survey = Survey(
@@ -139,7 +134,6 @@ class Gatherer:
             counts=counts,
             parcels=parcels,
             parcels_by_tile=parcels_by_tile,
-            depths=count_depths(reference, table, counted, ploidy, not_unique, start, end),
             unresolved_repeats=np.unique(repeat[is_unresolved]),
         )
         return survey, places.collected(is_searched)

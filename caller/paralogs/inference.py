@@ -8,10 +8,12 @@ import numpy as np
 from siren_genomics.caller import kernels
 from siren_genomics.caller.bqsr.sample_model import SampleModel
 from siren_genomics.caller.model.priors import CLUSTER_GAIN, CLUSTER_REACH
+from siren_genomics.caller.paralogs.group import ParalogGroup
 from siren_genomics.caller.paralogs.placement_costs import placement_costs
 from siren_genomics.caller.paralogs.pool import Pool
 from siren_genomics.caller.paralogs.pooled_candidates import find_pooled_candidates
 from siren_genomics.caller.paralogs.sites import ParalogSites, build_sites
+from siren_genomics.caller.paralogs.ties import find_ties
 from siren_genomics.caller.reads.differences import Differences
 from siren_genomics.caller.settings import CallerSettings
 from siren_genomics.genomeio import intervals
@@ -21,40 +23,14 @@ from siren_genomics.genomeio.intervals import Spans, Steps
 
 _CHAINS = 4
 _ANNEALING_SWEEPS = 24
-_SAMPLED_SWEEPS = 25
+_SAMPLED_SWEEPS = 24
 _CONVERSION_RATE = 2e-3  # the chance that a haplotype has another copy's allele where they differ
 _MEAN_TRACT = 400  # the length of a converted stretch
 _SHARING_GAIN = 10  # conversion also spreads new variants: a second copy is so much likelier
 # In conversions and among many copies, chains get stuck and placements are missing more often.
 _MAX_FEW_COPIES = 4
 _FRAGILE_DOUBT = 0.025
-
-
-@dataclass(frozen=True)
-class ParalogGroup:
-    """The sampler's input. native/caller/paralog_group.hpp describes the fields."""
-
-    start: np.ndarray
-    end: np.ndarray
-    slots: np.ndarray
-    allele_bounds: np.ndarray
-    fragment_bounds: np.ndarray
-    likelihood_bounds: np.ndarray
-    fragments: np.ndarray
-    likelihoods: np.ndarray
-    molecule: np.ndarray
-    placement_slots: np.ndarray
-    weight: np.ndarray
-    anchor: np.ndarray
-    reverse: np.ndarray
-    unlisted: np.ndarray
-    counted: np.ndarray
-
-    def likelihoods_at(self, site: int) -> np.ndarray:
-        """Return one site's likelihoods, by fragment and allele."""
-        alleles = self.allele_bounds[site + 1] - self.allele_bounds[site]
-        first, last = self.likelihood_bounds[site : site + 2]
-        return self.likelihoods[first:last].reshape(alleles, -1).T
+_SURE_DOSAGE = 0.9  # on average; a competitor with as much has the variant already
 
 
 @dataclass(frozen=True)
@@ -76,11 +52,21 @@ class ParalogPosterior:
     sites: ParalogSites
     paralogs: ParalogGroup
     competing_group: np.ndarray  # by allele: the first of the variants that it competes with
+    is_converted: np.ndarray  # by allele: whether another copy has it in the reference
     alleles: np.ndarray  # by sample, site and haplotype slot
     placements: np.ndarray  # the probability of each
     doubt: np.ndarray  # by site: the odds that a variant of it lies elsewhere
     need: np.ndarray  # by allele: the log odds for it against nothing
     overloaded: np.ndarray  # the tiles that had too many candidates, and so have no site
+
+    def slots(self, site: int) -> np.ndarray:
+        """Return a site's alleles, by sample and haplotype slot."""
+        return self.alleles[:, site, : self.paralogs.slots[site]]
+
+    def has_converted(self, site: int) -> bool:
+        """Return whether a site most likely has an allele that another copy has in the reference."""
+        variants = self.paralogs.allele_bounds[site] + self.slots(site)
+        return bool(self.is_converted[variants].any(axis=1).mean() > 0.5)
 
 
 def infer_paralogs(
@@ -112,21 +98,41 @@ def infer_paralogs(
     prior = _prior(sites, relations)
     samples = kernels.sample_genotypes(paralogs, prior, _CHAINS, _ANNEALING_SWEEPS, _SAMPLED_SWEEPS)
 
-    group = relations["group"]
-    is_fragile = (relations["converted"] != 0) | (np.bincount(group)[group] > _MAX_FEW_COPIES)
-    has_fragile_allele = np.logical_or.reduceat(is_fragile, paralogs.allele_bounds[:-1])
     site_count = len(sites.start)
     shape = _CHAINS * _SAMPLED_SWEEPS, site_count, -1 if site_count else 1
+    alleles = samples["alleles"].reshape(shape)
+    placements = samples["posterior"]
+    ties = find_ties(pool.reference, paralogs, relations, pool.of_placements("penalty"), alleles)
+    alleles = ties.mirrored_alleles(alleles)
+    ties.mirror_placements(placements)
     return ParalogPosterior(
         sites=sites,
         paralogs=paralogs,
-        competing_group=group,
-        alleles=samples["alleles"].reshape(shape),
-        placements=samples["posterior"],
-        doubt=np.maximum(samples["doubt"], _FRAGILE_DOUBT * has_fragile_allele),
+        competing_group=relations["group"],
+        is_converted=relations["converted"] != 0,
+        alleles=alleles,
+        placements=placements,
+        doubt=np.maximum(
+            samples["doubt"], _FRAGILE_DOUBT * _is_fragile(paralogs, relations, alleles)
+        ),
         need=samples["need"],
         overloaded=found.overloaded,
     )
+
+
+def _is_fragile(
+    paralogs: ParalogGroup, relations: NativeColumns, alleles: np.ndarray
+) -> np.ndarray:
+    """Return whether each site has a converted variant, or one that many copies compete for."""
+    group = relations["group"]
+    dosages = paralogs.mean_dosages(alleles)
+    is_open = dosages < _SURE_DOSAGE
+    has_open_competitor = (
+        np.bincount(relations["variant"], is_open[relations["competitor"]], len(group)) > 0
+    )
+    is_contested = (np.bincount(group)[group] > _MAX_FEW_COPIES) & has_open_competitor
+    is_fragile = ((relations["converted"] != 0) | is_contested) & (dosages > 0)
+    return np.logical_or.reduceat(is_fragile, paralogs.allele_bounds[:-1])
 
 
 def _paralog_group(

@@ -21,7 +21,6 @@ class ParalogCalls:
     calls: list[Call]
     tiles: np.ndarray  # that were called
     tandem_repeats: Spans  # which were not, though they may lie in those tiles
-    changed_tiles: np.ndarray  # where the sample's copy number is not the reference's
 
 
 def merge(
@@ -41,10 +40,6 @@ def merge(
     calls += wanted_calls(_without_repeats(inside), settings)
     calls.sort(key=lambda call: (call.locus, call.site.ref, call.site.alts))
 
-    loci, _ = spans_of(calls)
-    for call in itertools.compress(calls, intervals.among(loci // TILE, paralogs.changed_tiles)):
-        if not call.site.event:
-            call.site.filters.append("CopyNumber")
     return calls
 
 

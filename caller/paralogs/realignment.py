@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from siren_genomics.aligner import kernels as aligner_kernels
+from siren_genomics.caller.paralogs.places import SortedPlaces
 from siren_genomics.caller.paralogs.pool import Pool
 from siren_genomics.caller.paralogs.tiles import TILE
 from siren_genomics.caller.reads.prepared import oriented
@@ -28,6 +29,11 @@ from siren_genomics.genomeio.columns import (
 from siren_genomics.genomeio.reference.packed import Reference
 
 _STAYING_BONUS = 3  # a fragment moves only to a placement that is so much likelier than its own
+_SURE_PROBABILITY = 0.95
+# Callers weigh a read by its MAPQ, and would take one with much less for an error. It stays below
+# 10, from which a read is commonly taken to be placed.
+_DRAWN_MAPQ = 9
+_MIN_DRAWN_SHARE = 0.1  # of the best placement's probability, for another to bear on the lot
 _SAME_PLACE = 10  # bases
 _MIN_MAPQ_CHANGE = 5  # a smaller one alone is not worth a new record
 _MAX_MAPQ = 60
@@ -48,20 +54,21 @@ class RealignedRows(NamedTuple):
 
 
 def realign(
-    pool: Pool, probability: np.ndarray, is_duplicate: np.ndarray, core: np.ndarray
+    pool: Pool, found: SortedPlaces, is_duplicate: np.ndarray, core: np.ndarray
 ) -> RealignedRows:
     """Return new rows for the fragments that lay in the core and change.
 
-    `probability` is by placement, and `is_duplicate` by molecule.
+    `is_duplicate` is by molecule.
     """
+    probability = found.posterior.placements
+    is_drawn, placement_mapq = _mapping_qualities(pool, found)
     flag = numbers(pool.placed["flag"])
     old_flag = pool.of_reads("flag")
     old_loci = loci_of(pool.reads, pool.reference)[pool.read]
     moves = np.abs(loci_of(pool.placed, pool.reference) - old_loci) > _SAME_PLACE
     moves |= flags.has(old_flag ^ flag, flags.REVERSE)
 
-    error = (1 - probability[pool.placement]).clip(10 ** (-_MAX_MAPQ / 10), 1)
-    mapq = np.where(error > _MAX_MAPQ_ERROR, 0, -10 * np.log10(error) + 1e-6).astype(np.int32)
+    mapq = placement_mapq[pool.placement]
     old_mapq = pool.of_reads("mapq")
     duplicate = is_duplicate[pool.row_molecule]
     changes = moves | (np.abs(mapq - old_mapq) >= _MIN_MAPQ_CHANGE)
@@ -72,7 +79,7 @@ def realign(
     is_fixed |= ~pool.of_reads("whole")
     is_fixed |= flags.has(old_flag ^ flag, flags.PAIRED)
 
-    is_taken = _choose(pool, probability, is_current=~pool.any_in_placement(moves))
+    is_taken = _choose(pool, probability, is_drawn, is_current=~pool.any_in_placement(moves))
     is_taken &= pool.any_in_placement(changes) & ~pool.any_in_placement(is_fixed)
     is_taken &= intervals.among(np.minimum.reduceat(old_loci, pool.first_row) // TILE, core)
     rows = np.flatnonzero(is_taken[pool.placement])
@@ -91,7 +98,34 @@ def realign(
     )
 
 
-def _choose(pool: Pool, probability: np.ndarray, is_current: np.ndarray) -> np.ndarray:
+def _mapping_qualities(pool: Pool, found: SortedPlaces) -> tuple[np.ndarray, np.ndarray]:
+    """Return, by placement, whether its molecule's place is drawn by lot; and its MAPQ.
+
+    Molecules with a placed variant have a sure place, and those without it may not. If only the
+    first had a MAPQ, another caller would take the variant for homozygous. So the others are dealt
+    out by their chances. A molecule with an unplaced variant would give a call wherever it lay.
+    """
+
+    def of_molecule(combine: np.ufunc, values: np.ndarray) -> np.ndarray:
+        return combine.reduceat(values, pool.first_placement)[pool.molecule]
+
+    probability = found.posterior.placements
+    best = of_molecule(np.maximum, probability)
+    is_unsure = best < _SURE_PROBABILITY
+    is_possible = probability >= _MIN_DRAWN_SHARE * best
+    is_hidden = is_unsure & of_molecule(np.logical_or, found.has_unplaced_variant() & is_possible)
+    is_drawn = of_molecule(np.logical_or, found.is_over_placed_variant() & is_possible)
+    is_drawn &= is_unsure & ~is_hidden
+
+    error = (1 - probability).clip(10 ** (-_MAX_MAPQ / 10), 1)
+    mapq = (-10 * np.log10(error) + 1e-6).astype(np.int32)
+    is_tie = (error > _MAX_MAPQ_ERROR) | is_hidden
+    return is_drawn, np.where(is_drawn, _DRAWN_MAPQ, mapq * ~is_tie).astype(np.int32)
+
+
+def _choose(
+    pool: Pool, probability: np.ndarray, is_drawn: np.ndarray, is_current: np.ndarray
+) -> np.ndarray:
     """Mark one placement of each molecule. Duplicates choose alike, and so show as such."""
     _, ends, molecules_with_ends = np.unique(
         pool.end_hashes, return_inverse=True, return_counts=True
@@ -101,7 +135,9 @@ def _choose(pool: Pool, probability: np.ndarray, is_current: np.ndarray) -> np.n
     luck = (pool.end_hashes * np.uint64(0xBF58476D1CE4E5B9) >> 40) / 2**24  # from 0 to 1
     bonus_of_twins = 1 + (_STAYING_BONUS - 1) * luck
     bonus_of_others = np.where(is_current, _STAYING_BONUS, 1 + luck / 10)
-    appeal = probability * np.where(has_twin, bonus_of_twins, bonus_of_others)
+    bonus = np.where(has_twin, bonus_of_twins, bonus_of_others)
+    by_lot = -1 / np.log(luck.clip(1e-9))  # each wins in proportion to its probability
+    appeal = probability * np.where(is_drawn, by_lot, bonus)
     is_chosen = np.zeros(len(appeal), bool)
     is_chosen[np.lexsort([-appeal, pool.molecule])[pool.first_placement]] = True
     return is_chosen

@@ -62,7 +62,7 @@ class Survey:
     counts: PlacementCounts
     parcels: Parcels  # of the fragments: each has a packed table of reads, and one of placements
     parcels_by_tile: np.ndarray  # two rows: a tile, and the key of a parcel with a placement there
-    depths: np.ndarray  # of the other tiles, for `DepthModel.fit`
+
     unresolved_repeats: np.ndarray  # the tandem repeats that hold a read of no sure place
 
 

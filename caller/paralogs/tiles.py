@@ -4,9 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from siren_genomics.genomeio import intervals
-from siren_genomics.genomeio.alignments import flags
 from siren_genomics.genomeio.alignments.schema import aligned_lengths, loci_of
-from siren_genomics.genomeio.columns import numbers
 from siren_genomics.genomeio.intervals import Spans
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.store.parcels import Parcels
@@ -29,15 +27,6 @@ def as_spans(tiles: np.ndarray) -> Spans:
 
 def with_neighbours(tiles: np.ndarray) -> np.ndarray:
     return intervals.distinct(tiles - 1, tiles, tiles + 1)
-
-
-def of_fragment_middles(table: pa.Table, reference: Reference) -> np.ndarray:
-    """Return the tile of each row's fragment's middle: one place in copies of either strand."""
-    own_end = numbers(table["five_prime"]).astype(np.int64)
-    is_proper = flags.has(numbers(table["flag"]), flags.PROPER_PAIR)
-    far_end = np.where(is_proper, numbers(table["mate_five_prime"]), own_end)
-    offset = reference.starts[numbers(table["contig_index"])]
-    return (offset + (own_end + far_end) // 2) // TILE
 
 
 def of_read_middles(table: pa.Table, reference: Reference) -> np.ndarray:

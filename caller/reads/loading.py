@@ -82,10 +82,10 @@ class ReadSource:
         offered = np.flatnonzero(is_offered)
         stays = downsample(starts[offered], numbers(table["fragment"])[offered])
         dropped = offered[~stays]
-        reads = self._prepare(table.take(offered[stays]))
+        reads = self.prepare(table.take(offered[stays]))
         bridged = bridge_reads(reference, table, offered[stays], reads)
         if bridged is not None:
-            reads = self._prepare(bridged)
+            reads = self.prepare(bridged)
         return LoadedReads(
             thinned=thinned,
             table=table,
@@ -94,7 +94,7 @@ class ReadSource:
             dropped=Spans.of(starts[dropped], ends[dropped]),
         )
 
-    def _prepare(self, table: pa.Table) -> Reads:
+    def prepare(self, table: pa.Table) -> Reads:
         groups = groups_of(table, self.alignments.read_groups)
         return prepare_reads(table, self.reference, groups, self.primers)
 

@@ -1,5 +1,7 @@
 """A shard's part in calling structural variants: each end of a junction that its reads show."""
 
+import operator
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,17 +10,17 @@ import numpy as np
 
 from siren_genomics.aligner.align import Aligner
 from siren_genomics.caller.germline.calls import Call
-from siren_genomics.caller.reads.loading import LoadedReads
 from siren_genomics.caller.settings import CallerSettings
 from siren_genomics.caller.sv.junctions import Crossing, End, Junction, repeat_unit
 from siren_genomics.caller.sv.pairs import DiscordantPairs, PairCluster, is_discordant_anywhere
 from siren_genomics.caller.sv.piles import ClippedReads, Tail
-from siren_genomics.caller.sv.records import InsertSizes, ShardRecords
+from siren_genomics.caller.sv.records import InsertSizes
 from siren_genomics.caller.sv.support import Support, weigh_fragments
 from siren_genomics.caller.sv.tails import TailPlace, folds_back, place_tail
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.intervals import divide_up
 from siren_genomics.genomeio.reads.fastq import MAX_READ_LENGTH
+from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.variants.structural import MIN_STRUCTURAL_LENGTH
 
 _MIN_SUPPORTERS = 2
@@ -27,6 +29,8 @@ _MAX_CHECKED_READS = 16
 _FACING_REACH = 500  # of the piles whose ends may face those of a shard
 _WORD = 20  # bases on each side of an end, by which its copies in other paralogs are known
 _SMALL_INDEL = MIN_STRUCTURAL_LENGTH - 5  # the other end may make it a little longer
+_INDEL_REACH = 100
+_MIN_INDEL_IDENTITY = 0.9
 _SPELLED_TAIL = 100  # bases after a called indel
 _MIN_UNIT_STEP = 10  # bases; a repeat's length is tried in steps of whole units, at least so long
 _MAX_UNIT_STEPS = 12
@@ -68,13 +72,18 @@ class BreakendFinder:
     sizes: InsertSizes
 
     def find(
-        self, loaded: LoadedReads, calls: list[Call], settings: CallerSettings, start: int, end: int
+        self,
+        pairs: DiscordantPairs,
+        calls: list[Call],
+        settings: CallerSettings,
+        start: int,
+        end: int,
     ) -> list[Breakend]:
-        """Return the breakends between two loci, and those of the long indels among some calls."""
+        """Return the breakends between two loci. The calls reach beyond them."""
         index = self.aligner.index
         reference = index.reference
-        records = ShardRecords(reference, loaded.table)
-        shard = _ShardEvidence(self.aligner, self.sizes, records)
+        records = pairs.records
+        shard = _ShardEvidence(self.aligner, self.sizes, pairs)
         clipped = ClippedReads(records, index.repeats, settings.primers)
 
         def is_wanted(end: End) -> bool:
@@ -85,31 +94,33 @@ class BreakendFinder:
         tails = {
             pile.end: tail
             for pile in piles
-            if is_wanted(pile.end) and (tail := clipped.assemble(pile, self.sizes.reach))
+            if is_wanted(pile.end)
+            and (tail := clipped.assemble(pile, self.sizes.reach))
+            and not _is_called_indel(reference, tail, calls)
         }
         found = []
         for pile_end, tail in tails.items():
             if start <= pile_end.locus < end:
                 is_faced = any(tail.end.faces(other.end) for other in tails.values())
                 found.append(shard.from_tail(tail, is_faced=is_faced))
-        for crossing in _long_indels(calls):
+        for crossing in _long_indels([call for call in calls if start <= call.locus < end]):
             found += map(shard.from_indel, (crossing, crossing.reversed()))
-        for cluster in shard.pairs.clusters(start, end):
+        for cluster in pairs.clusters(start, end):
             if is_wanted(cluster.end):
                 found.append(shard.from_pairs(cluster))
         return [breakend for breakend in found if breakend]
 
 
 class _ShardEvidence:
-    def __init__(self, aligner: Aligner, sizes: InsertSizes, records: ShardRecords) -> None:
+    def __init__(self, aligner: Aligner, sizes: InsertSizes, pairs: DiscordantPairs) -> None:
         self._aligner = aligner
         self._sizes = sizes
-        self._records = records
-        self._reference = records.reference
-        self.pairs = DiscordantPairs(records, aligner.index.repeats, sizes)
+        self._records = pairs.records
+        self._reference = pairs.records.reference
+        self._pairs = pairs
 
     def from_tail(self, tail: Tail, *, is_faced: bool) -> Breakend | None:
-        groups = self.pairs.mate_groups(tail.end)
+        groups = self._pairs.mate_groups(tail.end)
         place = place_tail(self._aligner.index, tail.end, tail.bases, groups, self._sizes.reach)
         junction = None
         support = None
@@ -208,6 +219,24 @@ def _long_indels(calls: list[Call]) -> Iterator[Crossing]:
         for alt in call.site.alts:
             if alt != "*" and abs(len(alt) - len(ref)) >= MIN_STRUCTURAL_LENGTH:
                 yield Crossing(End(call.locus - 1, 1), End(call.locus + len(ref), -1), alt)
+
+
+def _is_called_indel(reference: Reference, tail: Tail, calls: list[Call]) -> bool:
+    """Return whether a tail only spells a short indel that was called, and the bases after it."""
+    locus = operator.attrgetter("locus")
+    first = bisect_left(calls, tail.end.locus - _INDEL_REACH, key=locus)
+    for call in calls[first : bisect_left(calls, tail.end.locus + _INDEL_REACH, key=locus)]:
+        ref = call.site.ref
+        for alt in call.site.alts:
+            if alt == "*" or not 0 < abs(len(alt) - len(ref)) < _SMALL_INDEL:
+                continue
+            crossing = Crossing(End(call.locus - 1, 1), End(call.locus + len(ref), -1), alt)
+            crossing = (crossing if tail.end.step > 0 else crossing.reversed()).tightened(reference)
+            onward = crossing.onward(reference, len(tail.bases))
+            agreeing = sum(map(operator.eq, onward, tail.bases))
+            if crossing.end == tail.end and agreeing >= _MIN_INDEL_IDENTITY * len(tail.bases):
+                return True
+    return False
 
 
 def _is_small_variant(junction: Junction) -> bool:

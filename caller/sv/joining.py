@@ -218,7 +218,7 @@ def _cover(rearrangements: list[Rearrangement]) -> list[Rearrangement]:
     for each in sorted(rearrangements, key=lambda each: (not each.has_tail, -_weight(each))):
         ends = [side.end for side in each.sides]
         ends += [end for junction in each.junctions for end in junction[:2]]
-        fragments = {key for side in each.sides for key in side.supporters.tolist()}
+        fragments = set(each.fragments.tolist())
         is_claimed = len(fragments & claimed) > _MAX_CLAIMED_SHARE * len(fragments)
         # The fragments of a complex change cross several of its junctions.
         may_share = each.kind == BREAKEND and each.is_precise and len(each.sides) == 2

@@ -7,13 +7,13 @@ from typing import cast
 import numpy as np
 
 from siren_genomics.caller.depth.changes import CopyNumberChange
+from siren_genomics.caller.germline.copies import CopyZone
 from siren_genomics.genomeio.intervals import Spans
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.variants.records import AMBIGUOUS_COPY, Variant
 from siren_genomics.genomeio.variants.structural import (
     DELETION,
     DUPLICATION,
-    StructuralGenotype,
     StructuralSite,
 )
 
@@ -47,36 +47,6 @@ def in_order(variants: list[Variant]) -> list[Variant]:
     )
 
 
-def known_changes(
-    reference: Reference, variants: list[Variant], *, inner: bool = False
-) -> list[tuple[int, int, int]]:
-    """Return the loci and the gain of each deletion and duplication; an event's, at one place.
-
-    With `inner`, only the bases that are surely changed count.
-    """
-    changes = []
-    seen_events = set()
-    for variant in variants:
-        site = site_of(variant)
-        if site.kind not in (DELETION, DUPLICATION) or not is_believed(site):
-            continue
-        if site.event and site.event in seen_events:
-            continue
-        seen_events.add(site.event)
-        [genotype] = variant.genotypes
-        copies = site.pooled_allele_count or genotype.alleles.count(1)
-        copy_number = cast(StructuralGenotype, genotype).copy_number
-        gain = copies if site.kind == DUPLICATION else -copies
-        if copy_number is not None:
-            gain = copy_number - len(genotype.alleles)
-        start, end = changed_loci(reference, site)
-        if inner:
-            start += site.start_interval[1] if site.start_interval else 0
-            end += site.end_interval[0] if site.end_interval else 0
-        changes.append((start, max(start, end), gain))
-    return changes
-
-
 def without_known(
     changes: list[CopyNumberChange], known: list[tuple[int, int, int]]
 ) -> Iterator[CopyNumberChange]:
@@ -89,3 +59,22 @@ def without_known(
         covered = (gained if place.change > 0 else lost).clipped(place.start.locus, place.end.locus)
         if covered.bases < _MIN_COVERED_SHARE * (place.end.locus - place.start.locus):
             yield change
+
+
+def junction_zones(reference: Reference, variants: list[Variant]) -> Iterator[CopyZone]:
+    """Yield a zone for each deletion and duplication that is believed."""
+    seen_events = set()
+    for variant in variants:
+        site = site_of(variant)
+        if site.kind not in (DELETION, DUPLICATION) or not is_believed(site):
+            continue
+        [genotype] = variant.genotypes
+        if genotype.copy_number is None:
+            gain = (site.pooled_allele_count or 0) * (1 if site.kind == DUPLICATION else -1)
+        else:
+            gain = genotype.copy_number - len(genotype.alleles)
+        rough = site.start_interval[1] if site.start_interval and site.imprecise else 0
+        is_first = site.event not in seen_events
+        if site.event:
+            seen_events.add(site.event)
+        yield CopyZone(*changed_loci(reference, site), gain, not site.event, is_first, rough)

@@ -31,7 +31,7 @@ class PairCluster(NamedTuple):
 
 class DiscordantPairs:
     def __init__(self, records: ShardRecords, repeats: TandemRepeats, sizes: InsertSizes) -> None:
-        self._records = records
+        self.records = records
         self._sizes = sizes
         self._reach = sizes.reach
         size = (records.mate_five_prime - records.five_prime) * records.step
@@ -47,7 +47,7 @@ class DiscordantPairs:
 
     def mate_groups(self, end: End) -> list[MateGroup]:
         """Return where the most mates lie, of the reads that point at an end."""
-        records = self._records
+        records = self.records
         near = records.near(end.locus, self._reach)
         first, last = np.searchsorted(self._rows, [near[0], near[-1] + 1])
         rows = self._rows[first:last]
@@ -66,13 +66,13 @@ class DiscordantPairs:
             for middle, size in zip(middles, sizes[largest], strict=True)
         ]
 
-    def clusters(self, start: int, end: int) -> Iterator[PairCluster]:
+    def clusters(self, start: int, end: int, min_pairs: int = _MIN_PAIRS) -> Iterator[PairCluster]:
         """Yield the clusters that end between two loci. Each depends only on nearby reads."""
-        records = self._records
+        records = self.records
         seed, other = self._alike_pairs()
         firsts = intervals.run_firsts(seed)
         sizes = np.diff(firsts, append=len(seed))
-        is_large = sizes >= _MIN_PAIRS
+        is_large = sizes >= min_pairs
         for first, size in zip(firsts[is_large].tolist(), sizes[is_large].tolist(), strict=True):
             members = other[first : first + size]
             step = int(records.step[members[0]])
@@ -89,14 +89,14 @@ class DiscordantPairs:
 
     def _fitted(self, own: End, partner: End, members: np.ndarray) -> End:
         """Keep more at a partner if the fragments would be too short, as in a tandem repeat."""
-        before = (own.locus - self._records.five_prime[members]) * own.step
-        after = (partner.locus - self._records.mate_five_prime[members]) * partner.step
+        before = (own.locus - self.records.five_prime[members]) * own.step
+        after = (partner.locus - self.records.mate_five_prime[members]) * partner.step
         missing = self._sizes.median - int(np.median(before + after))
         return partner.moved(max(0, missing))
 
     def _alike_pairs(self) -> tuple[np.ndarray, np.ndarray]:
         """Return all pairs of rows that may be of one junction, in the order of the first."""
-        records = self._records
+        records = self.records
         rows = self._rows
         loci = records.locus[rows]
         firsts = np.searchsorted(loci, loci - self._reach, "right")

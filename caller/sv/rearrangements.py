@@ -1,7 +1,10 @@
 """What some junctions amount to: a deletion, duplication, inversion, insertion or translocation."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
+
+import numpy as np
 
 from siren_genomics.aligner.index import Index
 from siren_genomics.aligner.smith_waterman import smith_waterman
@@ -10,6 +13,7 @@ from siren_genomics.caller.sv.junctions import End, Junction, reverse_complement
 from siren_genomics.caller.sv.links import JunctionLink
 from siren_genomics.caller.sv.support import Support
 from siren_genomics.caller.sv.tails import TailPlace, place_tail
+from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.intervals import LocusRange
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.variants.structural import (
@@ -51,6 +55,11 @@ class Rearrangement:
     def has_tail(self) -> bool:
         """Whether each of its junctions was assembled; or, of an insertion, either."""
         return self.is_precise or (self.kind == INSERTION and any(each.tail for each in self.sides))
+
+    @cached_property
+    def fragments(self) -> np.ndarray:
+        """Those that speak for it, in order."""
+        return intervals.distinct(*(side.supporters for side in self.sides))
 
     @property
     def length(self) -> int:

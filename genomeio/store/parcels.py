@@ -8,7 +8,7 @@ and readers.
 import itertools
 import pickle
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,7 +72,16 @@ class Parcels:
 
     def between(self, start: int, end: int) -> "Parcels":
         """Return the parcels of `write_by_locus` that may hold rows between two loci."""
-        return self.with_keys(range(start // _BUCKET, (end - 1) // _BUCKET + 1))
+        return self.within([(start, end)])
+
+    def within(self, spans: Iterable[tuple[int, int]]) -> "Parcels":
+        """Return those that may hold rows in any of some stretches."""
+        by_span = (range(start // _BUCKET, (end - 1) // _BUCKET + 1) for start, end in spans)
+        return self.with_keys(sorted(set(itertools.chain.from_iterable(by_span))))
+
+    def each(self) -> Iterator[Any]:
+        """Yield the values one at a time, in the order of their keys."""
+        return map(self._read_one, self.entries.tolist())
 
     def read(self) -> list[Any]:
         """Return the values, in the order of their keys."""

@@ -29,6 +29,7 @@ class Site:
     pooled_allele_count: int | None = None
     pooled_allele_number: int | None = None
     unlisted_places: int | None = None
+    conversion: str | None = None
     name: str | None = None  # VCF's ID
 
     @property
@@ -51,6 +52,8 @@ class Genotype:
     likelihoods: list[int] | None = None
     posteriors: list[float] | None = None
     phase_set: int | None = None
+    copy_number: int | None = None
+    allele_copies: list[int] | None = None
 
 
 @dataclass

@@ -54,7 +54,7 @@ class StructuralSite(Site):
 class StructuralGenotype(Genotype):
     split_fragments: int | None = None
     discordant_pairs: int | None = None
-    copy_number: int | None = None
+
     depth_ratio: float | None = None
 
 

@@ -87,6 +87,9 @@ _COLUMNS = [
     ("pooled_allele_number", pa.int32(), "site.pooled_allele_number"),
     ("posteriors", pa.list_(pa.float64()), "genotype.posteriors"),
     ("unlisted_places", pa.int32(), "site.unlisted_places"),
+    ("conversion", pa.string(), "site.conversion"),
+    ("copy_number", pa.int32(), "genotype.copy_number"),
+    ("allele_copies", INTEGERS, "genotype.allele_copies"),
 ]
 VARIANT_TABLE = VariantLayout(
     Format("siren variants", 1, "_manifest.json", "make them with `siren call`"), _COLUMNS

@@ -43,7 +43,9 @@ FILTERS = {
     ),
     "HighDepth": "Over ten times the sample's median depth",
     "AmbiguousCopy": "The variant is in a paralog group; reads cannot tell whether in this copy",
-    "CopyNumber": "Depth says that the sample has more or fewer copies here than the reference",
+    "CopyNumber": "The reads show more haplotypes than a deletion has left here",
+    "ExtraCopy": "The allele may be of a diverged copy that the reference lacks",
+    "MixedTracts": "Gene conversions from several donors overlap here, and were not told apart",
     "Junction": "Its reads cross a structural variant's junction, and are misaligned there",
 }
 INFO_KEYS = {
@@ -79,6 +81,9 @@ INFO_KEYS = {
     "UNLISTED": VcfKey(
         "unlisted_places", "1", "Integer", "Further places of the event, which have no record"
     ),
+    "CONVERSION": VcfKey(
+        "conversion", "1", "String", "The gene conversion tract that brought the variant"
+    ),
 }
 FORMAT_KEYS = {
     "GT": VcfKey("alleles", "1", "String", "Genotype"),
@@ -88,6 +93,8 @@ FORMAT_KEYS = {
     "PL": VcfKey("likelihoods", "G", "Integer", "Phred-scaled genotype likelihoods"),
     "GP": VcfKey("posteriors", "G", "Float", "Genotype posterior probabilities, from 0 to 1"),
     "PS": VcfKey("phase_set", "1", "Integer", "Phase set: the position of its first record"),
+    "CN": VcfKey("copy_number", "1", "Integer", "The copies of this place, if that is changed"),
+    "ACN": VcfKey("allele_copies", "R", "Integer", "Of those, the copies that have each allele"),
 }
 SMALL_VCF = VcfDialect("4.2", {}, FILTERS, INFO_KEYS, FORMAT_KEYS)
 GVCF_DEFINITIONS = [

@@ -1,5 +1,6 @@
 """The stages from alignments to variants, which `run`, `call` and `repair` share."""
 
+import logging
 from dataclasses import replace
 from functools import partial
 
@@ -8,13 +9,13 @@ from siren_genomics.caller.bqsr.sample_model import SampleModel
 from siren_genomics.caller.paralogs.gathering import Gatherer, wide_aligner
 from siren_genomics.caller.ploidy import even_ploidy, ploidy_by_sex, read_ploidy
 from siren_genomics.caller.settings import CallerSettings, read_targets
-from siren_genomics.caller.sv.breakends import BreakendFinder
 from siren_genomics.caller.sv.records import InsertSizes
 from siren_genomics.evaluation.report.paralogs import paralog_sections
 from siren_genomics.evaluation.report.run import sample_sections
 from siren_genomics.genomeio.alignments.realignments import Realignments
 from siren_genomics.genomeio.alignments.sources import AlignmentSource
 from siren_genomics.genomeio.reads.read_files import sample_name_of
+from siren_genomics.genomeio.reference.genes import Genes, read_genes
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.reference.primers import read_primers
 from siren_genomics.genomeio.store import storage
@@ -25,12 +26,15 @@ from siren_genomics.jobs.commands.options import Options
 from siren_genomics.jobs.commands.references import count_index_partitions, find_circles
 from siren_genomics.jobs.runtime.job import Job
 from siren_genomics.jobs.stages import (
+    call_conversions,
     call_paralogs,
     call_shards,
     estimate_copy_number,
     join_evidence,
     learn_errors,
     lift_reads,
+    list_called,
+    list_conversions,
     plan_paralogs,
     segment_depth,
     settle_structural,
@@ -39,15 +43,20 @@ from siren_genomics.jobs.stages import (
     write_variants,
 )
 from siren_genomics.jobs.stages.call_shards import ShardExtras
-from siren_genomics.jobs.stages.estimate_copy_number import COPY_NUMBER_TABLE
 from siren_genomics.jobs.stages.learn_errors import LearningSettings
+from siren_genomics.jobs.stages.settle_structural import Findings
 from siren_genomics.jobs.stages.write_variants import StoredParalogCalls
+
+log = logging.getLogger("siren")
 
 
 def read_caller_settings(options: Options, reference: Reference) -> CallerSettings:
     """Return what the options say to the caller, and check the files that they name."""
     if options.known_sites is not None:
         known_sites.check_sites(storage.locate(options.known_sites), reference)
+    if options.genes is not None and not options.repair:
+        log.warning("--genes names copy numbers in duplications, which --no-repair leaves out")
+    _read_genes(options, reference)
     if options.ploidy_bed is not None:
         ploidy = read_ploidy(storage.locate(options.ploidy_bed), reference, options.ploidy)
     elif options.sex:
@@ -71,6 +80,10 @@ def read_caller_settings(options: Options, reference: Reference) -> CallerSettin
     )
 
 
+def _read_genes(options: Options, reference: Reference) -> Genes | None:
+    return None if options.genes is None else read_genes(storage.locate(options.genes), reference)
+
+
 def choose_sample_name(options: Options, alignments: AlignmentSource, path: AnyPath) -> str:
     """Return the name from the options, or else from the read groups, or else from the path."""
     named = (group.sample for group in alignments.read_groups if group.sample)
@@ -89,11 +102,12 @@ def call_variants(
 ) -> Realignments | None:
     """Call variants, and write them.
 
-    Unless the options say otherwise, this also calls paralog groups, and returns the reads that it
-    realigned. With `downsample`, it takes only a share of a deep sample's fragments for that. The
-    index is needed for those, and for ALT contigs.
+    Unless the options say otherwise, this also calls structural variants and paralog groups, and
+    returns the reads that it realigned. With `downsample`, it takes only a share of a deep sample's
+    fragments for that. The index is needed for those, and for ALT contigs.
     """
     reference = alignments.reference
+
     source = thin_pile_ups.run(job, alignments, marking=settings.marking)
     source = replace(source, primers=settings.primers)
     workload = weigh_shards.run(job, source, shard_reads=options.shard_reads)
@@ -102,46 +116,51 @@ def call_variants(
     learnt = learn_errors.run(job, source, workload.shards(), settings, learning)
     model = learnt.model
 
-    extras = _choose_extras(job, index, model, settings, options) if index else ShardExtras()
-    shards = workload.shards(extras.gatherer.similar if extras.gatherer else None)
+    extras = _choose_extras(job, index, model, settings, options) if index else None
+    gatherer = extras.gatherer if extras else None
+    shards = workload.shards(gatherer.similar if gatherer else None)
     called = call_shards.run(job, source, shards, extras, settings, model)
-    large = None
-    if index and extras.breakend_finder:
-        fitted, junctions = join_evidence.run(job, index, called, extras, settings.ploidy)
-        depth = segment_depth.run(job, reference, fitted, junctions) if fitted else None
-        assert junctions
-        large = settle_structural.run(job, reference, sample, depth, junctions, settings)
 
-    index = index if options.repair else None
+    large = None
     paralog_calls = None
     realignments = None
-    if index:
-        plan = plan_paralogs.run(job, called, settings, model)
-        solved = call_paralogs.run(job, index, alignments.read_groups, plan, settings, model)
-        changed_tiles = estimate_copy_number.run(job, index, plan, solved, settings.ploidy)
-        paralog_calls = StoredParalogCalls(index, solved.calls, solved.called_tiles, changed_tiles)
+    if extras:
+        fitted, junctions, candidates = join_evidence.run(job, called, extras, settings.ploidy)
+        depth = segment_depth.run(job, reference, fitted, junctions) if fitted else None
+        tracts = call_conversions.run(job, source, candidates, settings.ploidy)
+        findings = Findings(called, depth, junctions, tracts)
+        large = settle_structural.run(job, reference, sample, findings, settings)
+    if index and large and gatherer:
+        plan = plan_paralogs.run(job, called)
+        solved = call_paralogs.run(job, index, alignments.read_groups, plan, large, settings, model)
+        genes = _read_genes(options, reference)
+        estimate_copy_number.run(job, index, depth, settings.ploidy, genes)
+        list_called.run(job, index, plan, solved, depth, settings.ploidy)
+        list_conversions.run(job, reference, large.listed_tracts, solved.tracts, genes)
+        paralog_calls = StoredParalogCalls(index, solved.calls, solved.called_tiles)
         realignments = solved.realignments
     tally = write_variants.run(job, reference, sample, called, paralog_calls, large, settings)
 
-    report = job.summary.report_parts
-    report.insert(
-        0, partial(sample_sections, learnt.counts.depths, learnt.counts.insert_sizes, tally)
-    )
-    if index:
-        copy_numbers = job.results / COPY_NUMBER_TABLE
-        report.append(partial(paralog_sections, reference, index.directory, copy_numbers, tally))
+    counts = learnt.counts
+    first_parts = [partial(sample_sections, counts.depths, counts.insert_sizes, tally)]
+    if paralog_calls:
+        similar = paralog_calls.index.directory
+        families = job.results / list_called.FAMILY_TABLE
+        first_parts.append(partial(paralog_sections, reference, similar, families, tally))
+    job.summary.report_parts[:0] = first_parts
     return realignments
 
 
 def _choose_extras(
     job: Job, index: Index, model: SampleModel, settings: CallerSettings, options: Options
-) -> ShardExtras:
+) -> ShardExtras | None:
     if not (options.repair or options.sv):
-        return ShardExtras()
+        return None
     aligner = wide_aligner(index, model, count_index_partitions(job, index, options))
-    sizes = InsertSizes(model.insert_density)
     return ShardExtras(
+        aligner=aligner,
+        sizes=InsertSizes(model.insert_density),
         gatherer=Gatherer.of(aligner, model) if options.repair else None,
-        breakend_finder=BreakendFinder(aligner, sizes) if options.sv else None,
-        counts_depth=options.sv and settings.has_even_depth,
+        seeks_junctions=options.sv,
+        counts_depth=settings.has_even_depth,
     )

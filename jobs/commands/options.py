@@ -170,6 +170,14 @@ class Options(OptionSet):
         commands=_CALLING,
         panel=_CALLS,
     )
+    genes: PathLike | None = option(
+        None,
+        "Genes, as BED or GFF3, by which copy numbers in duplications are named.",
+        metavar="FILE",
+        files=regular_file,
+        commands=_CALLING,
+        panel=_CALLS,
+    )
     recalibrate: bool = option(
         True,
         "Recalibrate base qualities (BQSR) from the sample itself.",

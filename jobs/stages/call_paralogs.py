@@ -5,7 +5,7 @@ What grows with the genome stays in scratch files. The driver learns only where 
 
 import heapq
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -25,10 +25,12 @@ from siren_genomics.genomeio.alignments.schema import ReadGroup, loci_of
 from siren_genomics.genomeio.alignments.table import AlignmentTable
 from siren_genomics.genomeio.columns import numbers
 from siren_genomics.genomeio.store.parcels import Parcels, pack_table
-from siren_genomics.genomeio.store.scratch import save_object
+from siren_genomics.genomeio.store.scratch import load_object, save_object
 from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.genomeio.variants.conversions import ListedTract
 from siren_genomics.jobs.runtime.job import Job
 from siren_genomics.jobs.stages.plan_paralogs import StoredPlan
+from siren_genomics.jobs.stages.settle_structural import LargeChanges
 
 log = logging.getLogger("siren")
 
@@ -45,18 +47,20 @@ class CalledParalogs:
     called_bases: int
     realignments: Realignments
     realigned_reads: int
-    measurements: list[AnyPath]  # of each set's depths, and its tiles with too many candidates
+    overloaded: list[AnyPath]  # of each set's tiles with too many candidates
+    tracts: list[ListedTract]
 
 
 @dataclass(frozen=True)
 class _CalledSet:
     part: TablePart
     called_bases: int
-    measurements: AnyPath
+    overloaded: AnyPath
     calls: Parcels
     called_tiles: Parcels
     arrived: Parcels
     vacated: Parcels
+    tracts: list[ListedTract]
 
 
 def run(
@@ -64,6 +68,7 @@ def run(
     index: Index,
     read_groups: list[ReadGroup],
     plan: StoredPlan,
+    large: LargeChanges,
     settings: CallerSettings,
     model: SampleModel,
 ) -> CalledParalogs:
@@ -81,7 +86,10 @@ def run(
         (set_numbers, plan.sets.with_keys(set_numbers))
         for set_numbers in _share_out(plan.set_reads, max_tasks)
     ]
-    caller = _SetCaller(index, read_groups, settings, model, scratch, directory)
+    settings = replace(settings, ploidy=large.zones.copy_numbers(settings.ploidy))
+    caller = _SetCaller(
+        index, read_groups, large.tract_fragments, settings, model, scratch, directory
+    )
     by_number: dict[int, _CalledSet] = {}
     for found in job.map("call paralog groups", caller, units):
         by_number |= found
@@ -97,7 +105,8 @@ def run(
         called_bases=sum(each.called_bases for each in sets),
         realignments=Realignments(index.reference, arrived, vacated),
         realigned_reads=table.rows,
-        measurements=[each.measurements for each in sets],
+        overloaded=[each.overloaded for each in sets],
+        tracts=[tract for each in sets for tract in each.tracts],
     )
 
 
@@ -120,6 +129,7 @@ def _share_out(set_reads: list[int], max_tasks: int) -> list[list[int]]:
 class _SetCaller:
     index: Index
     read_groups: list[ReadGroup]
+    tract_fragments: AnyPath
     settings: CallerSettings
     model: SampleModel
     scratch: AnyPath
@@ -127,30 +137,32 @@ class _SetCaller:
 
     def __call__(self, unit: tuple[list[int], Parcels]) -> dict[int, _CalledSet]:
         set_numbers, sets = unit
+        converted = load_object(self.tract_fragments)
         return {
-            number: self._call(number, tile_set)
+            number: self._call(number, tile_set, converted)
             for number, tile_set in zip(set_numbers, sets.read(), strict=True)
         }
 
-    def _call(self, number: int, tile_set: TileSet) -> _CalledSet:
+    def _call(self, number: int, tile_set: TileSet, converted: np.ndarray) -> _CalledSet:
         reference = self.index.reference
         pool = Pool.of(reference, self.read_groups, tile_set.parcels, tile_set.tiles)
-        solved = solve(pool, tile_set, self.index.repeats.all, self.settings, self.model)
+        solved = solve(pool, tile_set, self.index.repeats.all, converted, self.settings, self.model)
 
         def path(name: str) -> AnyPath:
             return self.scratch / f"{name}-{number}"
 
-        save_object((solved.depths, solved.overloaded), path("measurements"))
+        save_object(solved.overloaded, path("overloaded"))
         call_loci, _ = spans_of(solved.calls)
         arrived, vacated = solved.realigned
         return _CalledSet(
             part=write_table_part(arrived, reference, self.directory / table_part_name(number)),
             called_bases=len(solved.called) * TILE,
-            measurements=path("measurements"),
+            overloaded=path("overloaded"),
             calls=Parcels.write_by_locus(path("calls"), call_loci, solved.calls.__getitem__),
             called_tiles=tiles.store(path("tiles"), solved.called),
             arrived=_store_rows(path("arrived"), loci_of(arrived, reference), arrived),
             vacated=_store_rows(path("vacated"), numbers(vacated["locus"]), vacated),
+            tracts=solved.tracts,
         )
 
 

@@ -1,90 +1,122 @@
-"""The stage that estimates the copy numbers of paralog groups, and lists what was skipped."""
+"""The stages that find the duplicated segments, and the copy numbers of their paralogs."""
 
 import logging
+from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from siren_genomics.aligner.index import Index
-from siren_genomics.caller.paralogs import copy_number, skipped, tiles
-from siren_genomics.caller.paralogs.copy_number import Depths
-from siren_genomics.caller.paralogs.depth_model import DepthModel
-from siren_genomics.caller.paralogs.tiles import TILE
-from siren_genomics.genomeio import intervals
-from siren_genomics.genomeio.columns import write_lines
-from siren_genomics.genomeio.intervals import Steps
+from siren_genomics.caller.depth.paralog_numbers import ParalogReads, SegmentReads, infer_numbers
+from siren_genomics.evaluation.report.copy_numbers import (
+    MAX_PROFILES,
+    CopyNumberTally,
+    SegmentProfile,
+    copy_number_sections,
+)
+from siren_genomics.genomeio.intervals import Spans, Steps
 from siren_genomics.genomeio.reference.bed import write_named_spans
-from siren_genomics.genomeio.store import storage
-from siren_genomics.genomeio.store.parcels import Parcels
-from siren_genomics.genomeio.store.scratch import load_object
-from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.genomeio.reference.genes import Genes
+from siren_genomics.genomeio.reference.packed import Reference
+from siren_genomics.genomeio.variants import copy_numbers
+from siren_genomics.genomeio.variants.copy_numbers import GENE_TABLE, PARALOG_TABLE, ParalogNumber
 from siren_genomics.jobs.runtime.job import Job
-from siren_genomics.jobs.stages.call_paralogs import CalledParalogs
-from siren_genomics.jobs.stages.plan_paralogs import StoredPlan
+from siren_genomics.jobs.stages.segment_depth import SegmentedDepth
 from siren_genomics.siren import tables
+from siren_genomics.siren.copies import Copies
+from siren_genomics.siren.segments import Chain, Segment, chain_rows, find_segments
 
 log = logging.getLogger("siren")
 
-COPY_NUMBER_TABLE = "copy_number.tsv"
+_BASES_PER_TASK = 4_000_000  # of paralogs
+
+_NumberedSegments = list[tuple[int, Segment]]
 
 
-def run(job: Job, index: Index, plan: StoredPlan, called: CalledParalogs, ploidy: Steps) -> Parcels:
-    """Return the tiles at or beside a changed copy number, by locus."""
-    scratch = job.scratch_folder("paralogs")
-    estimator = _Estimator(index, ploidy, plan.depth_model, plan.skipped, scratch, job.results)
-    [(changed_tiles, skipped_bases)] = job.map("copy number", estimator, [called.measurements])
+def run(
+    job: Job, index: Index, depth: SegmentedDepth | None, ploidy: Steps, genes: Genes | None
+) -> None:
+    reference = index.reference
+    rows: list[ParalogNumber] = []
+    profiles: list[SegmentProfile] = []
+    if depth:
+        parts = list(range(0, reference.size, tables.PART_LOCI))
+        by_part = job.map("chain copies", partial(_chains, index), parts)
+        segments = find_segments([chain for chains in by_part for chain in chains])
+        units = [
+            (batch, depth.within([paralog[:2] for _, each in batch for paralog in each]))
+            for batch in _batches(segments)
+        ]
+        for found, drawn in job.map("count paralogs", _Counter(ploidy, genes), units):
+            rows += found
+            profiles += drawn
 
-    if plan.set_reads and not plan.depth_model:
-        log.warning(
-            "depth is too thin or uneven to show copy numbers, so the reference's are assumed"
-        )
-    job.summary.facts["copy_number"] = "from depth" if plan.depth_model else "assumed"
-    job.summary.facts["skipped_bases"] = skipped_bases
-    job.summary.counts["jointly_called_bases"] = called.called_bases
-    job.summary.counts["skipped_bases"] = sum(skipped_bases.values())
-    job.summary.counts["repaired_reads"] = called.realigned_reads
-    return changed_tiles
+    with job.step("write copy numbers"):
+        copy_numbers.write_paralog_table(job.results / PARALOG_TABLE, reference, rows, genes)
+        _write_changes(job, reference, rows)
+        gene_numbers = copy_numbers.numbers_of_genes(rows, genes) if genes else []
+        if genes:
+            copy_numbers.write_gene_table(job.results / GENE_TABLE, reference, gene_numbers)
+    tally = CopyNumberTally(rows, genes, gene_numbers, _foremost(profiles, genes))
+    job.summary.report_parts.append(partial(copy_number_sections, reference, tally))
+
+
+def _chains(index: Index, part_start: int) -> list[Chain]:
+    places = ["contig", "start", "end"]
+    columns = [*places, *(f"first_{name}" for name in places), "reverse"]
+    table = tables.read_copies(index.directory, part_start, columns)
+    starts, ends = tables.loci(index.reference, table)
+    firsts, _ = tables.loci(index.reference, table, "first_")
+    rows = Copies(starts, firsts, ends - starts, table["reverse"].to_numpy())
+    return chain_rows(index.reference, rows)
+
+
+def _batches(segments: list[Segment]) -> list[_NumberedSegments]:
+    batches = defaultdict(list)
+    bases = 0
+    for number, segment in enumerate(segments):
+        batches[bases // _BASES_PER_TASK].append((number, segment))
+        bases += sum(paralog.end - paralog.start for paralog in segment)
+    return list(batches.values())
 
 
 @dataclass(frozen=True)
-class _Estimator:
-    index: Index
+class _Counter:
     ploidy: Steps
-    depth_model: DepthModel | None
-    skipped_by_plan: AnyPath
-    scratch: AnyPath
-    results: AnyPath
+    genes: Genes | None
 
-    def __call__(self, measurements: list[AnyPath]) -> tuple[Parcels, dict[str, int]]:
-        """Return the tiles near a changed copy number, and the skipped bases by their reason."""
-        by_set = storage.map_side_by_side(self.scratch, load_object, measurements)
-        changed = self._write_copy_numbers(Depths.joined([depths for depths, _ in by_set]))
-        skipped_bases = self._write_skipped([overloaded for _, overloaded in by_set])
-        return tiles.store(self.scratch / "changed", tiles.with_neighbours(changed)), skipped_bases
-
-    def _write_copy_numbers(self, depths: Depths) -> np.ndarray:
-        """Write the table and the changes, and return the tiles whose copy number is changed."""
-        index = self.index
-        reference = index.reference
-        expected = copy_number.expect(self.depth_model, index, depths.tiles, self.ploidy)
-        regions = tables.read_regions(index.directory, reference)
-        copied = tables.read_copied(index.directory, reference)
-        table = copy_number.by_family(reference, regions, copied, depths, expected, self.ploidy)
-        header = "#" + "\t".join(table.column_names) + "\n"
-        with storage.writing(self.results / COPY_NUMBER_TABLE) as file:
-            file.write(header.encode())
-            write_lines(file, table)
-
-        changes = copy_number.find_changes(depths, expected, self.ploidy.at(depths.tiles * TILE))
-        stretches = {
-            f"{change:+}": tiles.as_spans(depths.tiles[changes == change])
-            for change in np.unique(changes[changes != 0]).tolist()
+    def __call__(
+        self, unit: tuple[_NumberedSegments, SegmentedDepth]
+    ) -> tuple[list[ParalogNumber], list[SegmentProfile]]:
+        segments, depth = unit
+        paralogs = sorted(paralog for _, segment in segments for paralog in segment)
+        loaded = {
+            paralog: ParalogReads(paralog, int(self.ploidy.at(paralog.start)), track, shared)
+            for paralog, (track, shared) in zip(
+                paralogs, depth.load_each([paralog[:2] for paralog in paralogs]), strict=True
+            )
         }
-        write_named_spans(self.results / "copy_number_changes.bed", reference, stretches)
-        return depths.tiles[changes != 0]
+        rows = []
+        profiles = []
+        for number, segment in segments:
+            reads = SegmentReads.of([loaded[paralog] for paralog in segment])
+            found = infer_numbers(reads, depth.dispersion, number)
+            rows += found
+            if any(row.is_changed for row in found):
+                profiles.append(SegmentProfile(found, reads.total_copies(), reads.shares()))
+        return rows, _foremost(profiles, self.genes)
 
-    def _write_skipped(self, overloaded: list[np.ndarray]) -> dict[str, int]:
-        skipped_tiles, unresolved_repeats = load_object(self.skipped_by_plan)
-        skipped_tiles[skipped.TOO_MANY_VARIANTS] = intervals.distinct(tiles.NONE, *overloaded)
-        stretches = skipped.by_reason(skipped_tiles, self.index.repeats, unresolved_repeats)
-        return write_named_spans(self.results / "skipped.bed", self.index.reference, stretches)
+
+def _foremost(profiles: list[SegmentProfile], genes: Genes | None) -> list[SegmentProfile]:
+    return sorted(profiles, key=lambda profile: profile.rank(genes))[:MAX_PROFILES]
+
+
+def _write_changes(job: Job, reference: Reference, rows: list[ParalogNumber]) -> None:
+    """Write all paralogs of each stretch whose total is changed, named by the change."""
+    by_change = defaultdict(list)
+    for row in rows:
+        if row.total_change:
+            by_change[f"{row.total_change:+}"].append((row.start, row.end))
+    stretches = {name: Spans.merged(*np.array(spans).T) for name, spans in by_change.items()}
+    write_named_spans(job.results / "copy_number_changes.bed", reference, stretches)

@@ -36,6 +36,7 @@ class CountedRun:
 class FittedDepth:
     curve: DepthCurve
     runs: list[CountedRun]
+    shared: Parcels  # by locus: pieces of SharedReads
 
 
 def fit(
@@ -60,7 +61,7 @@ def fit(
         by_window = columns[:, : windows * WINDOW_BINS].reshape(3, windows, WINDOW_BINS)
         samples.append(by_window[:, ::stride].copy())
     curve = DepthCurve.fit(*np.concatenate(samples, axis=1))
-    return FittedDepth(curve, runs) if curve else None
+    return FittedDepth(curve, runs, shared) if curve else None
 
 
 def _added(by_shard: list[BinCounts], first_bin: int, end_bin: int) -> np.ndarray:

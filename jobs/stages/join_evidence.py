@@ -1,14 +1,16 @@
-"""The stage that joins what shards saw of depth and of junctions. Each is one task's work."""
+"""The stage that joins what shards saw of depth, junctions and conversions. Each is one task."""
 
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from siren_genomics.aligner.index import Index
+from siren_genomics.caller.conversion.candidates import grouped_candidates
+from siren_genomics.caller.conversion.homology import CopyPair
 from siren_genomics.caller.sv.joining import join_breakends
 from siren_genomics.genomeio.intervals import Steps
 from siren_genomics.genomeio.store import storage
@@ -28,17 +30,22 @@ class JoinedJunctions:
     spans: Parcels  # by locus: the number and the loci of each placed deletion and duplication
 
 
-def run(
-    job: Job, index: Index, shards: list[CalledShard], extras: ShardExtras, ploidy: Steps
-) -> tuple[FittedDepth | None, JoinedJunctions | None]:
+class JoinedEvidence(NamedTuple):
+    depth: FittedDepth | None
+    junctions: JoinedJunctions | None
+    conversions: list[list[CopyPair]]  # the candidates
+
+
+def run(job: Job, shards: list[CalledShard], extras: ShardExtras, ploidy: Steps) -> JoinedEvidence:
     scratch = job.scratch_folder("structural")
     tasks: dict[str, Callable[[], Any]] = {}
     if extras.counts_depth:
-        tasks["depth"] = partial(fit_depth.fit, index, ploidy, shards, scratch)
-    if finder := extras.breakend_finder:
-        tasks["junctions"] = partial(_join, index, finder.sizes.reach, shards, scratch)
+        tasks["depth"] = partial(fit_depth.fit, extras.index, ploidy, shards, scratch)
+    if extras.seeks_junctions:
+        tasks["junctions"] = partial(_join, extras.index, extras.sizes.reach, shards, scratch)
     results = dict(zip(tasks, job.run_all("join evidence", list(tasks.values())), strict=True))
-    return results.get("depth"), results.get("junctions")
+    candidates = grouped_candidates([pair for shard in shards for pair in shard.conversions])
+    return JoinedEvidence(results.get("depth"), results.get("junctions"), candidates)
 
 
 def _join(index: Index, reach: int, shards: list[CalledShard], scratch: AnyPath) -> JoinedJunctions:

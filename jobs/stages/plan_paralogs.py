@@ -6,11 +6,8 @@ The plan grows with the genome, so it is a task's work and stays in scratch file
 from dataclasses import dataclass
 from functools import partial
 
-from siren_genomics.caller.bqsr.sample_model import SampleModel
-from siren_genomics.caller.paralogs.depth_model import DepthModel
 from siren_genomics.caller.paralogs.plan import make_plan
 from siren_genomics.caller.paralogs.survey import Survey
-from siren_genomics.caller.settings import CallerSettings
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.store import storage
 from siren_genomics.genomeio.store.parcels import Parcels
@@ -24,37 +21,22 @@ from siren_genomics.jobs.stages.call_shards import CalledShard
 class StoredPlan:
     sets: Parcels  # of a TileSet each, by its number
     set_reads: list[int]  # of each set, the most first
-    depth_model: DepthModel | None
     skipped: AnyPath  # of the skipped tiles by their reason, and the unresolved tandem repeats
 
 
-def run(
-    job: Job, shards: list[CalledShard], settings: CallerSettings, model: SampleModel
-) -> StoredPlan:
-    plan = partial(
-        _plan,
-        [shard.survey for shard in shards],
-        job.scratch_folder("paralogs"),
-        has_even_depth=not settings.targets,
-        paralog_share=model.paralog_share,
-    )
+def run(job: Job, shards: list[CalledShard]) -> StoredPlan:
+    plan = partial(_plan, [shard.survey for shard in shards], job.scratch_folder("paralogs"))
     [stored] = job.run_all("plan paralog groups", [plan])
     return stored
 
 
-def _plan(
-    survey_paths: list[AnyPath], scratch: AnyPath, *, has_even_depth: bool, paralog_share: float
-) -> StoredPlan:
+def _plan(survey_paths: list[AnyPath], scratch: AnyPath) -> StoredPlan:
     surveys: list[Survey] = storage.map_side_by_side(scratch, load_object, survey_paths)
     plan = make_plan(surveys)
     unresolved_repeats = intervals.distinct(*(survey.unresolved_repeats for survey in surveys))
     save_object((plan.skipped, unresolved_repeats), scratch / "skipped")
-    depth_model = None
-    if has_even_depth:
-        depth_model = DepthModel.fit([survey.depths for survey in surveys])
     return StoredPlan(
         sets=Parcels.write(scratch / "sets", enumerate(plan.sets)),
         set_reads=[tile_set.reads for tile_set in plan.sets],
-        depth_model=depth_model.thinned(paralog_share) if depth_model else None,
         skipped=scratch / "skipped",
     )

@@ -1,13 +1,19 @@
 """The stage that finds where depth changes along whole contigs, and writes the depth track."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
+from siren_genomics.caller.depth.bins import DEPTH_BIN, SharedReads
 from siren_genomics.caller.depth.curve import DepthCurve
 from siren_genomics.caller.depth.scan import scan_depth
 from siren_genomics.caller.depth.track import BEDGRAPH_HEADING, DepthTrack
 from siren_genomics.caller.sv.genotyping import measure_depth
+from siren_genomics.genomeio.intervals import LocusRange
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.store import bgzf, storage
 from siren_genomics.genomeio.store.parcels import Parcels
@@ -19,15 +25,37 @@ from siren_genomics.jobs.stages.fit_depth import CountedRun, FittedDepth
 from siren_genomics.jobs.stages.join_evidence import JoinedJunctions
 
 DEPTH_TRACK = "copy_number.bedgraph.gz"
+_LOADED_LOCI = 1 << 22  # whose depth a task holds at once
 
 
 @dataclass(frozen=True)
 class SegmentedDepth:
     segments: list[AnyPath]  # of each run's, and of the depth within junctions, by their number
     track: Parcels  # by locus: pieces of a DepthTrack
+    shared: Parcels  # likewise of SharedReads
+    dispersion: float
+
+    def within(self, spans: list[LocusRange]) -> "SegmentedDepth":
+        """Return only what a task needs that looks at some stretches."""
+        return SegmentedDepth(
+            [], self.track.within(spans), self.shared.within(spans), self.dispersion
+        )
 
     def load_track(self, start: int, end: int) -> DepthTrack:
         return DepthTrack.joined(self.track.between(start, end).read()).between(start, end)
+
+    def load_each(self, spans: list[LocusRange]) -> Iterator[tuple[DepthTrack, SharedReads]]:
+        """Yield the bins of each of some stretches that are in order, and their shared reads."""
+        for _, group in itertools.groupby(spans, key=lambda span: span[0] // _LOADED_LOCI):
+            near = list(group)
+            track = DepthTrack.joined(self.track.within(near).read())
+            shared = SharedReads.joined(self.shared.within(near).read())
+            for start, end in near:
+                bins = np.arange(*np.searchsorted(track.loci, [start, end - DEPTH_BIN + 1]))
+                rows = np.arange(
+                    *np.searchsorted(shared.bin, [start // DEPTH_BIN, end // DEPTH_BIN])
+                )
+                yield track[bins], shared[rows]  # copies, which hold nothing else in memory
 
 
 class _RunUnit(NamedTuple):
@@ -48,7 +76,7 @@ def run(
     with job.step("write depth track"), storage.whole_file(job.results / DEPTH_TRACK) as file:
         bgzf.join([(scratch / f"bedgraph-{unit.number}", 0) for unit in units], file)
     segments = [scratch / f"segments-{unit.number}" for unit in units]
-    return SegmentedDepth(segments, Parcels.joined(tracks))
+    return SegmentedDepth(segments, Parcels.joined(tracks), depth.shared, depth.curve.dispersion)
 
 
 def _segment(reference: Reference, curve: DepthCurve, scratch: AnyPath, unit: _RunUnit) -> Parcels:

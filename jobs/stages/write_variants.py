@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from siren_genomics.aligner.index import Index
+from siren_genomics.caller.conversion.merging import with_tracts
 from siren_genomics.caller.germline import gvcf
+from siren_genomics.caller.germline.calls import wanted_calls
 from siren_genomics.caller.germline.shard import ShardCalls
 from siren_genomics.caller.paralogs import merging, tiles
 from siren_genomics.caller.paralogs.events import is_first_place_of_event
@@ -14,6 +16,7 @@ from siren_genomics.caller.paralogs.merging import ParalogCalls
 from siren_genomics.caller.paralogs.tiles import TILE
 from siren_genomics.caller.reads.loading import PADDING
 from siren_genomics.caller.settings import CallerSettings
+from siren_genomics.caller.sv.small_variants import filter_misaligned
 from siren_genomics.evaluation.tally import VariantTally, passing_alleles
 from siren_genomics.genomeio.alignments.parts import table_part_name
 from siren_genomics.genomeio.reference.packed import Reference
@@ -25,7 +28,7 @@ from siren_genomics.genomeio.variants.records import Site
 from siren_genomics.genomeio.variants.table import VARIANT_TABLE
 from siren_genomics.jobs.runtime.job import Job
 from siren_genomics.jobs.stages.call_shards import CalledShard
-from siren_genomics.jobs.stages.settle_structural import StoredLargeVariants
+from siren_genomics.jobs.stages.settle_structural import LargeChanges
 from siren_genomics.jobs.version import VERSION
 
 VCF = "variants.vcf.gz"
@@ -40,7 +43,6 @@ class StoredParalogCalls:
     index: Index
     calls: Parcels
     called_tiles: Parcels
-    changed_tiles: Parcels
 
     def between(self, start: int, end: int) -> "StoredParalogCalls":
         """Return only what a task needs that looks between two loci."""
@@ -49,7 +51,6 @@ class StoredParalogCalls:
             self.index,
             self.calls.between(start, end),
             self.called_tiles.between(tile_start, end),
-            self.changed_tiles.between(tile_start, end),
         )
 
     def load(self) -> ParalogCalls:
@@ -57,7 +58,6 @@ class StoredParalogCalls:
             calls=list(itertools.chain.from_iterable(self.calls.read())),
             tiles=tiles.load(self.called_tiles),
             tandem_repeats=self.index.repeats.all,
-            changed_tiles=tiles.load(self.changed_tiles),
         )
 
 
@@ -65,7 +65,7 @@ class _RecordsUnit(NamedTuple):
     number: int
     shard: CalledShard
     paralogs: StoredParalogCalls | None
-    large: StoredLargeVariants | None
+    large: LargeChanges | None
 
 
 def run(
@@ -74,7 +74,7 @@ def run(
     sample: str,
     shards: list[CalledShard],
     paralogs: StoredParalogCalls | None,
-    large: StoredLargeVariants | None,
+    large: LargeChanges | None,
     settings: CallerSettings,
 ) -> VariantTally:
     """Write the variant table, the VCF and any gVCF, and return what the report says of them."""
@@ -128,7 +128,11 @@ class _RecordWriter:
             calls = merging.merge(calls, paralogs, shard.start, shard.end, self.settings)
             paralog_calls = paralogs.calls
         if large:
-            large.load().reconcile(self.reference, calls)
+            tracts = large.load_tracts()
+            calls = wanted_calls(with_tracts(calls, tracts, shard.start, shard.end), self.settings)
+            paralog_calls = paralog_calls + [call for tract in tracts for call in tract.calls]
+            large.zones.reconcile(calls, self.settings.ploidy)
+            filter_misaligned(self.reference, calls, large.load_ends())
 
         variants = [call.variant for call in calls]
         part = self.table / table_part_name(number)

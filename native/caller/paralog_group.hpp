@@ -45,9 +45,10 @@ struct ParalogGroup {
 // How variants bear on each other, judged by the molecules that support them.
 struct Relations {
   // Competing variants explain the same bases of the same molecules, in other copies. Both orders
-  // are listed, sorted.
+  // are listed, by variant, and the most alike first.
   std::vector<int32_t> variant, competitor;
   std::vector<int32_t> direction;  // 1, or -1 if the copies are inverted
+  std::vector<float> likeness;     // the share of their supporters that they have in common
   // By allele.
   // Another copy has it in the reference, so gene conversion may bring it.
   std::vector<uint8_t> converted;
@@ -57,6 +58,7 @@ struct Relations {
   template <class Visit>
   void each(Visit&& visit) {
     visit("variant", variant), visit("competitor", competitor), visit("direction", direction);
+    visit("likeness", likeness);
     visit("converted", converted), visit("next", next), visit("group", group);
   }
 };

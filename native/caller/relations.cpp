@@ -1,3 +1,4 @@
+#include <map>
 #include <numeric>
 #include <tuple>
 
@@ -101,7 +102,7 @@ Relations relate_variants(const ParalogGroup& paralogs, Span<int32_t> stray_plac
 
   Relations out;
   out.converted.resize(alleles), out.next.assign(alleles, -1), out.group.resize(alleles);
-  std::vector<std::tuple<int, int, int>> pairs;
+  std::map<std::tuple<int, int, int>, float> pairs;  // with their likeness
   std::vector<std::vector<int>> following(alleles);
   std::vector<int> competitors, beside, differing;
   for (int variant = 0; variant < alleles; ++variant) {
@@ -130,8 +131,12 @@ Relations relate_variants(const ParalogGroup& paralogs, Span<int32_t> stray_plac
     following[variant] = commonest(beside, 2);
     for (const int competitor :
          commonest(competitors, std::max<size_t>(2, asked * kCompetingPercent / 100))) {
-      pairs.emplace_back(variant, competitor / 2, competitor % 2 ? -1 : 1);
-      pairs.emplace_back(competitor / 2, variant, competitor % 2 ? -1 : 1);
+      const auto [first, last] =
+          std::equal_range(competitors.begin(), competitors.end(), competitor);
+      const float share = std::min(1.0f, static_cast<float>(last - first) / asked);
+      const int direction = competitor % 2 ? -1 : 1;
+      pairs[{variant, competitor / 2, direction}] += share / 2;
+      pairs[{competitor / 2, variant, direction}] += share / 2;
     }
   }
   for (int variant = 0; variant < alleles; ++variant) {
@@ -143,17 +148,23 @@ Relations relate_variants(const ParalogGroup& paralogs, Span<int32_t> stray_plac
       break;
     }
   }
-  std::sort(pairs.begin(), pairs.end());
-  pairs.erase(std::unique(pairs.begin(), pairs.end()), pairs.end());
+  std::vector<std::tuple<int, float, int, int>> ranked;
+  for (const auto& [pair, likeness] : pairs) {
+    const auto [variant, competitor, direction] = pair;
+    ranked.emplace_back(variant, -likeness, competitor, direction);
+  }
+  std::sort(ranked.begin(), ranked.end());
   std::iota(out.group.begin(), out.group.end(), 0);
   const auto leader = [&](int variant) {
     while (out.group[variant] != variant)
       variant = out.group[variant] = out.group[out.group[variant]];
     return variant;
   };
-  for (const auto& [variant, competitor, direction] : pairs) {
-    out.variant.push_back(variant), out.competitor.push_back(competitor),
-        out.direction.push_back(direction);
+  for (const auto& [variant, rank, competitor, direction] : ranked) {
+    out.variant.push_back(variant);
+    out.competitor.push_back(competitor);
+    out.direction.push_back(direction);
+    out.likeness.push_back(-rank);
     const int one = leader(variant), other = leader(competitor);
     out.group[std::max(one, other)] = std::min(one, other);
   }

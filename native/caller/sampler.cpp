@@ -5,6 +5,7 @@
 // moves for runs of them: switched on or off together, exchanged between a copy's slots, and
 // exchanged between copies.
 #include <cmath>
+#include <optional>
 #include <utility>
 
 #include "caller/slots.hpp"
@@ -15,7 +16,9 @@ namespace {
 
 // A run goes on, to either side, until it meets a gap of one of these widths between variants.
 constexpr int kGaps[] = {0, 0, 150, 300, 400, 500, 600, 800};
-constexpr int kMaxRun = 12;    // variants to each side
+// A run of n variants to one side is tried with a chance of this over n. So however long it is, it
+// is tried about as often, and costs no more for each of its variants.
+constexpr int kUsualRun = 6;
 constexpr int kDrift = 100;    // bases by which copies' diagonals may wander
 constexpr int kSlack = 20;     // and by which competitors' distances from a run's middle may differ
 constexpr int kMaxTract = 24;  // variants
@@ -41,7 +44,7 @@ class Chain {
         out_(out),
         wakes_(prior.group.size()),
         doubt_(paralogs.sites()),
-        moved_(paralogs.sites()) {}
+        claims_(paralogs.sites() * slots_.width()) {}
 
   void run(const Schedule& schedule) {
     const int variants = static_cast<int>(prior_.group.size());
@@ -161,20 +164,29 @@ class Chain {
     return {first, last};
   }
 
-  // How far a run reaches from a site, in the direction `step`, and at the same time from its like
-  // in another copy. Exchanges move variants between the two, so they leave the reach as it is.
-  int64_t reach(int site, int step, int like, int like_step) {
+  // One copy's side of a run: from a site, by steps of 1 or -1, on one slot or all.
+  struct Way {
+    int site, step, slot;
+  };
+
+  // How far a run reaches along two ways at once, unless it is too long for this turn. Exchanges
+  // move variants between the two, so they leave the reach as it is.
+  std::optional<int64_t> reach(const Way& one, const Way& other) {
     const int gap = kGaps[draw(std::size(kGaps))];
-    const int origins[] = {site, like}, steps[] = {step, like_step};
-    int ahead[] = {site + step, like + like_step};
+    const int longest = kUsualRun * (1 << 16) / (1 + draw(1 << 16));
+    const Way ways[] = {one, other};
+    int ahead[] = {one.site + one.step, other.site + other.step};
     int64_t reached = 0;
-    for (int variants = 0, before = -1; variants != before && variants < kMaxRun;) {
+    for (int variants = 0, before = -1; variants != before;) {
       before = variants;
       for (int copy = 0; copy < 2; ++copy) {
-        for (int& at = ahead[copy]; at >= 0 && at < paralogs_.sites(); at += steps[copy]) {
-          const int64_t distance = std::abs(paralogs_.start[at] - paralogs_.start[origins[copy]]);
+        const Way& way = ways[copy];
+        for (int& at = ahead[copy]; at >= 0 && at < paralogs_.sites(); at += way.step) {
+          const int64_t distance = std::abs(paralogs_.start[at] - paralogs_.start[way.site]);
           if (distance > reached + gap) break;
-          if (slots_.varies(at)) reached = std::max(reached, distance), ++variants;
+          if (!(way.slot == kAllSlots ? slots_.varies(at) : slots_.at(at, way.slot))) continue;
+          reached = std::max(reached, distance);
+          if (++variants > longest) return std::nullopt;
         }
       }
     }
@@ -185,9 +197,10 @@ class Chain {
     const int slots = slots_at(variant), slot = draw(slots),
               other = (slot + 1 + draw(slots - 1)) % slots;
     const int own = slots_.site_of(variant);
-    const int64_t low = locus(variant) - reach(own, -1, own, -1),
-                  high = locus(variant) + reach(own, 1, own, 1);
-    const auto [first, last] = sites_near(own, low, high);
+    const auto before = reach({own, -1, slot}, {own, -1, other});
+    const auto after = reach({own, 1, slot}, {own, 1, other});
+    if (!before || !after) return;
+    const auto [first, last] = sites_near(own, locus(variant) - *before, locus(variant) + *after);
     changes_.clear();
     for (int site = first; site < last; ++site) {
       const auto one = static_cast<uint8_t>(slots_.at(site, slot)),
@@ -205,13 +218,26 @@ class Chain {
               direction = prior_.direction[pair];
     const int64_t here = locus(variant), there = locus(competitor);
     const int slots = slots_at(variant), turns = whole ? slots : 1;
-    changes_.clear();
+    const int own = slots_.site_of(variant), like = slots_.site_of(competitor);
+    bool differs = false;
+    for (int turn = 0; turn < turns; ++turn) {
+      differs |= slots_.carries(variant, (slot + turn) % slots) !=
+                 slots_.carries(competitor, (other + turn) % slots_at(competitor));
+    }
+    if (!differs) return;
+    const int own_slot = whole ? kAllSlots : slot, like_slot = whole ? kAllSlots : other;
+    const auto before = reach({own, -1, own_slot}, {like, -direction, like_slot});
+    const auto after = reach({own, 1, own_slot}, {like, direction, like_slot});
+    if (!before || !after) return;
+    const int64_t low = -*before, high = *after;
+
     ++proposal_;
-    for (int turn = 0; turn < turns; ++turn)
-      hand_over(variant, (slot + turn) % slots, competitor, (other + turn) % slots_at(competitor));
-    if (changes_.empty()) return;
-    const int64_t low = -reach(slots_.site_of(variant), -1, slots_.site_of(competitor), -direction);
-    const int64_t high = reach(slots_.site_of(variant), 1, slots_.site_of(competitor), direction);
+    handovers_.clear();
+    for (int turn = 0; turn < turns; ++turn) {
+      const int one = (slot + turn) % slots, two = (other + turn) % slots_at(competitor);
+      if (slots_.carries(variant, one)) offer(variant, one, competitor, two);
+      if (slots_.carries(competitor, two)) offer(competitor, two, variant, one);
+    }
     const auto near = [&](int a, int b) {  // whether these competitors are of the run
       const int64_t offset = locus(a) - here;
       return offset >= low && offset <= high &&
@@ -231,35 +257,69 @@ class Chain {
           const int carried = paralogs_.allele_bounds[site] + slots_.at(site, from);
           for (int p = competitor_bounds_[carried]; p < competitor_bounds_[carried + 1]; ++p) {
             if (outward ? near(carried, prior_.competitor[p]) : near(prior_.competitor[p], carried))
-              hand_over(carried, from, prior_.competitor[p], to);
+              offer(carried, from, prior_.competitor[p], to);
           }
         }
       }
     }
+    list_changes();
+    if (changes_.empty()) return;
     const double gain = propose();
     exchange_work_ += slots_.fragments_weighed();
     for (const Change& change : changes_) {
-      if (slots_.at(change.site, change.slot))
+      const int allele = slots_.at(change.site, change.slot);
+      if (allele && would_lose(change.site, allele))
         doubt_[change.site] = std::max<float>(doubt_[change.site], std::exp(-std::abs(gain)));
     }
   }
 
-  // If one of two competitors is on its slot, and the other's slot is free, they change places.
-  void hand_over(int variant, int slot, int competitor, int other) {
-    if (!slots_.carries(variant, slot)) std::swap(variant, competitor), std::swap(slot, other);
-    const int from = slots_.site_of(variant), to = slots_.site_of(competitor);
-    if (other >= paralogs_.slots[to] || !slots_.carries(variant, slot) || slots_.at(to, other))
-      return;
-    const auto taken = [&](int site, int l) {
-      return moved_[site].first == proposal_ && moved_[site].second >> l & 1;
+  // Whether the last exchange touched all the slots of a site that have an allele.
+  bool would_lose(int site, int allele) {
+    for (int slot = 0; slot < paralogs_.slots[site]; ++slot) {
+      const Claim& touched = claim({site, slot, 0});
+      const bool moved = (touched.left == proposal_) != (touched.came == proposal_);
+      if (slots_.at(site, slot) == allele && !moved) return false;
+    }
+    return true;
+  }
+
+  // A variant leaves a slot, and its competitor comes to one.
+  struct Handover {
+    Change from, to;
+  };
+  // Of a slot: the last proposals in which a variant left it, and in which one came.
+  struct Claim {
+    uint64_t left, came;
+  };
+  Claim& claim(const Change& change) { return claims_[change.site * slots_.width() + change.slot]; }
+
+  // The first offer for each slot holds.
+  void offer(int variant, int slot, int competitor, int other) {
+    const auto allele = static_cast<uint8_t>(slots_.allele_of(competitor));
+    const Change from{slots_.site_of(variant), slot, 0};
+    const Change to{slots_.site_of(competitor), other, allele};
+    if (other >= paralogs_.slots[to.site]) return;
+    if (claim(from).left == proposal_ || claim(to).came == proposal_) return;
+    claim(from).left = claim(to).came = proposal_;
+    handovers_.push_back({from, to});
+  }
+
+  // Turns the handovers into changes. A variant stays if its competitor's slot is not left free.
+  void list_changes() {
+    const auto is_blocked = [&](const Handover& each) {
+      if (!slots_.at(each.to.site, each.to.slot) || claim(each.to).left == proposal_) return false;
+      claim(each.from).left = claim(each.to).came = 0;
+      return true;
     };
-    if (taken(from, slot) || taken(to, other)) return;
-    for (const Change& change :
-         {Change{from, slot, 0},
-          Change{to, other, static_cast<uint8_t>(slots_.allele_of(competitor))}}) {
-      changes_.push_back(change);
-      auto& [when, which] = moved_[change.site];
-      which = (std::exchange(when, proposal_) == proposal_ ? which : 0) | 1 << change.slot;
+    for (size_t before = 0; before != handovers_.size();) {
+      before = handovers_.size();
+      handovers_.erase(std::remove_if(handovers_.begin(), handovers_.end(), is_blocked),
+                       handovers_.end());
+    }
+    changes_.clear();
+    for (const auto& [from, to] : handovers_) {
+      if (claim(from).came != proposal_) changes_.push_back(from);
+      if (slots_.at(to.site, to.slot) != to.allele) changes_.push_back(to);
     }
   }
 
@@ -277,8 +337,8 @@ class Chain {
   std::vector<Change> changes_;
   std::vector<int> wakes_;  // the sweep in which each variant is next toggled
   std::vector<float> doubt_;
-  // By site: the last proposal that changed it, and which slots.
-  std::vector<std::pair<uint64_t, int>> moved_;
+  std::vector<Handover> handovers_;
+  std::vector<Claim> claims_;  // by site and slot
 };
 
 }  // namespace

@@ -33,7 +33,8 @@ def shard(source, start=0, end=None, median_depth=None, **settings):
     settings = CallerSettings(**settings)
     model = SampleModel(median_depth=median_depth)
     loaded = load_shard(ReadSource(source, settings.marking), start, end)
-    return call_shard(source.reference, loaded, start, end, settings, model)
+    own, _ = call_shard(source.reference, loaded, start, end, settings, model)
+    return own
 
 
 def calls(source, start=0, end=None, **settings):

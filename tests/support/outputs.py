@@ -24,3 +24,17 @@ def vcf_lines(directory, name="variants.vcf.gz"):
 def sam_lines(path, **options):
     with storage.local_copy(path) as local, pysam.AlignmentFile(str(local), **options) as reads:
         return [sorted(read.to_string().split("\t")) for read in reads]
+
+
+def tsv_rows(path):
+    """Return the lines of a table as dicts, with whole numbers as such."""
+    lines = [line for line in path.read_text().splitlines() if not line.startswith("##")]
+    header, *rows = [line.split("\t") for line in lines]
+    columns = [name.lstrip("#") for name in header]
+    return [
+        {
+            name: int(cell) if cell.isdigit() else cell
+            for name, cell in zip(columns, row, strict=True)
+        }
+        for row in rows
+    ]

@@ -13,7 +13,7 @@ import siren_genomics as siren
 from siren_genomics.caller.paralogs import plan
 
 from support.jobs import simulate, without_spark
-from support.outputs import vcf_lines
+from support.outputs import tsv_rows, vcf_lines
 from support.sequences import (
     dna,
     other_base,
@@ -117,7 +117,7 @@ def test_a_variant_in_one_of_identical_copies_is_one_event(study, name, count):
         assert (record.info["POOLED_AC"], record.info["POOLED_AN"]) == (1, 2 * count)
         assert record.samples[0]["GT"] == (None, None)
         assert record.alts == (other_base(record.ref),)
-        assert record.samples[0]["GP"] == pytest.approx((1 - 1 / count, 1 / count, 0), abs=0.17)
+        assert record.samples[0]["GP"] == pytest.approx((1 - 1 / count, 1 / count, 0), abs=0.05)
 
 
 @pytest.mark.parametrize("name", ["near", "inverted"])
@@ -132,11 +132,41 @@ def test_a_converted_tract_is_called_in_the_copy_that_took_it(study):
     assert placed(study / "run", "converted") == [(in_copy(0, at), "PASS", (0, 1)) for at in TRACT]
 
 
+def test_a_tract_between_close_copies_is_listed_with_its_donor(study):
+    [row] = tsv_rows(study / "run" / "gene_conversions.tsv")
+    assert (row["contig"], row["start"], row["end"]) == (
+        "converted",
+        in_copy(0, TRACT[0]),
+        in_copy(0, TRACT[-1] + 1),
+    )
+    assert (row["donor_start"], row["haplotypes"]) == (in_copy(1, TRACT[0]), 1)
+    assert {record.info["CONVERSION"] for record in records(study / "run", "converted")} == {
+        row["name"]
+    }
+
+
 def test_a_variant_on_every_haplotype_is_in_both_copies(study):
     assert placed(study / "run", "all") == [(in_copy(i), "PASS", (1, 1)) for i in range(2)]
 
 
-def test_a_lost_copy_is_reported_and_gives_no_passing_call(study):
+def test_the_repaired_reads_show_a_placed_variant_as_it_is_and_hide_an_unplaced_one(study):
+    def with_mapq(name, position):
+        with pysam.AlignmentFile(str(study / "run" / "alignments.bam")) as file:
+            reads = file.fetch(name, position - 20, position + 20)
+            return [read for read in reads if read.mapping_quality > 0]
+
+    (deletion,) = records(study / "run", "near")
+    spanning = [
+        read
+        for read in with_mapq("near", deletion.start)
+        if read.reference_start < deletion.start - 10 < deletion.stop + 10 < read.reference_end
+    ]
+    assert len(spanning) > 20
+    assert 0.3 < sum("D" in read.cigarstring for read in spanning) / len(spanning) < 0.7
+    assert with_mapq("same", in_copy(0)) == with_mapq("same", in_copy(1)) == []
+
+
+def test_a_lost_copy_is_reported_and_its_variant_is_called(study):
     rows = [
         line.split("\t")
         for line in (study / "run" / "copy_number.tsv").read_text().splitlines()[1:]
@@ -153,8 +183,8 @@ def test_a_lost_copy_is_reported_and_gives_no_passing_call(study):
     ]
     assert {(row[0], row[3]) for row in changes} == {("lost", "-1")}
     found = records(study / "run", "lost")
-    assert found
-    assert not any("PASS" in record.filter for record in found)
+    assert FLANK + 4000 in [record.start for record in found]
+    assert {"CopyNumber"}.isdisjoint(name for record in found for name in record.filter)
 
 
 def test_what_has_too_many_copies_is_listed(study):

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from siren_genomics.caller import kernels
-from siren_genomics.caller.paralogs.inference import ParalogGroup, ParalogPrior
+from siren_genomics.caller.paralogs.group import ParalogGroup
+from siren_genomics.caller.paralogs.inference import ParalogPrior
 
 from support.sequences import rng
 
