@@ -34,7 +34,7 @@ _MIN_HOLE_LOG_ODDS = 3.0
 _MAX_TRACTS = 3  # between two copies, within what is compared at once
 _GAP_REACH = 2  # bases
 _MIN_QUAL = 10
-_MAX_QUAL = 999
+_MAX_QUAL = 22  # some tracts are from a third copy, or have variants of their own
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Tract:
 
     @property
     def listed(self) -> ListedTract:
-        quality = min(_MAX_QUAL, round(-PHRED * self.log_odds))
+        quality = min(MAX_GQ, round(-PHRED * self.log_odds))
         return ListedTract(
             self.acceptor, self.donor, self.reverse, self.haplotypes, len(self.calls), quality
         )

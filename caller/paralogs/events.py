@@ -19,7 +19,7 @@ from siren_genomics.caller.model.artefacts import allow_for_artefacts
 from siren_genomics.caller.model.evidence import Evidence
 from siren_genomics.caller.model.genotypes import GenotypePosterior, infer_genotypes
 from siren_genomics.caller.paralogs.inference import ParalogPosterior
-from siren_genomics.caller.paralogs.places import Place, SortedPlaces, dosages_of
+from siren_genomics.caller.paralogs.places import Place, SortedPlaces, dosages_of, sample_weights
 from siren_genomics.caller.paralogs.plan import TileSet
 from siren_genomics.caller.paralogs.tiles import TILE
 from siren_genomics.genomeio import intervals
@@ -29,7 +29,7 @@ from siren_genomics.genomeio.variants.normal_form import normalise
 from siren_genomics.genomeio.variants.records import AMBIGUOUS_COPY, Genotype, Site
 
 _MIN_OWN_EVIDENCE = 15  # Phred; with less, a call rests on its neighbours and on conversion's prior
-_MAX_DOUBT = 0.04  # that a variant is elsewhere, if it stayed in every sample but nearly moved
+_MAX_DOUBT = 0.06  # that a variant is elsewhere, if it stayed in every sample but nearly moved
 _MAX_LISTED_PLACES = 10
 _MIN_PRESENCE = 1e-3  # a molecule less likely than this to lie at a site is not among its reads
 _MAX_NAMED_BASES = 12
@@ -133,7 +133,8 @@ class CallMaker:
         qual = round(self._event_quality(places, dosages), 1)
         by_probability = np.argsort(-np.count_nonzero(dosages, axis=1), kind="stable")
         listed = sorted(by_probability[:_MAX_LISTED_PLACES].tolist())
-        calls = [self._possible_call(places[number], dosages[number], qual) for number in listed]
+        weights = sample_weights(dosages)
+        calls = [self._possible_call(places[at], dosages[at], weights, qual) for at in listed]
 
         first = min(calls, key=lambda call: call.locus).site
         name = f"{_position_name(first)}{_brief(first.ref)}_{_brief(first.alts[0])}"
@@ -156,7 +157,9 @@ class CallMaker:
         samples = dosages.shape[1]
         return max(-PHRED * float(need), PHRED * -math.log(samples))
 
-    def _possible_call(self, place: Place, dosages: np.ndarray, qual: float) -> Call:
+    def _possible_call(
+        self, place: Place, dosages: np.ndarray, weights: np.ndarray, qual: float
+    ) -> Call:
         """Return one place of an event. Its depths count all molecules that may lie there."""
         evidence = self._evidence(place.site)
         stretch = evidence.stretch
@@ -178,7 +181,7 @@ class CallMaker:
         likelihoods = evidence.likelihoods[:, [0, place.allele]]
         for_ref, for_alt = likelihoods.T
         depths = [int((for_ref > for_alt).sum()), int((for_alt > for_ref).sum())]
-        posteriors = np.bincount(dosages, minlength=evidence.ploidy + 1) / len(dosages)
+        posteriors = np.bincount(dosages, weights, evidence.ploidy + 1)
         genotype = Genotype(
             alleles=[-1] * evidence.ploidy,
             allele_depths=depths,

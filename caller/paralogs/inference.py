@@ -21,15 +21,18 @@ from siren_genomics.genomeio.alignments import flags
 from siren_genomics.genomeio.columns import NativeColumns
 from siren_genomics.genomeio.intervals import Spans, Steps
 
-_CHAINS = 4
+CHAINS = 4
 _ANNEALING_SWEEPS = 24
 _SAMPLED_SWEEPS = 24
 _CONVERSION_RATE = 2e-3  # the chance that a haplotype has another copy's allele where they differ
 _MEAN_TRACT = 400  # the length of a converted stretch
 _SHARING_GAIN = 10  # conversion also spreads new variants: a second copy is so much likelier
-# In conversions and among many copies, chains get stuck and placements are missing more often.
+# The odds that a variant is elsewhere though it never moved, as all chains were stuck, or the
+# sample has what the model lacks: among few copies, among many, and in a conversion.
+_DOUBT_AMONG_FEW = 0.0015
+_DOUBT_AMONG_MANY = 0.02
+_DOUBT_IF_CONVERTED = 0.06
 _MAX_FEW_COPIES = 4
-_FRAGILE_DOUBT = 0.025
 _SURE_DOSAGE = 0.9  # on average; a competitor with as much has the variant already
 
 
@@ -96,10 +99,10 @@ def infer_paralogs(
     stray_placements = pool.placement[mismatches.row[is_in_no_site]].astype(np.int32)
     relations = kernels.relate_variants(paralogs, stray_placements, mismatches.locus[is_in_no_site])
     prior = _prior(sites, relations)
-    samples = kernels.sample_genotypes(paralogs, prior, _CHAINS, _ANNEALING_SWEEPS, _SAMPLED_SWEEPS)
+    samples = kernels.sample_genotypes(paralogs, prior, CHAINS, _ANNEALING_SWEEPS, _SAMPLED_SWEEPS)
 
     site_count = len(sites.start)
-    shape = _CHAINS * _SAMPLED_SWEEPS, site_count, -1 if site_count else 1
+    shape = CHAINS * _SAMPLED_SWEEPS, site_count, -1 if site_count else 1
     alleles = samples["alleles"].reshape(shape)
     placements = samples["posterior"]
     ties = find_ties(pool.reference, paralogs, relations, pool.of_placements("penalty"), alleles)
@@ -112,27 +115,24 @@ def infer_paralogs(
         is_converted=relations["converted"] != 0,
         alleles=alleles,
         placements=placements,
-        doubt=np.maximum(
-            samples["doubt"], _FRAGILE_DOUBT * _is_fragile(paralogs, relations, alleles)
-        ),
+        doubt=np.maximum(samples["doubt"], _least_doubts(paralogs, relations, alleles)),
         need=samples["need"],
         overloaded=found.overloaded,
     )
 
 
-def _is_fragile(
+def _least_doubts(
     paralogs: ParalogGroup, relations: NativeColumns, alleles: np.ndarray
 ) -> np.ndarray:
-    """Return whether each site has a converted variant, or one that many copies compete for."""
+    """Return the doubt that each site has whatever its samples say."""
     group = relations["group"]
     dosages = paralogs.mean_dosages(alleles)
-    is_open = dosages < _SURE_DOSAGE
-    has_open_competitor = (
-        np.bincount(relations["variant"], is_open[relations["competitor"]], len(group)) > 0
-    )
-    is_contested = (np.bincount(group)[group] > _MAX_FEW_COPIES) & has_open_competitor
-    is_fragile = ((relations["converted"] != 0) | is_contested) & (dosages > 0)
-    return np.logical_or.reduceat(is_fragile, paralogs.allele_bounds[:-1])
+    is_open = dosages[relations["competitor"]] < _SURE_DOSAGE
+    is_contested = np.bincount(relations["variant"], is_open, len(group)) > 0
+    has_many = np.bincount(group)[group] > _MAX_FEW_COPIES
+    doubts = np.where(has_many, _DOUBT_AMONG_MANY, _DOUBT_AMONG_FEW) * is_contested
+    doubts[relations["converted"] != 0] = _DOUBT_IF_CONVERTED
+    return np.maximum.reduceat(doubts * (dosages > 0), paralogs.allele_bounds[:-1])
 
 
 def _paralog_group(
