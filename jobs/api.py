@@ -10,8 +10,10 @@ from siren_genomics.jobs.commands import call as call_command
 from siren_genomics.jobs.commands import index as index_command
 from siren_genomics.jobs.commands import repair as repair_command
 from siren_genomics.jobs.commands import run as run_command
+from siren_genomics.jobs.commands import somatic as somatic_command
 from siren_genomics.jobs.commands.options import Options
 from siren_genomics.jobs.commands.samples import ReadInputs
+from siren_genomics.jobs.commands.somatic import PairInputs
 from siren_genomics.jobs.spark.session import GivenSession
 
 if TYPE_CHECKING:
@@ -85,3 +87,20 @@ def run(
     session = GivenSession(spark)
     reads = ReadInputs(reads1, reads2, samplesheet)
     return run_command.execute(session, reference, reads, output, options or Options())
+
+
+def somatic(
+    spark: SparkSession,
+    reference: PathLike,
+    tumour: PathLike | None = None,
+    normal: PathLike | None = None,
+    *,
+    output: PathLike,
+    samplesheet: PathLike | None = None,
+    options: Options | None = None,
+) -> dict[str, Any]:
+    """Call the mutations that a tumour has and its normal lacks, as `siren somatic` does."""
+    inputs = PairInputs(tumour, normal, samplesheet)
+    return somatic_command.execute(
+        GivenSession(spark), reference, inputs, output, options or Options()
+    )

@@ -11,7 +11,7 @@ from siren_genomics.jobs.version import VERSION
 
 if TYPE_CHECKING:
     from siren_genomics.aligner.smith_waterman import LocalAlignment, Scoring, smith_waterman
-    from siren_genomics.jobs.api import align, call, index, repair, run
+    from siren_genomics.jobs.api import align, call, index, repair, run, somatic
     from siren_genomics.jobs.commands.options import Options
 
 __version__ = VERSION
@@ -27,6 +27,7 @@ __all__ = [
     "repair",
     "run",
     "smith_waterman",
+    "somatic",
 ]
 _MODULES = ("aligner.smith_waterman", "jobs.commands.options", "jobs.api")  # the lightest first
 

@@ -90,7 +90,7 @@ def _call_regions(
     others = [region for region in regions if not region.is_plain]
     by_region = list(evidence_from_pileup(reference, reads, plain, settings.ploidy))
     for _, evidence in evidence_from_haplotypes(
-        reference, reads, others, settings, model.gaps, model.priors
+        reference, reads, others, settings, [model.gaps], model.priors
     ):
         by_region.append(evidence)
 

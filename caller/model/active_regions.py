@@ -58,8 +58,14 @@ def find_active_regions(
     """Return disjoint regions, in order. Each depends only on nearby reads, so shards agree."""
     snps = find_snps(differences.mismatches, reads, ploidy.at)
     gaps = find_gaps(reference, reads, differences, ploidy.at)
-    regions = regions_around(snps.as_candidates() + gaps, reference, ploidy)
-    loci = np.unique(snps.loci).tolist()
+    return with_neighbours(
+        regions_around(snps.as_candidates() + gaps, reference, ploidy), snps.loci
+    )
+
+
+def with_neighbours(regions: list[ActiveRegion], snp_loci: np.ndarray) -> list[ActiveRegion]:
+    """Return the regions, each with the candidate SNPs that its reads' flanks may have."""
+    loci = np.unique(snp_loci).tolist()
     return [region if region.is_plain else _with_neighbours(region, loci) for region in regions]
 
 

@@ -28,6 +28,7 @@ class SiteFragments:
     first_read: np.ndarray  # its place among the site's reads, in which mates are neighbours
     fragment: np.ndarray
     reverse: np.ndarray
+    is_flipped: np.ndarray  # whether its first mate is reversed: F2R1, and not F1R2
     mapq: np.ndarray
     end_distance: np.ndarray  # bases from the site to the nearer end of the read
     stray: np.ndarray
@@ -49,6 +50,7 @@ class SiteFragments:
             first_read=first_read,
             fragment=fragment[first_read],
             reverse=flags.has(reads.flag[rows], flags.REVERSE),
+            is_flipped=flags.is_flipped(reads.flag[rows]),
             mapq=reads.mapq[rows],
             end_distance=np.minimum(from_start, from_end).clip(0),
             stray=reads.stray[rows],

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -42,10 +42,10 @@ def evidence_from_haplotypes(
     reads: Reads,
     regions: list[ActiveRegion],
     settings: CallerSettings,
-    gaps: GapModel,
+    gaps: Sequence[GapModel],
     priors: Priors,
 ) -> Iterator[tuple[ActiveRegion, Evidence]]:
-    """Yield each region that has reads, with its evidence."""
+    """Yield each region that has reads, with its evidence. `gaps` are by sample."""
     for region, segments in cut_segments(reads, regions):
         search = _HaplotypeSearch(reference, region, segments, settings, gaps, priors)
         evidence = search.run()
@@ -64,7 +64,7 @@ class _HaplotypeSearch:
         region: ActiveRegion,
         segments: Segments,
         settings: CallerSettings,
-        gaps: GapModel,
+        gaps: Sequence[GapModel],
         priors: Priors,
     ) -> None:
         self._priors = priors
@@ -225,16 +225,15 @@ class _HaplotypeSearch:
             texts.append(self._scored_stretch.spell(haplotype, stretch.start, stretch.end))
         if not texts:
             return False
-        scores = kernels.read_likelihoods(
-            self._segments.sequence,
-            self._segments.qualities,
-            texts,
-            self._gaps,
-            self._origins,
-            len(stretch.text),
-            self._slack,
-        )
-        by_read = scores.reshape(-1, len(texts))[self._segments.order]
+        scores = [
+            kernels.read_likelihoods(
+                bases, qualities, texts, gaps, self._origins[rows], len(stretch.text), self._slack
+            )
+            for (bases, qualities, rows), gaps in zip(
+                self._segments.of_samples(), self._gaps, strict=True
+            )
+        ]
+        by_read = np.concatenate(scores).reshape(-1, len(texts))[self._segments.order]
         self._read_likelihoods = np.hstack([self._read_likelihoods, by_read + _UNEXPLAINED])
         return True
 

@@ -24,30 +24,33 @@ def weigh_marks(
 ) -> np.ndarray:
     """Return each mark's likelihood ratio: that the scarce allele has it, against chance.
 
-    `scarce` and `common` are the fragments' likelihoods for two alleles. Chance is what the common
-    one's fragments at the same place show.
+    `scarce` and `common` are the fragments' likelihoods for two alleles.
     """
     odds = scarce / common
+    is_weak = np.maximum(odds, 1 / odds) < _SURE_RATIO
+    is_near_end = fragments.end_distance < _NEAR_END
+    columns = np.stack(
+        [fragments.reverse, ~fragments.reverse, is_near_end, fragments.stray, is_weak]
+    )
+    reverse, forward, *others = weigh_traits(columns, _USUAL_SHARES, odds)
+    return np.array([(reverse + forward) / 2, *others, is_hairpin / _HAIRPIN_CHANCE])
+
+
+def weigh_traits(traits: np.ndarray, usual_shares: np.ndarray, odds: np.ndarray) -> np.ndarray:
+    """Return the likelihood ratio that nearly all of an allele's fragments have each trait.
+
+    `traits` are by trait and fragment, and `odds` are each fragment's for the allele. Chance is
+    what the other fragments at the same place show.
+    """
     has_scarce = odds >= CLEAR_RATIO
     has_common = odds <= 1 / CLEAR_RATIO
-    is_weak = np.maximum(odds, 1 / odds) < _SURE_RATIO
-    columns = np.stack(
-        [
-            fragments.reverse,
-            ~fragments.reverse,
-            fragments.end_distance < _NEAR_END,
-            fragments.stray,
-            is_weak,
-        ]
-    )
-    of_common = columns[:, has_common].sum(axis=1) + _PRIOR_FRAGMENTS * _USUAL_SHARES
+    of_common = traits[:, has_common].sum(axis=1) + _PRIOR_FRAGMENTS * usual_shares
     by_chance = of_common / (has_common.sum() + _PRIOR_FRAGMENTS)
     if_marked = np.maximum(_MARKED_SHARE, by_chance)
-    marked = columns[:, has_scarce].sum(axis=1)
+    marked = traits[:, has_scarce].sum(axis=1)
     log_ratios = marked * np.log(if_marked / by_chance)
     log_ratios += (has_scarce.sum() - marked) * np.log((1 - if_marked) / (1 - by_chance))
-    reverse, forward, *others = np.exp(log_ratios.clip(None, _MAX_LOG_RATIO))
-    return np.array([(reverse + forward) / 2, *others, is_hairpin / _HAIRPIN_CHANCE])
+    return np.exp(log_ratios.clip(None, _MAX_LOG_RATIO))
 
 
 def folds_back(reference: Reference, contig: int, scarce: Haplotype, common: Haplotype) -> bool:

@@ -23,6 +23,13 @@ class Segments:
     origin: np.ndarray  # the locus of each one's first base
     order: np.ndarray  # that puts them as `fragments` has them
     fragments: SiteFragments
+    sample_bounds: list[int]  # where each sample's begin, and where the last one's end
+
+    def of_samples(self) -> Iterator[tuple[NativeStrings, NativeStrings, slice]]:
+        """Yield each sample's bases, qualities and rows."""
+        for first, last in itertools.pairwise(self.sample_bounds):
+            bases = _slice(self.sequence, first, last)
+            yield bases, _slice(self.qualities, first, last), slice(first, last)
 
     @cached_property
     def texts(self) -> list[str]:
@@ -63,6 +70,7 @@ def cut_segments(
             origin=cut["origin"][first:last],
             order=order,
             fragments=SiteFragments.of(reads, rows[order], offsets[order]),
+            sample_bounds=[0, *np.searchsorted(rows, reads.sample_firsts).tolist(), len(rows)],
         )
         yield region, segments
 

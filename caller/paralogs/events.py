@@ -35,11 +35,6 @@ _MIN_PRESENCE = 1e-3  # a molecule less likely than this to lie at a site is not
 _MAX_NAMED_BASES = 12
 
 
-def is_first_place_of_event(site: Site) -> bool:
-    """Return whether a record is of an event that is named after its position."""
-    return site.event is not None and site.event.startswith(_position_name(site))
-
-
 class CallMaker:
     def __init__(
         self, posterior: ParalogPosterior, reference: Reference, model: SampleModel
@@ -136,8 +131,7 @@ class CallMaker:
         weights = sample_weights(dosages)
         calls = [self._possible_call(places[at], dosages[at], weights, qual) for at in listed]
 
-        first = min(calls, key=lambda call: call.locus).site
-        name = f"{_position_name(first)}{_brief(first.ref)}_{_brief(first.alts[0])}"
+        name = event_name(min(calls, key=lambda call: call.locus).site)
         samples_by_total = np.bincount(dosages.sum(axis=0))
         allele_count = int(samples_by_total[1:].argmax()) + 1
         sites = list({place.site for place in places})
@@ -191,11 +185,12 @@ class CallMaker:
         return Call(locus, site, genotype, evidence.fragments.fragment, likelihoods)
 
 
-def _position_name(site: Site) -> str:
-    return f"{site.contig_index + 1}_{site.start + 1}_"
-
-
 def _brief(bases: str) -> str:
     if len(bases) <= _MAX_NAMED_BASES:
         return bases
     return f"{len(bases)}x{zlib.crc32(bases.encode()):08x}"
+
+
+def event_name(first: Site) -> str:
+    """Return the name of an event, which is that of its first record."""
+    return f"{first.position_name}{_brief(first.ref)}_{_brief(first.alts[0])}"

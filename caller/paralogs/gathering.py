@@ -5,6 +5,7 @@ Each is placed anew, and stored with all its placements.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -96,25 +97,22 @@ class Gatherer:
         return replace(self, similar=self.similar.clipped(start - _REACH, end + _REACH))
 
     def gather(
-        self, loaded: LoadedReads, start: int, end: int, path: AnyPath
+        self,
+        loaded: LoadedReads,
+        start: int,
+        end: int,
+        path: AnyPath,
+        chosen: np.ndarray | None = None,
     ) -> tuple[Survey, PlacedReads]:
-        """Place the doubtful fragments whose first read starts between two loci, and store them."""
-        reference = self.aligner.index.reference
-        repeats = self.aligner.index.repeats.all
-        table = loaded.table
-        loci = loci_of(table, reference)
-        spans = aligned_lengths(table)
-        lengths = string_lengths(to_native(table["sequence"]))
-        mapq = numbers(table["mapq"])
-        usable = is_usable(table) & (lengths > 0) & (lengths <= MAX_READ_LENGTH)
-        usable &= ~reference.is_alt[reference.contig_at(loci)]
+        """Place the doubtful fragments whose first read starts between two loci, and store them.
 
-        # A tandem repeat is one locus: what lies wholly in it is not placed again.
-        repeat = repeats.enclosing(loci, loci + spans)
-        is_placeable = repeat < 0
-        # Nor is what fits nowhere: a mostly clipped read is of no copy that the reference has.
-        is_placeable &= spans >= _MIN_ALIGNED_SHARE * _bases_before_adapter(table, lengths)
-        chosen = self._choose_tiles(loci[usable & is_placeable], mapq[usable & is_placeable])
+        They are those of the `chosen` tiles, or else of those that `choose_tiles` gives.
+        """
+        reference = self.aligner.index.reference
+        table = loaded.table
+        loci, mapq, usable, is_placeable, repeat = reads = _ShardReads.of(self.aligner.index, table)
+        if chosen is None:
+            chosen = self._choose_tiles(reads)
         first_tile, last_tile = tiles.of_read_ends(table, reference)
         touches_chosen = intervals.among(first_tile, chosen) | intervals.among(last_tile, chosen)
         is_wanted = is_placeable & touches_chosen
@@ -138,9 +136,14 @@ class Gatherer:
         )
         return survey, places.collected(is_searched)
 
-    def _choose_tiles(self, loci: np.ndarray, mapq: np.ndarray) -> np.ndarray:
-        """Return the tiles whose fragments are gathered, from reads that are in locus order."""
-        read_tiles = loci // TILE
+    def choose_tiles(self, loaded: LoadedReads) -> np.ndarray:
+        """Return the tiles whose fragments a sample's reads ask to be gathered."""
+        return self._choose_tiles(_ShardReads.of(self.aligner.index, loaded.table))
+
+    def _choose_tiles(self, reads: "_ShardReads") -> np.ndarray:
+        is_counted = reads.is_usable & reads.is_placeable
+        mapq = reads.mapq[is_counted]
+        read_tiles = reads.loci[is_counted] // TILE
         doubtful, doubtful_reads = np.unique(read_tiles[mapq < _DOUBTFUL_MAPQ], return_counts=True)
         first_read = np.searchsorted(read_tiles, doubtful)
         all_reads = np.searchsorted(read_tiles, doubtful, "right") - first_read
@@ -271,3 +274,29 @@ def _draw_lots(table: pa.Table, fragments: np.ndarray) -> np.ndarray:
     hashes = scramble(base_codes(letters) @ place_values)
     hashes = (hashes ^ hashes >> 32) * np.uint64(0xD6E8FEB86659FD93)
     return hashes.reshape(fragments.shape).sum(axis=1) / 2.0**64
+
+
+class _ShardReads(NamedTuple):
+    """By row of a shard's table."""
+
+    loci: np.ndarray
+    mapq: np.ndarray
+    is_usable: np.ndarray
+    is_placeable: np.ndarray
+    repeat: np.ndarray  # the tandem repeat that holds it, or -1
+
+    @classmethod
+    def of(cls, index: Index, table: pa.Table) -> "_ShardReads":
+        reference = index.reference
+        loci = loci_of(table, reference)
+        spans = aligned_lengths(table)
+        lengths = string_lengths(to_native(table["sequence"]))
+        usable = is_usable(table) & (lengths > 0) & (lengths <= MAX_READ_LENGTH)
+        usable &= ~reference.is_alt[reference.contig_at(loci)]
+
+        # A tandem repeat is one locus: what lies wholly in it is not placed again.
+        repeat = index.repeats.all.enclosing(loci, loci + spans)
+        is_placeable = repeat < 0
+        # Nor is what fits nowhere: a mostly clipped read is of no copy that the reference has.
+        is_placeable &= spans >= _MIN_ALIGNED_SHARE * _bases_before_adapter(table, lengths)
+        return cls(loci, numbers(table["mapq"]), usable, is_placeable, repeat)

@@ -49,7 +49,7 @@ class Plan:
 
 def make_plan(surveys: list[Survey]) -> Plan:
     counts = PlacementCounts.total([survey.counts for survey in surveys])
-    gathered = np.concatenate([survey.gathered for survey in surveys])
+    gathered = intervals.distinct(*(survey.gathered for survey in surveys))
     graph = _TileGraph(counts, gathered)
     crowded = _crowded_tiles(counts)
     copies = _links(counts, _COPY_SHARE)

@@ -117,11 +117,12 @@ class Pool:
         columns["mate_contig_index"] = placed["contig_index"]
         return pa.table(columns)
 
-    def as_reads(self, primers: Primers | None) -> Reads:
-        """Return all rows in the form that the kernels take."""
-        table = self.table(np.arange(len(self.placed)))
-        groups = groups_of(self.reads, self.read_groups)[self.read]
-        return prepare_reads(table, self.reference, groups, primers)
+    def as_reads(self, primers: Primers | None, rows: np.ndarray | None = None) -> Reads:
+        """Return some rows, or all, in the form that the kernels take."""
+        if rows is None:
+            rows = np.arange(len(self.placed))
+        groups = groups_of(self.reads, self.read_groups)[self.read[rows]]
+        return prepare_reads(self.table(rows), self.reference, groups, primers)
 
     @cached_property
     def end_hashes(self) -> np.ndarray:

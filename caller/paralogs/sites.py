@@ -68,7 +68,7 @@ def build_sites(
     settings = replace(settings, haplotype_sources=("alignments",))  # the others are for clips
     parts = [_plain_sites(reference, reads, found.snps[~is_in_region], priors)]
     for region, evidence in evidence_from_haplotypes(
-        reference, reads, regions, settings, gaps, priors
+        reference, reads, regions, settings, [gaps], priors
     ):
         parts.append(_region_site(region, _with_supported_haplotypes(evidence), priors))
     return _joined(parts)

@@ -1,15 +1,18 @@
 """Reads in the form that the kernels take."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from siren_genomics.caller import kernels
+from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.alignments import flags
 from siren_genomics.genomeio.alignments.schema import loci_of
-from siren_genomics.genomeio.columns import NativeStrings, numbers, to_native, to_table
+from siren_genomics.genomeio.columns import NativeStrings, from_native, numbers, to_native, to_table
 from siren_genomics.genomeio.intervals import Spans
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.reference.primers import Primers
@@ -36,6 +39,7 @@ class Reads:
     fragment: np.ndarray
     group: np.ndarray  # int32: the index of the read group
     stray: np.ndarray  # whether it shows a sign of being from elsewhere, or misread
+    sample_firsts: tuple[int, ...] = ()  # the rows at which further samples begin
 
     def __len__(self) -> int:
         return len(self.locus)
@@ -126,3 +130,27 @@ def oriented(table: pa.Table, rows: np.ndarray, turned: np.ndarray) -> pa.Table:
     sequence = kernels.take_oriented(to_native(table["sequence"]), rows, turned, True)
     qualities = kernels.take_oriented(to_native(table["qualities"]), rows, turned, False)
     return to_table({"sequence": sequence, "qualities": qualities})
+
+
+def joined_samples(samples: Sequence[Reads]) -> Reads:
+    """Return several samples' reads as one. A fragment's number modulo theirs tells its sample."""
+
+    def joined(name: str) -> np.ndarray:
+        return np.concatenate([getattr(reads, name) for reads in samples])
+
+    def texts(name: str) -> NativeStrings:
+        return to_native(pa.concat_arrays([from_native(getattr(reads, name)) for reads in samples]))
+
+    steps_of_reads = np.concatenate([np.diff(reads.step_offsets) for reads in samples])
+    sizes = [len(reads) for reads in samples]
+    sample = np.repeat(np.arange(len(samples)), sizes)
+    plain = ("locus", "end", "steps", "cut_before", "cut_after", "flag", "mapq", "group", "stray")
+    columns: dict[str, Any] = {name: joined(name) for name in plain}
+    return Reads(
+        **columns,
+        step_offsets=intervals.bounds(steps_of_reads).astype(np.int32),
+        sequence=texts("sequence"),
+        qualities=texts("qualities"),
+        fragment=joined("fragment") * len(samples) + sample,
+        sample_firsts=tuple(np.cumsum(sizes[:-1]).tolist()),
+    )

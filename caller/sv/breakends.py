@@ -2,15 +2,14 @@
 
 import operator
 from bisect import bisect_left
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from siren_genomics.aligner.align import Aligner
-from siren_genomics.caller.germline.calls import Call
 from siren_genomics.caller.settings import CallerSettings
+from siren_genomics.caller.sv.called_alleles import CalledAllele
 from siren_genomics.caller.sv.junctions import Crossing, End, Junction, repeat_unit
 from siren_genomics.caller.sv.pairs import DiscordantPairs, PairCluster, is_discordant_anywhere
 from siren_genomics.caller.sv.piles import ClippedReads, Tail
@@ -48,6 +47,7 @@ class Breakend:
     clipped: np.ndarray  # the fragments that are clipped there
     support: Support  # for the junction; or else for an insertion of unknown length
     open_support: Support | None = None  # for such an insertion, if another end faces this one
+    in_normal: Support | None = None  # of a tumour's: what its normal's fragments say
 
     @property
     def is_precise(self) -> bool:
@@ -74,12 +74,12 @@ class BreakendFinder:
     def find(
         self,
         pairs: DiscordantPairs,
-        calls: list[Call],
+        alleles: list[CalledAllele],
         settings: CallerSettings,
         start: int,
         end: int,
     ) -> list[Breakend]:
-        """Return the breakends between two loci. The calls reach beyond them."""
+        """Return the breakends between two loci. The alleles are in order, and reach beyond them."""
         index = self.aligner.index
         reference = index.reference
         records = pairs.records
@@ -96,15 +96,16 @@ class BreakendFinder:
             for pile in piles
             if is_wanted(pile.end)
             and (tail := clipped.assemble(pile, self.sizes.reach))
-            and not _is_called_indel(reference, tail, calls)
+            and not _is_called_indel(reference, tail, alleles)
         }
         found = []
         for pile_end, tail in tails.items():
             if start <= pile_end.locus < end:
                 is_faced = any(tail.end.faces(other.end) for other in tails.values())
                 found.append(shard.from_tail(tail, is_faced=is_faced))
-        for crossing in _long_indels([call for call in calls if start <= call.locus < end]):
-            found += map(shard.from_indel, (crossing, crossing.reversed()))
+        for allele in alleles:  # reads may align across one that is long enough to be structural
+            if start <= allele.locus < end and abs(allele.gained) >= MIN_STRUCTURAL_LENGTH:
+                found += map(shard.from_indel, (allele.crossing, allele.crossing.reversed()))
         for cluster in pairs.clusters(start, end):
             if is_wanted(cluster.end):
                 found.append(shard.from_pairs(cluster))
@@ -167,7 +168,6 @@ class _ShardEvidence:
         return Junction.of(self._reference, *crossing), support
 
     def from_indel(self, crossing: Crossing) -> Breakend:
-
         crossing = crossing.tightened(self._reference)
         tail = crossing.onward(self._reference, _SPELLED_TAIL)
         return Breakend(
@@ -212,30 +212,19 @@ class _ShardEvidence:
         return end.text(self._reference, _WORD) + tail[:_WORD]
 
 
-def _long_indels(calls: list[Call]) -> Iterator[Crossing]:
-    """Yield the alleles that gain or lose enough to be structural. Reads may align across them."""
-    for call in calls:
-        ref = call.site.ref
-        for alt in call.site.alts:
-            if alt != "*" and abs(len(alt) - len(ref)) >= MIN_STRUCTURAL_LENGTH:
-                yield Crossing(End(call.locus - 1, 1), End(call.locus + len(ref), -1), alt)
-
-
-def _is_called_indel(reference: Reference, tail: Tail, calls: list[Call]) -> bool:
+def _is_called_indel(reference: Reference, tail: Tail, alleles: list[CalledAllele]) -> bool:
     """Return whether a tail only spells a short indel that was called, and the bases after it."""
     locus = operator.attrgetter("locus")
-    first = bisect_left(calls, tail.end.locus - _INDEL_REACH, key=locus)
-    for call in calls[first : bisect_left(calls, tail.end.locus + _INDEL_REACH, key=locus)]:
-        ref = call.site.ref
-        for alt in call.site.alts:
-            if alt == "*" or not 0 < abs(len(alt) - len(ref)) < _SMALL_INDEL:
-                continue
-            crossing = Crossing(End(call.locus - 1, 1), End(call.locus + len(ref), -1), alt)
-            crossing = (crossing if tail.end.step > 0 else crossing.reversed()).tightened(reference)
-            onward = crossing.onward(reference, len(tail.bases))
-            agreeing = sum(map(operator.eq, onward, tail.bases))
-            if crossing.end == tail.end and agreeing >= _MIN_INDEL_IDENTITY * len(tail.bases):
-                return True
+    first = bisect_left(alleles, tail.end.locus - _INDEL_REACH, key=locus)
+    for allele in alleles[first : bisect_left(alleles, tail.end.locus + _INDEL_REACH, key=locus)]:
+        if not 0 < abs(allele.gained) < _SMALL_INDEL:
+            continue
+        crossing = allele.crossing if tail.end.step > 0 else allele.crossing.reversed()
+        crossing = crossing.tightened(reference)
+        onward = crossing.onward(reference, len(tail.bases))
+        agreeing = sum(map(operator.eq, onward, tail.bases))
+        if crossing.end == tail.end and agreeing >= _MIN_INDEL_IDENTITY * len(tail.bases):
+            return True
     return False
 
 

@@ -69,7 +69,7 @@ def depth_records(reference: Reference, change: CopyNumberChange) -> list[Varian
     listed = 1 if change.is_placed else _MAX_LISTED_PLACES
     for place, ploidy in zip(change.places[:listed], ploidies, strict=False):
         kind = DUPLICATION if place.change > 0 else DELETION
-        site = _site(reference, kind, place.start.locus, place.end.locus, qual)
+        site = span_site(reference, kind, place.start.locus, place.end.locus, qual)
         if place.is_uncovered_end(reference):
             site.filters.append("NoReads")
         site.claim = "D"
@@ -89,7 +89,7 @@ def depth_records(reference: Reference, change: CopyNumberChange) -> list[Varian
     return [variant for variants in by_place for variant in variants]
 
 
-def _site(reference: Reference, kind: str, start: int, end: int, qual: float) -> StructuralSite:
+def span_site(reference: Reference, kind: str, start: int, end: int, qual: float) -> StructuralSite:
     """Return the record of a change between two loci."""
     contig = int(reference.contig_at(max(start, end - 1) - (start == end)))
     offset = int(reference.starts[contig])
@@ -111,7 +111,7 @@ def _site(reference: Reference, kind: str, start: int, end: int, qual: float) ->
 
 
 def _junction_site(reference: Reference, place: Rearrangement, qual: float) -> StructuralSite:
-    site = _site(reference, place.kind, place.start, place.end, qual)
+    site = span_site(reference, place.kind, place.start, place.end, qual)
     site.claim = "J"
     if place.junctions:
         junction = place.junctions[0]
@@ -175,7 +175,7 @@ def _breakend_sites(
         (first, second, inserted),
         (second, first, reverse_complement(inserted)),
     ):
-        site = _site(reference, BREAKEND, own.locus + 1, own.locus + 1, qual)
+        site = span_site(reference, BREAKEND, own.locus + 1, own.locus + 1, qual)
         site.last = None
         site.length = None
         site.alts = [_breakend_allele(reference, site.ref, own, other, bases)]

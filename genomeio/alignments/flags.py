@@ -24,3 +24,8 @@ def has(flag: np.ndarray, bits: int) -> np.ndarray:
 
 def has_mapped_mate(flag: np.ndarray) -> np.ndarray:
     return (flag & (PAIRED | MATE_UNMAPPED)) == PAIRED
+
+
+def is_flipped(flag: np.ndarray) -> np.ndarray:
+    """Return whether each read's fragment was copied from the reverse strand, as in F2R1."""
+    return has(flag, REVERSE) != has(flag, SECOND_MATE)

@@ -32,6 +32,8 @@ class Sample:
     name: str | None
     lanes: tuple[LaneFiles, ...]
     sex: str | None = None
+    patient: str | None = None
+    statuses: tuple[str, ...] = ()  # as its rows give them, each once
 
     @property
     def paths(self) -> list[AnyPath]:
@@ -43,7 +45,7 @@ class _SheetChecks:
 
     def __init__(self) -> None:
         self.sexes: dict[str, str] = {}
-        self._patients: dict[str, str] = {}
+        self.patients: dict[str, str] = {}
         self._spellings: dict[str, str] = {}
         self._first_lines: dict[object, int] = {}
 
@@ -56,9 +58,9 @@ class _SheetChecks:
             )
 
     def check_owner(self, sample: str, patient: str) -> None:
-        if patient and self._patients.setdefault(sample, patient) != patient:
+        if patient and self.patients.setdefault(sample, patient) != patient:
             raise SirenError(
-                f"samples of {patient!r} and {self._patients[sample]!r} would both be {sample!r}"
+                f"samples of {patient!r} and {self.patients[sample]!r} would both be {sample!r}"
             )
 
     def check_sex(self, sample: str, sex: str | None) -> None:
@@ -81,6 +83,7 @@ def read_sheet(path: AnyPath) -> list[Sample]:
         patients[_normal(row, "sample")].add(_normal(row, "patient"))
 
     lanes: dict[str, list[LaneFiles]] = defaultdict(list)
+    statuses: dict[str, set[str]] = defaultdict(set)
     checks = _SheetChecks()
     for number, row in rows:
         try:
@@ -95,9 +98,19 @@ def read_sheet(path: AnyPath) -> list[Sample]:
         except SirenError as error:
             raise InputError(path, f"line {number}: {error}") from None
         lanes[sample].append(lane)
+        statuses[sample].add(row.get("status", ""))
     if not lanes:
         raise InputError(path, "has no row below its header")
-    return [Sample(name, tuple(own), checks.sexes.get(name)) for name, own in lanes.items()]
+    return [
+        Sample(
+            name,
+            tuple(own),
+            checks.sexes.get(name),
+            checks.patients.get(name),
+            tuple(sorted(statuses[name])),
+        )
+        for name, own in lanes.items()
+    ]
 
 
 def _normal(row: dict[str, str], column: str) -> str:

@@ -1,6 +1,8 @@
 """The places of the records in a user's VCF or BCF."""
 
 import contextlib
+import itertools
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,6 +13,9 @@ from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.reference.region import Region
 from siren_genomics.genomeio.store import cache
 from siren_genomics.genomeio.store.storage import AnyPath
+from siren_genomics.genomeio.variants.normal_form import normalise
+
+_BASES = re.compile("[ACGTNacgtn]+")
 
 
 @contextlib.contextmanager
@@ -68,3 +73,36 @@ def _records_near(
     for name, region in regions.items():
         if name in file.index:
             yield from file.fetch(name, region.start, region.end)
+
+
+def read_frequencies(
+    path: AnyPath, reference: Reference, start: int, end: int
+) -> dict[tuple[int, str, str], float | None]:
+    """Return the AF, if it has one, of each allele between two loci, by its locus and normal form."""
+    regions = {reference.names[region.contig]: region for region in reference.regions(start, end)}
+    found: dict[tuple[int, str, str], float | None] = {}
+    with _opened(path) as file:
+        has_frequencies = "AF" in file.header.info
+        for record in _records_near(file, regions):
+            region = regions.get(record.contig)
+            if not (region and record.start < region.end and record.stop > region.start):
+                continue
+            locus = int(reference.starts[region.contig]) + record.start
+            ref = (record.ref or "").upper()
+            given = record.info.get("AF") if has_frequencies else None
+            frequencies = given if isinstance(given, tuple) else (given,)
+            for alt, frequency in itertools.zip_longest(record.alts or (), frequencies):
+                if alt and _BASES.fullmatch(ref + alt) and alt.upper() != ref:
+                    first, texts = normalise(reference, region.contig, locus, [ref, alt.upper()])
+                    found[first, texts[0], texts[1]] = (
+                        None if frequency is None else float(frequency)
+                    )
+    return found
+
+
+def check_frequencies(path: AnyPath, reference: Reference) -> None:
+    """Refuse, too, a file that does not define allele frequencies."""
+    check_sites(path, reference)
+    with _opened(path) as file:
+        if "AF" not in file.header.info or file.header.info["AF"].type != "Float":
+            raise InputError(path, "its header must define AF, as a Float in INFO")

@@ -40,6 +40,16 @@ class Site:
     def is_indel(self) -> bool:
         return any(len(alt) != len(self.ref) for alt in self.alts)
 
+    @property
+    def position_name(self) -> str:
+        """How the name of an event that begins with this record begins."""
+        return f"{self.contig_index + 1}_{self.start + 1}_"
+
+    @property
+    def is_first_place(self) -> bool:
+        """Whether it is of an event that is named after its position."""
+        return self.event is not None and self.event.startswith(self.position_name)
+
 
 @dataclass
 class Genotype:

@@ -20,6 +20,7 @@ COMMANDS = (
     "align",
     "call",
     "repair",
+    "somatic",
     "regions",
     "search",
     "matches",

@@ -39,10 +39,12 @@ from siren_genomics.jobs.stages.scan_reads import ScanSettings
 def execute(
     session: Session, reference: PathLike, reads: ReadInputs, output: PathLike, options: Options
 ) -> Summary:
-    return run_for_each_sample("align", session, reference, reads, output, options, _stages)
+    return run_for_each_sample("align", session, reference, reads, output, options, align_sample)
 
 
-def _stages(job: Job, sample: Sample, get_index: Callable[[], Index], options: Options) -> None:
+def align_sample(
+    job: Job, sample: Sample, get_index: Callable[[], Index], options: Options
+) -> None:
     lanes = scan_reads.run(job, sample, options.select(ScanSettings))
     table = align_lanes(job, get_index(), lanes, options)
     export_table(job, table, None, options)

@@ -116,7 +116,9 @@ def call_variants(
     learnt = learn_errors.run(job, source, workload.shards(), settings, learning)
     model = learnt.model
 
-    extras = _choose_extras(job, index, model, settings, options) if index else None
+    extras = None
+    if index and (options.repair or options.sv):
+        extras = choose_extras(job, index, model, settings, options)
     gatherer = extras.gatherer if extras else None
     shards = workload.shards(gatherer.similar if gatherer else None)
     called = call_shards.run(job, source, shards, extras, settings, model)
@@ -131,7 +133,7 @@ def call_variants(
         findings = Findings(called, depth, junctions, tracts)
         large = settle_structural.run(job, reference, sample, findings, settings)
     if index and large and gatherer:
-        plan = plan_paralogs.run(job, called)
+        plan = plan_paralogs.run(job, [shard.survey for shard in called])
         solved = call_paralogs.run(job, index, alignments.read_groups, plan, large, settings, model)
         genes = _read_genes(options, reference)
         estimate_copy_number.run(job, index, depth, settings.ploidy, genes)
@@ -151,11 +153,9 @@ def call_variants(
     return realignments
 
 
-def _choose_extras(
+def choose_extras(
     job: Job, index: Index, model: SampleModel, settings: CallerSettings, options: Options
-) -> ShardExtras | None:
-    if not (options.repair or options.sv):
-        return None
+) -> ShardExtras:
     aligner = wide_aligner(index, model, count_index_partitions(job, index, options))
     return ShardExtras(
         aligner=aligner,

@@ -8,9 +8,10 @@ from siren_genomics.genomeio.errors import PathLike, UsageError
 from siren_genomics.genomeio.store.text import is_name
 from siren_genomics.jobs.runtime.declaration import OptionSet, file_or_pipe, option, regular_file
 
-_ALIGNING = ("run", "align")
-_CALLING = ("run", "call", "repair")
-_ALIGNING_OR_CALLING = ("run", "align", "call", "repair")
+_ALIGNING = ("run", "align", "somatic")
+_CALLING_ONE = ("run", "call", "repair")
+_CALLING = (*_CALLING_ONE, "somatic")
+_ALIGNING_OR_CALLING = (*_CALLING, "align")
 _FINDING_REGIONS = ("regions",)
 
 _READS = "Reads and alignments"
@@ -53,7 +54,7 @@ class Options(OptionSet):
         None,
         "The sample's name. Default: from the input.",
         metavar="NAME",
-        commands=(*_ALIGNING_OR_CALLING, "search", "simulate", "evaluate"),
+        commands=(*_CALLING_ONE, "align", "search", "simulate", "evaluate"),
         overrides={"evaluate": {"help": "Which sample to take from a file that has several."}},
     )
     library: str | None = option(
@@ -175,7 +176,23 @@ class Options(OptionSet):
         "Genes, as BED or GFF3, by which copy numbers in duplications are named.",
         metavar="FILE",
         files=regular_file,
-        commands=_CALLING,
+        commands=_CALLING_ONE,
+        panel=_CALLS,
+    )
+    panel_of_normals: PathLike | None = option(
+        None,
+        "Alleles that normals show as artefacts. Mutations among them are filtered.",
+        metavar="VCF",
+        files=regular_file,
+        commands=("somatic",),
+        panel=_CALLS,
+    )
+    germline_resource: PathLike | None = option(
+        None,
+        "Inherited alleles with their frequencies in AF, as gnomAD has them.",
+        metavar="VCF",
+        files=regular_file,
+        commands=("somatic",),
         panel=_CALLS,
     )
     recalibrate: bool = option(
@@ -187,19 +204,19 @@ class Options(OptionSet):
     repair: bool = option(
         True,
         "Call all copies of a segmental duplication at once, and realign reads among them.",
-        commands=("run", "call"),
+        commands=("run", "call", "somatic"),
         panel=_CALLS,
     )
     sv: bool = option(
         True,
         "Also call structural and copy-number variants, into structural.vcf.gz.",
-        commands=("run", "call"),
+        commands=("run", "call", "somatic"),
         panel=_CALLS,
     )
     gvcf: bool = option(
         False,
         "Also write variants.g.vcf.gz, with reference blocks.",
-        commands=_CALLING,
+        commands=_CALLING_ONE,
         panel=_CALLS,
     )
     haplotypes: str = option(

@@ -87,7 +87,7 @@ def run_for_each_sample(
 
     def run_all_samples(job: Job) -> None:
         shared_index = functools.cache(partial(index_in, job))
-        folders = [_folder_name(sample.name or "") for sample in samples]
+        folders = [folder_name(sample.name or "") for sample in samples]
         listed: dict[str | None, Summary] = {}
         job.summary.facts["samples"] = listed
         for sample, folder in zip(samples, folders, strict=True):
@@ -103,7 +103,7 @@ def run_for_each_sample(
     return run_job(session, request, run_all_samples)
 
 
-def _folder_name(sample: str) -> str:
+def folder_name(sample: str) -> str:
     """Return a sample's name, percent-encoded where it could be taken for another path."""
     folder = "".join(
         letter if letter.isalnum() or letter in " ._+-" else quote(letter, safe="")

@@ -43,6 +43,7 @@ class Job:
         self.driver_results = output.driver_results
         self.summary = SummaryBuilder()
         self._work = output.work
+        self._scratch_prefix = ""
         self._check_held = output.check_held
         self._occurrences = Counter[str]()  # of each stage's name so far
         self._left_before = storage.files_under(output.work)  # by an earlier run
@@ -58,7 +59,16 @@ class Job:
 
     def scratch_folder(self, name: str) -> AnyPath:
         """Make a folder for data that lasts until the job ends."""
-        return _made(self._work / name)
+        return _made(self._work / f"{self._scratch_prefix}{name}")
+
+    @contextlib.contextmanager
+    def scratch_of(self, owner: str) -> Iterator[None]:
+        """Give the stages within their own scratch folders, as they run for several samples."""
+        self._scratch_prefix = f"{owner}-"
+        try:
+            yield
+        finally:
+            self._scratch_prefix = ""
 
     def result_folder(self, name: str) -> AnyPath:
         """Make a folder that is published with the job's results."""

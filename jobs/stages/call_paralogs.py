@@ -3,7 +3,6 @@
 What grows with the genome stays in scratch files. The driver learns only where the parcels lie.
 """
 
-import heapq
 import logging
 from dataclasses import dataclass, replace
 
@@ -35,9 +34,6 @@ from siren_genomics.jobs.stages.settle_structural import LargeChanges
 log = logging.getLogger("siren")
 
 _REALIGNED_TABLE = "repairs.parquet"
-_TASKS_PER_CORE = 3
-_READS_PER_TASK = 2_000_000  # placed reads; a lost task then costs about a minute
-_SET_OVERHEAD = 5000  # what a set costs beside its placed reads, in as many of those
 
 
 @dataclass(frozen=True)
@@ -81,17 +77,12 @@ def run(
         )
     directory = job.result_folder(_REALIGNED_TABLE)
     scratch = job.scratch_folder("paralogs")
-    max_tasks = max(_TASKS_PER_CORE * job.cores, sum(plan.set_reads) // _READS_PER_TASK)
-    units = [
-        (set_numbers, plan.sets.with_keys(set_numbers))
-        for set_numbers in _share_out(plan.set_reads, max_tasks)
-    ]
     settings = replace(settings, ploidy=large.zones.copy_numbers(settings.ploidy))
     caller = _SetCaller(
         index, read_groups, large.tract_fragments, settings, model, scratch, directory
     )
     by_number: dict[int, _CalledSet] = {}
-    for found in job.map("call paralog groups", caller, units):
+    for found in job.map("call paralog groups", caller, plan.share_out(job.cores)):
         by_number |= found
     sets = [by_number[number] for number in range(len(plan.set_reads))]
 
@@ -108,21 +99,6 @@ def run(
         overloaded=[each.overloaded for each in sets],
         tracts=[tract for each in sets for tract in each.tracts],
     )
-
-
-def _share_out(set_reads: list[int], max_tasks: int) -> list[list[int]]:
-    """Return the sets' numbers for each task. Tasks have about equal work, the heaviest first.
-
-    No task has much less than half the work of the first set alone: the stage would end no sooner.
-    """
-    costs = [reads + _SET_OVERHEAD for reads in set_reads]
-    useful_tasks = 2 * sum(costs) // max(costs, default=1)
-    task_count = min(max_tasks, len(costs), useful_tasks)
-    loads: list[tuple[int, list[int]]] = [(0, []) for _ in range(task_count)]
-    for number, cost in enumerate(costs):
-        lightest, members = loads[0]
-        heapq.heapreplace(loads, (lightest + cost, [*members, number]))
-    return [members for _, members in sorted(loads, reverse=True)]
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from siren_genomics.caller.paralogs.gathering import Gatherer
 from siren_genomics.caller.reads.loading import ReadSource
 from siren_genomics.caller.settings import CallerSettings
 from siren_genomics.caller.sv.breakends import BreakendFinder
+from siren_genomics.caller.sv.called_alleles import alleles_of
 from siren_genomics.caller.sv.pairs import DiscordantPairs
 from siren_genomics.caller.sv.records import InsertSizes, ShardRecords
 from siren_genomics.genomeio.intervals import LocusRange
@@ -128,7 +129,7 @@ def _call(
     pairs = DiscordantPairs(records, index.repeats, extras.sizes)
     if extras.seeks_junctions:
         finder = BreakendFinder(extras.aligner, extras.sizes)
-        save_object(finder.find(pairs, calls, settings, start, end), shard.junctions)
+        save_object(finder.find(pairs, alleles_of(calls), settings, start, end), shard.junctions)
     placed = None
     if extras.gatherer:
         gathered = scratch / f"gathered-{number}"

@@ -30,6 +30,7 @@ class LearningSettings:
 class Learnt:
     counts: SampleCounts
     model: SampleModel
+    sampled: list[list[LocusRange]]  # the stretches that each task counted
 
 
 def run(
@@ -57,7 +58,7 @@ def run(
     model = SampleModel.fit(
         counts, recalibrate=settings.recalibrate, downsample_paralogs=settings.downsample_paralogs
     )
-    return Learnt(counts, model)
+    return Learnt(counts, model, units)
 
 
 def _cut_at_shards(spans: list[LocusRange], shards: list[LocusRange]) -> list[LocusRange]:

@@ -11,7 +11,6 @@ from siren_genomics.caller.germline import gvcf
 from siren_genomics.caller.germline.calls import wanted_calls
 from siren_genomics.caller.germline.shard import ShardCalls
 from siren_genomics.caller.paralogs import merging, tiles
-from siren_genomics.caller.paralogs.events import is_first_place_of_event
 from siren_genomics.caller.paralogs.merging import ParalogCalls
 from siren_genomics.caller.paralogs.tiles import TILE
 from siren_genomics.caller.reads.loading import PADDING
@@ -152,7 +151,7 @@ def _count_records(sites: list[Site]) -> dict[str, int]:
     passing = [site for site in sites if not site.filters]
     indels = sum(site.is_indel for site in passing)
     # An event is counted in the shard of its first place, after which it is named.
-    events = {site.event for site in sites if is_first_place_of_event(site)}
+    events = {site.event for site in sites if site.is_first_place}
     return {
         "variants": len(sites),
         "passing_snps": len(passing) - indels,

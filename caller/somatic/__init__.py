@@ -1,0 +1,1 @@
+"""Somatic mutations, junctions and copy numbers, from a tumour and its normal."""

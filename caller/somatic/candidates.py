@@ -1,0 +1,84 @@
+"""Candidate mutations: what is kept of a contest, once its reads are gone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from siren_genomics.caller.model.evidence import SiteFragments
+from siren_genomics.caller.model.marks import CLEAR_RATIO, MARKS, weigh_marks, weigh_traits
+from siren_genomics.caller.somatic.contests import MIN_NATS, Contest
+from siren_genomics.caller.somatic.pair import SAMPLES, TUMOUR, sample_of
+from siren_genomics.caller.sv.called_alleles import CalledAllele
+
+# The shares of a place's fragments for which an allele's likelihood is kept.
+FRACTIONS = np.array(
+    [
+        *(0.0005, 0.001, 0.002, 0.0035, 0.005, 0.007, 0.01, 0.014, 0.02, 0.028, 0.038, 0.05),
+        *(0.065, 0.085, 0.11, 0.14, 0.175, 0.21, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5),
+        *(0.57, 0.65, 0.75, 0.85, 0.93, 0.99),
+    ]
+)
+SOMATIC_MARKS = (*MARKS, "orientation", "mapping")
+_DOUBTFUL_MAPQ = 40
+_USUAL_SHARES = np.array([0.5, 0.5, 0.05])
+
+
+@dataclass(frozen=True)
+class SomaticAllele:
+    """An allele at one place."""
+
+    allele: CalledAllele
+    log_likelihoods: np.ndarray  # by sample and fraction, against no fragment having it
+    depths: np.ndarray  # by sample, by F1R2 or F2R1, and by whether the fragment has it
+    elsewhere: tuple[float, ...]  # by sample: how many of those are of other copies
+    marks: np.ndarray  # the likelihood ratio for each of SOMATIC_MARKS, in the tumour
+    log_prior: float  # of the allele in a germline
+    may_be_damage: bool
+    is_paralog_aware: bool = False
+
+    @classmethod
+    def of(cls, contest: Contest, presence: np.ndarray | None = None) -> "SomaticAllele | None":
+        """Return None for too weak a contest. `presence` is each fragment's chance of lying here."""
+        fragments = contest.fragments
+        odds = contest.odds
+        sample = sample_of(fragments.fragment)
+        absence = np.zeros(len(odds)) if presence is None else 1 - presence
+        gains = (odds - 1) * (1 - absence)
+        by_fragment = np.log1p(gains[:, None] * FRACTIONS)
+        log_likelihoods = np.stack([by_fragment[sample == each].sum(axis=0) for each in SAMPLES])
+        if log_likelihoods[TUMOUR].max() < MIN_NATS:
+            return None
+
+        has_it = odds >= CLEAR_RATIO
+        is_clear = has_it | (odds <= 1 / CLEAR_RATIO)
+        cells = 4 * sample + 2 * fragments.is_flipped + has_it
+        own = sample == TUMOUR
+        return cls(
+            allele=contest.allele,
+            log_likelihoods=log_likelihoods.astype(np.float32),
+            depths=np.bincount(cells[is_clear], minlength=8).reshape(2, 2, 2),
+            elsewhere=tuple(
+                np.bincount(sample[is_clear], absence[is_clear], len(SAMPLES)).tolist()
+            ),
+            marks=_weigh_marks(fragments[own], odds[own], contest.is_hairpin),
+            log_prior=contest.log_prior,
+            may_be_damage=contest.may_be_damage,
+            is_paralog_aware=presence is not None,
+        )
+
+    @property
+    def is_indel(self) -> bool:
+        return bool(self.allele.gained)
+
+
+Candidate = Sequence[SomaticAllele]  # in order: where one mutation may be
+
+
+def _weigh_marks(fragments: SiteFragments, odds: np.ndarray, is_hairpin: bool) -> np.ndarray:
+    traits = np.stack(
+        [fragments.is_flipped, ~fragments.is_flipped, fragments.mapq < _DOUBTFUL_MAPQ]
+    )
+    flipped, straight, doubtful = weigh_traits(traits, _USUAL_SHARES, odds)
+    usual = weigh_marks(fragments, odds, np.ones_like(odds), is_hairpin)
+    return np.append(usual, [(flipped + straight) / 2, doubtful])
