@@ -34,6 +34,9 @@ class Recalibration:
         by_cycle[:, lowest] = np.maximum(by_cycle[:, lowest], _REPORTED_RATES[lowest, None])
         return cls(_phred_eighths(by_cycle), _phred_eighths(by_context))
 
+    def without_context(self) -> "Recalibration":
+        return replace(self, by_context=np.zeros_like(self.by_context))
+
     def apply(self, reads: Reads) -> Reads:
         read_groups = len(self.by_cycle)
         letters = kernels.recalibrate(reads, read_groups, self.by_cycle, self.by_context)

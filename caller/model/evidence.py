@@ -16,7 +16,7 @@ from siren_genomics.genomeio.keys import base_codes
 from siren_genomics.genomeio.reference.packed import Reference
 
 # Whatever its MAPQ, a read may be from elsewhere, or have been copied wrongly before sequencing.
-_MAX_TRUST = 45  # Phred
+MAX_TRUST = 45  # Phred
 _ERROR_RATES = np.minimum(0.75, 10 ** (np.arange(256) / -10))  # by base quality
 _ODDS_OF_EACH_ERROR = _ERROR_RATES / 3 / (1 - _ERROR_RATES)
 
@@ -70,7 +70,7 @@ class SiteFragments:
         Mates copy one molecule, so their evidence against a haplotype counts once: the stronger.
         """
         merged = np.minimum.reduceat(relative_to_best(read_likelihoods), self.first_read)
-        misplaced = 10 ** (-np.minimum(self.mapq, _MAX_TRUST) / 10)[:, None]
+        misplaced = 10 ** (-np.minimum(self.mapq, MAX_TRUST) / 10)[:, None]
         return relative_to_best(merged) * (1 - misplaced) + misplaced
 
 

@@ -21,7 +21,9 @@ FRACTIONS = np.array(
 )
 SOMATIC_MARKS = (*MARKS, "orientation", "mapping")
 _DOUBTFUL_MAPQ = 40
-_USUAL_SHARES = np.array([0.5, 0.5, 0.05])
+_USUAL_SHARES = np.array([0.05, 0.05])
+_ONE_SIDED = 0.98
+_POOR_ODDS = 40
 
 
 @dataclass(frozen=True)
@@ -76,9 +78,15 @@ Candidate = Sequence[SomaticAllele]  # in order: where one mutation may be
 
 
 def _weigh_marks(fragments: SiteFragments, odds: np.ndarray, is_hairpin: bool) -> np.ndarray:
-    traits = np.stack(
-        [fragments.is_flipped, ~fragments.is_flipped, fragments.mapq < _DOUBTFUL_MAPQ]
+    """A mutation has few fragments, so a side is a mark only if all but none are on it."""
+    ratios = dict(
+        zip(MARKS, weigh_marks(fragments, odds, np.ones_like(odds), is_hairpin), strict=True)
     )
-    flipped, straight, doubtful = weigh_traits(traits, _USUAL_SHARES, odds)
-    usual = weigh_marks(fragments, odds, np.ones_like(odds), is_hairpin)
-    return np.append(usual, [(flipped + straight) / 2, doubtful])
+    for mark, side in (("strand", fragments.reverse), ("orientation", fragments.is_flipped)):
+        ratios[mark] = weigh_traits(
+            np.stack([side, ~side]), np.full(2, 0.5), odds, _ONE_SIDED
+        ).mean()
+    # Damage makes a true allele's bases weak, but not so weak.
+    traits = np.stack([fragments.mapq < _DOUBTFUL_MAPQ, np.maximum(odds, 1 / odds) < _POOR_ODDS])
+    ratios["mapping"], ratios["quality"] = weigh_traits(traits, _USUAL_SHARES, odds)
+    return np.array([ratios[mark] for mark in SOMATIC_MARKS])

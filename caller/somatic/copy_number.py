@@ -40,6 +40,7 @@ _MIN_NORMAL_READS = 40
 _MAX_WINDOW_EVIDENCE = 5.0  # nats, from depth
 _WAVE = 0.02
 _MIN_IMBALANCE_NATS = 15.0  # of the SNPs, for segments to tell the purity
+_MIN_LONE_LOG_RATIO = 0.2  # without that, for a segment to stand on its depth alone
 _CLOSE_NATS = 3.0
 _MAX_PURITY_RANGE = 0.15
 _MAD_TO_DEVIATION = 1.4826
@@ -163,6 +164,8 @@ def fit_profile(reference: Reference, windows: Windows, ploidy: Steps) -> CopyPr
         reason = "no segment shows an imbalance of inherited SNPs"
     elif max(close) - min(close) > _MAX_PURITY_RANGE:
         reason = f"the segments fit any purity from {min(close):.2f} to {max(close):.2f}"
+    if imbalance < _MIN_IMBALANCE_NATS:
+        segments = [each for each in segments if abs(math.log(each.ratio)) >= _MIN_LONE_LOG_RATIO]
     drawn = track.joined(_MAX_FITTED_WINDOWS // 3)
     return CopyProfile(
         purity=None if reason else round(best.purity, 2),

@@ -10,7 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from siren_genomics.caller import kernels
+from siren_genomics.caller.bqsr.counts import SampleCounts
+from siren_genomics.caller.bqsr.recalibration import describe_qualities
 from siren_genomics.caller.model.candidates import varying_loci
+from siren_genomics.caller.model.evidence import MAX_TRUST
 from siren_genomics.caller.reads.differences import Differences
 from siren_genomics.caller.reads.prepared import Reads
 from siren_genomics.genomeio import intervals
@@ -22,11 +25,22 @@ from siren_genomics.genomeio.reference.packed import Reference
 LETTERS = "ACTG"  # by their codes, in which a complement differs by 2
 CHANGES = 256
 _GOOD_QUALITY = 25
-_GOOD_ODDS = 10 ** (-_GOOD_QUALITY / 10) / 3  # of one error, beyond which a base is poor
+_GOOD_MARGIN = 6  # or this far below the commonest quality, if damage has lowered that
 _MIN_MAPQ = 30
 _MIN_VARIANT_EVIDENCE = 40  # Phred; the sample's own variants are left out
 _PRIOR_ERRORS = 4
 _MIN_SCALE = 0.2
+
+
+def good_quality_of(counts: SampleCounts) -> int:
+    """Return the recalibrated quality from which a sample's bases count as good."""
+    qualities = describe_qualities(counts.by_cycle)
+    commonest = max(qualities, key=lambda each: each["bases"], default={"observed": 0})
+    return int(np.clip(commonest["observed"] - _GOOD_MARGIN, 1, _GOOD_QUALITY))
+
+
+def _error_odds(quality: np.ndarray | float) -> np.ndarray:
+    return np.power(10, quality / -10) / 3
 
 
 def changes_at(reference: Reference, loci: np.ndarray, letters: np.ndarray) -> np.ndarray:
@@ -59,7 +73,7 @@ class DamageCounts:
 
     @classmethod
     def of(
-        cls, reference: Reference, reads: Reads, ploidy: Steps, span: LocusRange
+        cls, reference: Reference, reads: Reads, ploidy: Steps, good_quality: int, span: LocusRange
     ) -> "DamageCounts":
         """Count the recalibrated reads that start between two loci."""
         start, end = span
@@ -69,13 +83,13 @@ class DamageCounts:
         varying = varying_loci(reference, reads, differences, ploidy.at, _MIN_VARIANT_EVIDENCE)
 
         found = differences.mismatches
-        is_error = is_counted[found.row] & (found.quality >= _GOOD_QUALITY)
+        is_error = is_counted[found.row] & (found.quality >= good_quality)
         is_error &= ~intervals.among(found.locus, intervals.distinct(varying))
         found = found.take(np.flatnonzero(is_error))
         forward, reverse = changes_at(reference, found.locus, found.base)
         errors = np.bincount(np.where(is_flipped[found.row], reverse, forward), minlength=CHANGES)
 
-        runs = kernels.find_sure_runs(reads, _GOOD_QUALITY)
+        runs = kernels.find_sure_runs(reads, good_quality)
         bases = np.zeros(CHANGES // 4)
         for strand in (0, 1):
             own = is_counted[runs["row"]] & (is_flipped[runs["row"]] == strand)
@@ -99,14 +113,15 @@ def _count_contexts(
 
 @dataclass(frozen=True)
 class DamageModel:
+    good_quality: int
     foretold: float  # the mean rate of each error at a good base, by the qualities
     rates: np.ndarray  # by change: what it truly is
 
     @classmethod
-    def fit(cls, counts: DamageCounts) -> "DamageModel":
-        good = counts.by_quality[_GOOD_QUALITY:]
-        odds = 10 ** (np.arange(_GOOD_QUALITY, 256) / -10) / 3
-        foretold = float((good @ odds + _GOOD_ODDS) / (good.sum() + 1))
+    def fit(cls, counts: DamageCounts, good_quality: int) -> "DamageModel":
+        good = counts.by_quality[good_quality:]
+        odds = _error_odds(np.arange(good_quality, len(counts.by_quality)))
+        foretold = float((good @ odds + odds[0]) / (good.sum() + 1)) + 10 ** (-MAX_TRUST / 10)
 
         # A context with few errors stays near what the same substitution has in the others.
         shape = 4, 4, 4, 4
@@ -115,13 +130,14 @@ class DamageModel:
         ratios = (errors + _PRIOR_ERRORS) / (expected + _PRIOR_ERRORS)
         usual = np.median(ratios, axis=(0, 2), keepdims=True)
         ratios = (errors + _PRIOR_ERRORS) / (expected + _PRIOR_ERRORS / usual)
-        return cls(foretold, foretold * ratios.ravel())
+        return cls(good_quality, foretold, foretold * ratios.ravel())
 
     def corrected(self, odds: np.ndarray, changes: np.ndarray) -> np.ndarray:
         """Return the odds that each base is an error, from those that its quality gives."""
         rates = self.rates[changes]
         scale = (rates / self.foretold).clip(_MIN_SCALE, 1)
-        return np.where(odds <= _GOOD_ODDS, odds * scale, odds) + (rates - self.foretold).clip(0)
+        is_good = odds <= _error_odds(self.good_quality - 0.5)
+        return np.where(is_good, odds * scale, odds) + (rates - self.foretold).clip(0)
 
     def by_substitution(self) -> dict[str, float]:
         """Return each substitution's mean rate on the copied strand, as under "G>T"."""

@@ -28,7 +28,7 @@ from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.variants.records import AMBIGUOUS_COPY, Variant
 from siren_genomics.genomeio.variants.somatic import SomaticGenotype, SomaticSite
 
-MIN_CHANCE = 0.75  # that a mutation is somatic, for it to pass
+MIN_CHANCE = 0.6  # that a mutation is somatic, for it to pass
 _MIN_PLACE_CHANCE = 0.95
 _MIN_LISTED_CHANCE = 0.015
 _MAX_LISTED_PLACES = 10

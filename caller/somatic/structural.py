@@ -25,10 +25,12 @@ from siren_genomics.genomeio.variants.records import Variant
 from siren_genomics.genomeio.variants.somatic import NEUTRAL_LOSS, SegmentGenotype
 from siren_genomics.genomeio.variants.structural import DELETION, DUPLICATION, StructuralGenotype
 
-# The shares of the normal's fragments that an inherited junction or an artefact may have, and their
-# priors against a somatic one's. Reads of a junction are often lost, so it may have few.
-_NORMAL_SHARES = np.array([0.05, 0.15, 0.3, 0.5, 0.95])
-_NORMAL_ODDS = np.array([1, 3, 10, 30, 15])
+# The shares of the normal's fragments that an inherited junction may have, and their priors against
+# a somatic one's. An artefact of the place has about the share that it has in the tumour.
+_INHERITED_SHARES = np.array([0.3, 0.5, 0.95])
+_INHERITED_ODDS = np.array([10, 30, 15])
+_ARTEFACT_RATIOS = np.array([0.6, 1])
+_ARTEFACT_ODDS = np.array([1, 3])
 _MIN_WRITTEN_CHANCE = 0.05
 
 
@@ -80,8 +82,11 @@ def _in_normal(place: Rearrangement) -> list[Support]:
 
 def _chance_of_new(places: Places, contamination: float) -> float:
     """Return the chance that the normal has no more of a junction than the tumour in it gives."""
-    shares = np.append(contamination / 2, _NORMAL_SHARES) / len(places)
-    log_weights = np.log(np.append(1, _NORMAL_ODDS))
+    nats = np.concatenate([support.nats for place in places for support in place.supports])
+    in_tumour = (nats >= CLEAR_NATS).sum() / (1 + (np.abs(nats) >= CLEAR_NATS).sum())
+    like_tumour = in_tumour * np.append(contamination, _ARTEFACT_RATIOS)
+    shares = np.append(like_tumour, _INHERITED_SHARES / len(places))
+    log_weights = np.log([1, *_ARTEFACT_ODDS, *_INHERITED_ODDS])
     for supports in map(_in_normal, places):
         for support in supports:  # the sides see the same fragments, so they count as one
             ratios = np.exp(support.nats.astype(float))[:, None]

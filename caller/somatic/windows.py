@@ -19,6 +19,7 @@ B_FRACTIONS = np.linspace(0.5, 0.99, 50)  # of the commoner allele
 _SURE_MAPQ = 40
 _CLEAR = 0.01  # a fragment's likelihood for the allele that it lacks
 _MIN_SNP_EVIDENCE = 40
+_MIN_SNP_GAP = 250  # nearer ones have the same fragments, which would count again
 _MIN_DEPTH = 10
 _BALANCED = 0.25, 0.75  # the shares of the normal's fragments that a heterozygous SNP may have
 _HOMOZYGOUS = 0.95
@@ -43,8 +44,8 @@ class InheritedSnps:
     ) -> "InheritedSnps":
         reads, differences = pair.only(NORMAL)
         snps = find_snps(differences.mismatches, reads, ploidy.at, _MIN_SNP_EVIDENCE)
-        is_alone = np.diff(snps.loci, prepend=0) > 0
-        snps = snps[is_alone & (snps.loci >= start) & (snps.loci < end)]
+        is_first = np.diff(snps.loci, prepend=0) > _MIN_SNP_GAP
+        snps = snps[is_first & (snps.loci >= start) & (snps.loci < end)]
         pileup = Pileup.at(pair.reads, snps.loci)
         snp = np.repeat(np.arange(len(snps.loci)), np.diff(pileup.bounds))
         rows = np.arange(len(snp))

@@ -32,6 +32,7 @@ class Library:
     error_rate: float
     duplicate_rate: float
     single: bool
+    oxidation_rate: float = 0
 
     @property
     def mates(self) -> int:
@@ -108,6 +109,9 @@ def _draw(
         low = np.where(backward, start + size - covered, start)
         bases = _bases(donor, low, covered, backward, library.read_length)
         kept &= ~(bases == ord("N")).any(axis=1)
+        if library.oxidation_rate:  # of the first mate's strand; the second reads the other
+            own, damaged = b"CA" if mate else b"GT"
+            bases[(bases == own) & (random.random(bases.shape) < library.oxidation_rate)] = damaged
         mates.append((low, backward, bases))
 
     tables = []

@@ -15,6 +15,7 @@ from siren_genomics.genomeio.store import compression, htslib, storage
 from siren_genomics.genomeio.store.compression import Chunks
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.genomeio.variants.records import AMBIGUOUS_COPY
+from siren_genomics.genomeio.variants.somatic import TUMOUR_KEY
 
 _UNKNOWN = re.compile(r"[^ACGT]")
 _MATE = re.compile(r"[\[\]]")
@@ -52,7 +53,7 @@ def read_records(
     number = 0
     with _opened(path) as file:
         try:
-            column = _choose(path, list(file.header.samples), sample)
+            column = _choose(path, list(file.header.samples), sample or _tumour_of(file.header))
             for number, record in enumerate(file, 1):
                 try:
                     found = _convert(record, column, reference, contig_loci)
@@ -102,6 +103,11 @@ def _without_blank_lines(chunks: Chunks) -> Chunks:
         if whole := whole.strip():
             yield _LINE_ENDS.sub(b"\n", whole + b"\n")
     yield rest.strip().removesuffix(b"\x1a")
+
+
+def _tumour_of(header: pysam.VariantHeader) -> str | None:
+    """Return the sample that a somatic caller's header names as the tumour."""
+    return next((line.value for line in header.records if line.key == TUMOUR_KEY), None)
 
 
 def _choose(path: AnyPath, samples: list[str], wanted: str | None) -> int:

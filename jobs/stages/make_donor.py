@@ -6,6 +6,7 @@ from bisect import bisect_left
 from collections import Counter
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from siren_genomics.genomeio.intervals import LocusRange
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.store import cache, storage
 from siren_genomics.genomeio.store.manifest import map_array
+from siren_genomics.genomeio.store.scratch import load_object, save_object
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.genomeio.variants import vcf
 from siren_genomics.genomeio.variants.external_vcf import GenotypedRecord
@@ -39,6 +41,7 @@ class DonorSettings:
     rates: Rates
     variants: str | None  # a VCF, in place of drawing them
     sample: str | None
+    truth_name: str
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,31 @@ class StoredDonor:
             segments = map_array(cache.fetched(self.scratch / f"segments-{number}"), SEGMENT)
             donors.append(Donor(letters, segments, segments["offset"].copy()))
         return donors
+
+    def load_mutations(self, run_number: int) -> list[Mutation]:
+        return load_object(self.scratch / f"mutations-{run_number}")
+
+
+def write_truth(
+    job: Job, reference: Reference, name: str, scratch: AnyPath, runs: int, path: Path
+) -> None:
+    """Join the truth that each run of contigs left in a scratch folder."""
+    with job.step("write truth"):
+        path.parent.mkdir(exist_ok=True)
+        header = vcf.header_with(truth.HEADER, reference, [name], VERSION, job.command_line)
+        vcf.join_shards(
+            header, [scratch / f"truth-{number}" for number in range(runs)], path, reference
+        )
+
+
+def store_haplotypes(
+    reference: Reference, loci: LocusRange, kept: list[Mutation], scratch: AnyPath, run_number: int
+) -> int:
+    """Store those of one run of contigs, and return how many letters they have."""
+    with storage.writing(scratch / f"letters-{run_number}") as file:
+        segments = write_haplotypes(reference, loci, kept, file)
+    storage.write_bytes(scratch / f"segments-{run_number}", segments.tobytes())
+    return int(segments["length"].sum())
 
 
 @dataclass(frozen=True)
@@ -92,11 +120,8 @@ def run(
         log.warning("%s: %d variants were left out, as they %s", settings.variants, count, reason)
 
     name = settings.sample or "donor"
-    with job.step("write truth"):
-        (job.driver_results / folder).mkdir(exist_ok=True)
-        header = vcf.header_with(truth.HEADER, reference, [name], VERSION, job.command_line)
-        pieces = [scratch / f"truth-{number}" for number in range(len(runs))]
-        vcf.join_shards(header, pieces, job.driver_results / folder / TRUTH_VCF, reference)
+    path = job.driver_results / folder / settings.truth_name
+    write_truth(job, reference, name, scratch, len(runs), path)
     variant_counts = sum((each.variants for each in made), Counter[str]())
     return StoredDonor(
         reference=reference,
@@ -146,11 +171,10 @@ class _DonorMaker:
         self, number: int, loci: LocusRange, kept: list[Mutation], left_out: Counter[str]
     ) -> _MadeRun:
         vcf.write_piece(truth.lines(self.reference, kept), self.scratch / f"truth-{number}")
-        with storage.writing(self.scratch / f"letters-{number}") as file:
-            segments = write_haplotypes(self.reference, loci, kept, file)
-        storage.write_bytes(self.scratch / f"segments-{number}", segments.tobytes())
+        save_object(kept, self.scratch / f"mutations-{number}")
+        letters = store_haplotypes(self.reference, loci, kept, self.scratch, number)
         variants = Counter(f"{mutation.cause}_variants" for mutation in kept)
-        return _MadeRun(int(segments["length"].sum()), variants, left_out)
+        return _MadeRun(letters, variants, left_out)
 
 
 def _draw_conversions(job: Job, maker: _DonorMaker, runs: list[LocusRange]) -> list[list[Mutation]]:

@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from siren_genomics.evaluation.simulation import oracle, reads
 from siren_genomics.evaluation.simulation.reads import Library
@@ -38,9 +39,9 @@ class _FragmentBatch(NamedTuple):
     size: int
 
 
-def fastq_path(folder: AnyPath, mate: int) -> AnyPath:
+def fastq_path(folder: AnyPath, mate: int, name: str = "donor") -> AnyPath:
     """Return the file of the first mates (0) or of the second (1)."""
-    return folder / f"donor_{mate + 1}.fq.gz"
+    return folder / f"{name}_{mate + 1}.fq.gz"
 
 
 def run(
@@ -57,11 +58,12 @@ def run(
     made = job.map("make reads", partial(_sequence, donor, library, oracle_folder), batches)
 
     results = job.result_folder(folder) if folder else job.results
-    joins = []
-    for mate in range(library.mates):
-        pieces = [_piece_path(donor, mate, batch.number) for batch in batches]
-        joins.append(partial(concatenate_files, pieces, fastq_path(results, mate)))
-    job.run_all("join reads", joins, on_driver=True)
+    _join(
+        job,
+        donor.scratch,
+        len(batches),
+        [fastq_path(results, mate) for mate in range(library.mates)],
+    )
 
     count = library.mates * sum(fragments for fragments, _ in made)
     if not count:
@@ -82,8 +84,7 @@ def _sequence(
     random = np.random.default_rng([donor.seed, _READ_STREAM, batch.number])
     placed = oracle_folder is not None
     mates = reads.draw(donor.load(), library, batch.size, batch.first, random, placed=placed)
-    for mate, table in enumerate(mates):
-        storage.write_bytes(_piece_path(donor, mate, batch.number), reads.as_fastq(table))
+    _write_pieces(mates, donor.scratch, batch.number)
     fragments = len(mates[0])
     if oracle_folder is None:
         return fragments, None
@@ -92,5 +93,50 @@ def _sequence(
     return fragments, write_table_part(rows, donor.reference, path)
 
 
-def _piece_path(donor: StoredDonor, mate: int, number: int) -> AnyPath:
-    return donor.scratch / f"reads-{mate}-{number}"
+def sequence_cells(
+    job: Job, cells: list[tuple[StoredDonor, float]], library: Library, name: str, stream: int
+) -> int:
+    """Write the FASTQ files of a sample with a share of each kind of cell; return its reads."""
+    size = _BASES_PER_TASK // library.read_length
+    scratch = job.scratch_folder(name)
+    units: list[tuple[StoredDonor, _FragmentBatch]] = []
+    first = 0
+    for donor, share in cells:
+        end = first + round(share * library.fragments(donor.letters))
+        for start in range(first, max(end, first + 1), size):
+            units.append((donor, _FragmentBatch(len(units), start, min(size, end - start))))
+        first = end
+    made = job.map("make reads", partial(_sequence_cells, library, scratch, stream), units)
+    _join(
+        job,
+        scratch,
+        len(units),
+        [fastq_path(job.results, mate, name) for mate in range(library.mates)],
+    )
+    return library.mates * sum(made)
+
+
+def _sequence_cells(
+    library: Library, scratch: AnyPath, stream: int, unit: tuple[StoredDonor, _FragmentBatch]
+) -> int:
+    donor, batch = unit
+    random = np.random.default_rng([donor.seed, _READ_STREAM, batch.number, stream])
+    mates = reads.draw(donor.load(), library, batch.size, batch.first, random, placed=False)
+    _write_pieces(mates, scratch, batch.number)
+    return len(mates[0])
+
+
+def _write_pieces(mates: list[pa.Table], scratch: AnyPath, number: int) -> None:
+    for mate, table in enumerate(mates):
+        storage.write_bytes(scratch / f"reads-{mate}-{number}", reads.as_fastq(table))
+
+
+def _join(job: Job, scratch: AnyPath, batches: int, paths: list[AnyPath]) -> None:
+    """Join the pieces of each mate's file."""
+    joins = [
+        partial(
+            concatenate_files, [scratch / f"reads-{mate}-{each}" for each in range(batches)], path
+        )
+        for mate, path in enumerate(paths)
+    ]
+    job.run_all("join reads", joins, on_driver=True)

@@ -10,7 +10,7 @@ from siren_genomics.aligner.index import Index
 from siren_genomics.caller.bqsr.sample_model import SampleModel
 from siren_genomics.caller.reads.loading import PADDING, ReadSource
 from siren_genomics.caller.settings import CallerSettings
-from siren_genomics.caller.somatic.damage import DamageCounts, DamageModel
+from siren_genomics.caller.somatic.damage import DamageCounts, DamageModel, good_quality_of
 from siren_genomics.caller.somatic.pair import SAMPLE_NAMES, PairModel
 from siren_genomics.genomeio.alignments.sources import AlignmentSource
 from siren_genomics.genomeio.intervals import LocusRange
@@ -50,12 +50,11 @@ def run(
             workload = weigh_shards.run(job, source, shard_reads=shard_reads)
             source = lift_reads.run(job, source, workload.shards(), index, settings.circles)
         learnt = learn_errors.run(job, source, workload.shards(), settings, learning)
-        share = min(1.0, round(paralog_depth / (learnt.model.median_depth or 1), 3))
-        model = replace(learnt.model, paralog_share=share)
-        count = partial(_count_damage, source, settings, model)
-        damage = DamageModel.fit(
-            functools.reduce(operator.add, job.map("learn damage", count, learnt.sampled))
-        )
+        model = _for_pair(learnt.model, paralog_depth)
+        good_quality = good_quality_of(learnt.counts)
+        count = partial(_count_damage, source, settings, model, good_quality)
+        counts = functools.reduce(operator.add, job.map("learn damage", count, learnt.sampled))
+        damage = DamageModel.fit(counts, good_quality)
         learnt_facts[name] = {**learnt.counts.describe(), "damage": damage.by_substitution()}
         sources.append(source)
         workloads.append(workload)
@@ -67,11 +66,22 @@ def run(
     )
 
 
+def _for_pair(model: SampleModel, paralog_depth: int) -> SampleModel:
+    """Context is left to the model of damage, which also knows what a base became."""
+    share = min(1.0, round(paralog_depth / (model.median_depth or 1), 3))
+    recalibration = model.recalibration and model.recalibration.without_context()
+    return replace(model, paralog_share=share, recalibration=recalibration)
+
+
 def _count_damage(
-    source: ReadSource, settings: CallerSettings, model: SampleModel, spans: list[LocusRange]
+    source: ReadSource,
+    settings: CallerSettings,
+    model: SampleModel,
+    good_quality: int,
+    spans: list[LocusRange],
 ) -> DamageCounts:
     def count(span: LocusRange) -> DamageCounts:
         reads = model.recalibrated(source.load(span[0] - PADDING, span[1] + PADDING).reads)
-        return DamageCounts.of(source.reference, reads, settings.ploidy, span)
+        return DamageCounts.of(source.reference, reads, settings.ploidy, good_quality, span)
 
     return functools.reduce(operator.add, map(count, spans))
