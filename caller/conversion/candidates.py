@@ -13,6 +13,7 @@ from siren_genomics.caller.germline.calls import Call, spans_of
 from siren_genomics.caller.model.alleles import Stretch
 from siren_genomics.caller.sv.junctions import End
 from siren_genomics.caller.sv.pairs import DiscordantPairs
+from siren_genomics.genomeio.intervals import Spans
 from siren_genomics.genomeio.variants.normal_form import Edit
 
 _MIN_PAIRS = 2
@@ -23,6 +24,9 @@ _MAX_DONORS = 2  # that are tried for one cluster
 _MAX_COPIES = 100
 _MAX_GROUP = 16
 _MIN_GAIN = 8  # in score: about two mismatches fewer
+# With more calls so near, the reads are of sequence that the reference lacks, and fit no tract.
+_MAX_NEAR_CALLS = 40
+_CROWD_REACH = 1500
 _SAME_WINDOW = FAR // 2
 
 
@@ -31,7 +35,16 @@ def find_candidates(
 ) -> list[CopyPair]:
     """Return candidates between two loci. `calls` reach beyond them."""
     seeds = [*_from_pairs(pairs, start, end), *_from_calls(index, calls, start, end)]
-    return [pair for seed in seeds if (pair := centred(index.reference, seed))]
+    satellites = index.repeats.satellites  # whose units are all donors to each other
+    called = Spans.of(*spans_of(calls))
+
+    def is_clear(seed: CopyPair) -> bool:
+        loci = np.array(seed[:2])
+        own = loci[(loci >= start) & (loci < end)]
+        is_crowded = called.overlapping(own - _CROWD_REACH, own + _CROWD_REACH) > _MAX_NEAR_CALLS
+        return not (is_crowded.any() or satellites.overlapping(loci - FAR, loci + FAR).any())
+
+    return [pair for seed in filter(is_clear, seeds) if (pair := centred(index.reference, seed))]
 
 
 def _from_pairs(pairs: DiscordantPairs, start: int, end: int) -> Iterator[CopyPair]:

@@ -105,7 +105,7 @@ class ContestFinder:
         depth = np.maximum(pair.spans[TUMOUR].holding(loci), counts)
         fraction = (counts / depth).clip(MIN_FRACTION, 0.99)
         nats = np.bincount(allele, np.log1p(fraction[allele] / errors), len(alleles))
-        nats += (depth - counts) * np.log1p(-fraction)
+        nats = nats + (depth - counts) * np.log1p(-fraction)
         return CandidateSnps(loci, letters, counts)[nats >= MIN_NATS]
 
     def _is_inherited(self, pair: PairReads, snps: CandidateSnps) -> np.ndarray:
