@@ -1,7 +1,7 @@
 """The likeliest converted tract between two copies.
 
 Each haplotype of each copy gives as many fragments. One that has taken a tract gives hybrids at its
-edges, none of its own copy's within it, and as many more of the other's. A mixture weighs all three.
+edges, none of its own copy's within it, and as many more of the other's. A mixture weighs them.
 """
 
 import math

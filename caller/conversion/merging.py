@@ -39,7 +39,9 @@ def _entangled(calls: list[Call], tracts: list[Tract]) -> Spans:
     Those are of further tracts, whose reads lie at further donors, so no genotype there is sure.
     """
     loci, _ = spans_of([call for call in calls if not call.site.event])
-    starts, ends = np.array([tract.acceptor for tract in tracts]).T + [[-_MARGIN], [_MARGIN]]
+    acceptors = np.array([tract.acceptor for tract in tracts])
+    starts = acceptors[:, 0] - _MARGIN
+    ends = acceptors[:, 1] + _MARGIN
     others = np.searchsorted(loci, ends) - np.searchsorted(loci, starts)
     is_entangled = others >= _MIN_OTHER_VARIANTS + _USUAL_RATE * (ends - starts)
     return Spans.merged(starts[is_entangled], ends[is_entangled])

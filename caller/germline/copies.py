@@ -61,7 +61,7 @@ class CopyZones:
         return Steps(loci, (usual + gained.at(loci)).clip(0, MAX_PLOIDY) * (usual > 0))
 
     def reconcile(self, calls: list[Call], ploidy: Steps) -> None:
-        """Give each call the genotype that its place's copies allow, in the form that is written."""
+        """Give each call the genotype that its place's copies allow, as it is to be written."""
         loci, _ = spans_of(calls)
         copy_numbers = self.copy_numbers(ploidy)
         by_call = defaultdict(list)

@@ -67,7 +67,7 @@ class ParalogPosterior:
         return self.alleles[:, site, : self.paralogs.slots[site]]
 
     def has_converted(self, site: int) -> bool:
-        """Return whether a site most likely has an allele that another copy has in the reference."""
+        """Return whether a site most likely has an allele of another of the reference's copies."""
         variants = self.paralogs.allele_bounds[site] + self.slots(site)
         return bool(self.is_converted[variants].any(axis=1).mean() > 0.5)
 

@@ -41,7 +41,7 @@ class SomaticAllele:
 
     @classmethod
     def of(cls, contest: Contest, presence: np.ndarray | None = None) -> "SomaticAllele | None":
-        """Return None for too weak a contest. `presence` is each fragment's chance of lying here."""
+        """Return None for too weak a contest. `presence` is each fragment's chance to lie here."""
         fragments = contest.fragments
         odds = contest.odds
         sample = sample_of(fragments.fragment)

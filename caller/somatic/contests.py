@@ -86,7 +86,7 @@ class ContestFinder:
         return Contests(sorted(found, key=lambda contest: contest.allele), sorted(inherited))
 
     def _find_snps(self, pair: PairReads) -> CandidateSnps:
-        """Return the substitutions that the tumour has more often than errors and damage explain."""
+        """Return the substitutions of the tumour that errors and damage do not explain."""
         found = pair.differences.mismatches
         found = found.take(
             np.flatnonzero(pair.proposes[found.row] & (pair.sample[found.row] == TUMOUR))

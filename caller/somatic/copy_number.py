@@ -1,6 +1,6 @@
 """A tumour's copies of each haplotype along the genome, and its purity.
 
-A share of the cells, the purity, has so many copies of each haplotype; the others have the normal's.
+A share of the cells, the purity, has so many copies of each haplotype; the rest, the normal's.
 That sets the ratio of the samples' depths, and the fractions at heterozygous SNPs (as in ASCAT: Van
 Loo and others, 2010). A hidden Markov model over the copies is tried for each purity.
 """

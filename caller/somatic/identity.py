@@ -16,7 +16,8 @@ def check_pair(likeness: Counter[str], mutations: int) -> str | None:
     if homozygous >= _MIN_HOMOZYGOUS and contradicted > _MAX_CONTRADICTED_SHARE * homozygous:
         return (
             "the tumour and the normal seem to be of two different people: "
-            f"of {homozygous} SNPs that are homozygous in the normal, {contradicted} are not in the tumour"
+            f"of {homozygous} SNPs that are homozygous in the normal, "
+            f"{contradicted} are not in the tumour"
         )
     # A tumour that has lost a haplotype lacks the reference's allele as often as the other.
     excess = likeness["only_normal"] - likeness["only_other_allele"]
@@ -24,6 +25,7 @@ def check_pair(likeness: Counter[str], mutations: int) -> str | None:
     if excess >= max(_MIN_EXCESS, _EXCESS_DEVIATIONS * by_chance, mutations):
         return (
             "the tumour and the normal seem to be swapped: "
-            f"the normal has about {excess} alleles that the tumour lacks, and the tumour {mutations}"
+            f"the normal has about {excess} alleles that the tumour lacks, "
+            f"and the tumour {mutations}"
         )
     return None

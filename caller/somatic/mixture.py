@@ -52,7 +52,7 @@ def _normalised(weights: np.ndarray) -> np.ndarray:
 
 
 def _around(centres: np.ndarray | float, spread: float) -> np.ndarray:
-    """Return weights by fraction, for each of some fractions, with a deviation in their logarithm."""
+    """Return weights by fraction, around each centre, with a deviation in the logarithm."""
     distances = (_LOG_FRACTIONS - np.log(centres)[..., None]) / spread
     return _normalised(np.exp(-0.5 * distances**2) * _WIDTHS / FRACTIONS)
 

@@ -79,7 +79,7 @@ class BreakendFinder:
         start: int,
         end: int,
     ) -> list[Breakend]:
-        """Return the breakends between two loci. The alleles are in order, and reach beyond them."""
+        """Return the breakends between two loci. The alleles are in order, and reach farther."""
         index = self.aligner.index
         reference = index.reference
         records = pairs.records

@@ -1,4 +1,4 @@
-"""A tumour's mutations: three nested clones, of which the first has lost a stretch of a haplotype."""
+"""A tumour's mutations: three nested clones, the first of which lost a stretch of a haplotype."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,7 @@ class TumourSettings:
     tumour_in_normal: float
 
     def tumour_cells(self) -> list[float]:
-        """Return the share of the sample's cells with no clone's mutations, with one's, and so on."""
+        """Return the share of the cells with no clone's mutations, with one's, and so on."""
         carrying = [1, *(self.purity * share for share in CLONES.values()), 0]
         return (-np.diff(carrying)).tolist()
 

@@ -26,7 +26,8 @@ def find_pairs(sheet: AnyPath, samples: list[Sample]) -> dict[str, tuple[Sample,
         elif (earlier := normals.setdefault(sample.patient, sample)) is not sample:
             raise InputError(
                 sheet,
-                f"patient {sample.patient!r} has two normals, {earlier.name!r} and {sample.name!r}; "
+                f"patient {sample.patient!r} has two normals, "
+                f"{earlier.name!r} and {sample.name!r}; "
                 "a tumour has the status 1",
             )
     if not tumours:

@@ -78,7 +78,7 @@ def _records_near(
 def read_frequencies(
     path: AnyPath, reference: Reference, start: int, end: int
 ) -> dict[tuple[int, str, str], float | None]:
-    """Return the AF, if it has one, of each allele between two loci, by its locus and normal form."""
+    """Return the AF, if any, of each allele between two loci, by its locus and normal form."""
     regions = {reference.names[region.contig]: region for region in reference.regions(start, end)}
     found: dict[tuple[int, str, str], float | None] = {}
     with _opened(path) as file:

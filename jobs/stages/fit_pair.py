@@ -1,4 +1,4 @@
-"""The stage that fits what holds for a whole pair: its rates, its copy numbers and its junctions."""
+"""The stage that fits what holds for a whole pair: its rates, copy numbers and junctions."""
 
 import itertools
 from collections import Counter

@@ -1,4 +1,4 @@
-"""The stage that gives a simulated donor a tumour: the haplotypes of its clones, and their truth."""
+"""The stage that gives a simulated donor a tumour: its clones' haplotypes, and their truth."""
 
 from collections import Counter
 from dataclasses import replace

@@ -107,7 +107,7 @@ def _scan(finder: ContestFinder, scratch: AnyPath, unit: _PairUnit) -> ScannedSh
 
 
 def _gather(unit: _PairUnit, loaded: list[LoadedReads], scratch: AnyPath) -> list[AnyPath]:
-    """Gather both samples' fragments of the same tiles, or the normal would seem to lack alleles."""
+    """Gather both samples' fragments of the same tiles, lest the normal seem to lack alleles."""
     gatherers = [extras.gatherer for extras in unit.extras if extras.gatherer]
     if not gatherers:
         return []

@@ -204,7 +204,8 @@ def test_bam_files_with_regions_and_resources(no_spark, study, tmp_path):
         f"unique\t{at + 1}\t.\t{UNIQUE[at]}\t{other_base(UNIQUE[at])}\t.\t.\tAF=0.01\n"
         for at in CLONAL
     ]
-    header = '##fileformat=VCFv4.2\n##INFO=<ID=AF,Number=A,Type=Float,Description="">\n##contig=<ID=unique>\n'
+    header = '##fileformat=VCFv4.2\n##INFO=<ID=AF,Number=A,Type=Float,Description="">\n'
+    header += "##contig=<ID=unique>\n"
     header += "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\n"
     (tmp_path / "panel.vcf").write_text(header + listed[0])
     (tmp_path / "resource.vcf").write_text(header + listed[1])
@@ -246,7 +247,7 @@ def test_the_same_reads_twice_and_another_reference_are_refused(no_spark, study,
     siren.align(
         no_spark, fasta, *write_pairs(tmp_path, shotgun(dna(3000, 9), 5)), output=tmp_path / "other"
     )
-    with pytest.raises(siren.SirenError, match="other.*reference"):
+    with pytest.raises(siren.SirenError, match=r"other.*reference"):
         siren.somatic(
             no_spark, directory / "index", samples[0], tmp_path / "other", output=tmp_path / "out"
         )
