@@ -36,6 +36,10 @@ def even_ploidy(ploidy: int) -> Steps:
     return Steps(np.array([0]), np.array([ploidy]))
 
 
+def has_sex_chromosomes(reference: Reference) -> bool:
+    return any(name.upper().removeprefix("CHR") in ("X", "Y") for name in reference.names)
+
+
 def read_ploidy(path: AnyPath, reference: Reference, elsewhere: int) -> Steps:
     """Read a BED file whose fourth column is the ploidy."""
     bed = read_bed(path, reference)

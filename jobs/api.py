@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from siren_genomics.genomeio.errors import PathLike
 from siren_genomics.jobs.commands import align as align_command
 from siren_genomics.jobs.commands import call as call_command
+from siren_genomics.jobs.commands import cohort as cohort_command
 from siren_genomics.jobs.commands import index as index_command
 from siren_genomics.jobs.commands import repair as repair_command
 from siren_genomics.jobs.commands import run as run_command
@@ -104,3 +108,20 @@ def somatic(
     return somatic_command.execute(
         GivenSession(spark), reference, inputs, output, options or Options()
     )
+
+
+def cohort(
+    spark: SparkSession,
+    reference: PathLike,
+    *samples: PathLike | Sequence[PathLike],
+    output: PathLike,
+    pedigree: PathLike | None = None,
+    options: Options | None = None,
+) -> dict[str, Any]:
+    """Genotype samples together, as `siren cohort` does. They may come singly or in a list."""
+    given: list[PathLike] = []
+    for each in samples:
+        given += [each] if isinstance(each, str | os.PathLike) else each
+    options = options or Options()
+    options = replace(options, pedigree=pedigree or options.pedigree)
+    return cohort_command.execute(GivenSession(spark), reference, given, output, options)

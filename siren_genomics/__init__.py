@@ -11,7 +11,7 @@ from siren_genomics.jobs.version import VERSION
 
 if TYPE_CHECKING:
     from siren_genomics.aligner.smith_waterman import LocalAlignment, Scoring, smith_waterman
-    from siren_genomics.jobs.api import align, call, index, repair, run, somatic
+    from siren_genomics.jobs.api import align, call, cohort, index, repair, run, somatic
     from siren_genomics.jobs.commands.options import Options
 
 __version__ = VERSION
@@ -23,6 +23,7 @@ __all__ = [
     "__version__",
     "align",
     "call",
+    "cohort",
     "index",
     "repair",
     "run",

@@ -26,13 +26,13 @@ from siren_genomics.genomeio.variants.structural import (
     StructuralGenotype,
     StructuralSite,
 )
+from siren_genomics.genomeio.variants.vcf import as_info_text
 
 _MIN_QUAL = 13
 _MAX_QUAL = 999
 _MAX_LISTED_PLACES = 10
 _ROUGH_END = 150  # bases by which pairs may misplace a junction
 _MIN_CLAIMED_NATS = 2.0  # of depth, for a record to claim that it changes
-_INFO_ESCAPES = str.maketrans({letter: f"%{ord(letter):02X}" for letter in "%;=,"})
 
 
 def junction_records(
@@ -145,7 +145,7 @@ def _add_insertion(
     if insertion.source:
         start, end = insertion.source
         last = end - int(reference.starts[reference.contig_at(start)])
-        site.source = f"{reference.describe_locus(start)}-{last}".translate(_INFO_ESCAPES)
+        site.source = as_info_text(f"{reference.describe_locus(start)}-{last}")
         site.source_copies = insertion.copies
 
 

@@ -17,7 +17,6 @@ log = logging.getLogger("siren")
 SEXES = {"xx": "XX", "female": "XX", "f": "XX", "xy": "XY", "male": "XY", "m": "XY"}
 _NOTHING = ("", "na", "n/a", "unknown")
 _COLUMNS = ("patient", "sample", "lane", "fastq1", "fastq2", "library", "sex", "bam")
-_MAX_LINES = 100_000
 
 
 @dataclass(frozen=True)
@@ -169,7 +168,7 @@ def _beside(sheet: AnyPath, given: str) -> AnyPath:
 
 def _rows(path: AnyPath) -> Iterator[tuple[int, dict[str, str]]]:
     """Yield each row's line number and cells. The first line that can be a header is one."""
-    lines = _decoded(path)
+    lines = [line for _, line in text.decoded_lines(path)]
     for number, line in enumerate(lines, 1):
         for delimiter in ",;\t|":
             header = [re.sub(r"[\W_]", "", cell.lower()) for cell in line.split(delimiter)]
@@ -212,23 +211,3 @@ def _below_header(
                 yield number, dict(zip(header, cells, strict=False))
     except csv.Error as error:
         raise InputError(path, f"line {header_line + reader.line_num}: {error}") from None
-
-
-def _decoded(path: AnyPath) -> list[str]:
-    """Return the lines, each read as UTF-8 if it can be."""
-    lines = []
-    has_warned = False
-    for number, data in text.lines(path):
-        if number > _MAX_LINES:
-            raise InputError(path, f"has over {_MAX_LINES:,} lines; is this a sample sheet?")
-        try:
-            line = data.decode()
-        except UnicodeError:
-            line = data.decode("cp1252", errors="replace")
-            if not has_warned:
-                log.warning(
-                    "%s: line %d is not UTF-8, and is read as Windows-1252: %r", path, number, line
-                )
-            has_warned = True
-        lines.append(line)
-    return lines

@@ -29,6 +29,11 @@ def split_offset(virtual_offset: int) -> tuple[int, int]:
 
 def read_blocks(file: BinaryIO, start: int, end: int) -> Iterator[bytes]:
     """Yield the text between two virtual offsets, a block at a time."""
+    return (text for _, text in read_placed_blocks(file, start, end))
+
+
+def read_placed_blocks(file: BinaryIO, start: int, end: int) -> Iterator[tuple[int, bytes]]:
+    """Yield what `read_blocks` does, each with the byte at which its block begins."""
     first_block, text_start = split_offset(start)
     last_block, text_end = split_offset(end)
     block = file.seek(first_block)
@@ -39,7 +44,7 @@ def read_blocks(file: BinaryIO, start: int, end: int) -> Iterator[bytes]:
         text = isal_zlib.decompress(header + body, 31, 1 << 16)
         low = text_start if block == first_block else 0
         high = text_end if block == last_block else None
-        yield text[low:high]
+        yield block, text[low:high]
         block += size
 
 

@@ -26,6 +26,7 @@ from siren_genomics.genomeio.variants.vcf_keys import (
 
 _COMPRESSION_LEVEL = 6
 _FIXED_COLUMNS = ("#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
+_INFO_ESCAPES = str.maketrans({letter: f"%{ord(letter):02X}" for letter in "%;=, "})
 
 
 def header(
@@ -77,11 +78,34 @@ def write_shard(
     write_piece(joined_text(lines).tobytes(), path)
 
 
-def write_piece(text: str | bytes, path: AnyPath) -> None:
+def write_piece(text: str | bytes | Iterable[bytes], path: AnyPath) -> None:
     """Write whole lines as a file for `join_shards`."""
     data = text.encode() if isinstance(text, str) else text
     with storage.whole_file(path) as partial:
-        bgzf.write(partial, [data], _COMPRESSION_LEVEL)
+        bgzf.write(partial, [data] if isinstance(data, bytes) else data, _COMPRESSION_LEVEL)
+
+
+def as_info_text(text: str) -> str:
+    """Return text with the letters that INFO reserves percent-encoded."""
+    return text.translate(_INFO_ESCAPES)
+
+
+def site_columns(site: Site, reference: Reference, dialect: VcfDialect) -> list[str]:
+    """Return a record's first eight columns."""
+    info = [
+        key if value is True else f"{key}={value}"
+        for key, value in _given_values(site, dialect.info).items()
+    ]
+    return [
+        reference.names[site.contig_index],
+        str(site.start + 1),
+        site.name or ".",
+        site.ref,
+        ",".join(site.alts),
+        f"{site.qual:g}",
+        ";".join(site.filters) or "PASS",
+        ";".join(info) or ".",
+    ]
 
 
 def join_shards(
@@ -100,24 +124,9 @@ def join_shards(
 
 
 def _record_line(variant: Variant, reference: Reference, dialect: VcfDialect) -> str:
-    site = variant.site
-    info = [
-        key if value is True else f"{key}={value}"
-        for key, value in _given_values(site, dialect.info).items()
-    ]
     samples = [_sample_values(genotype, dialect.format) for genotype in variant.genotypes]
     keys = [key for key in dialect.format if any(key in values for values in samples)]
-    fields = [
-        reference.names[site.contig_index],
-        str(site.start + 1),
-        site.name or ".",
-        site.ref,
-        ",".join(site.alts),
-        f"{site.qual:g}",
-        ";".join(site.filters) or "PASS",
-        ";".join(info) or ".",
-        ":".join(keys),
-    ]
+    fields = [*site_columns(variant.site, reference, dialect), ":".join(keys)]
     for values in samples:
         fields.append(_join((values.get(key, ".") for key in keys), ":"))
     return "\t".join(fields) + "\n"

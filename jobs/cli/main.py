@@ -21,6 +21,7 @@ COMMANDS = (
     "call",
     "repair",
     "somatic",
+    "cohort",
     "regions",
     "search",
     "matches",

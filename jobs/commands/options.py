@@ -195,6 +195,14 @@ class Options(OptionSet):
         commands=("somatic",),
         panel=_CALLS,
     )
+    pedigree: PathLike | None = option(
+        None,
+        "The families among the samples. Adds de_novo.vcf.gz.",
+        metavar="PED",
+        files=file_or_pipe,
+        commands=("cohort",),
+        panel=_CALLS,
+    )
     recalibrate: bool = option(
         True,
         "Recalibrate base qualities (BQSR) from the sample itself.",
@@ -210,8 +218,9 @@ class Options(OptionSet):
     sv: bool = option(
         True,
         "Also call structural and copy-number variants, into structural.vcf.gz.",
-        commands=("run", "call", "somatic"),
+        commands=("run", "call", "somatic", "cohort"),
         panel=_CALLS,
+        overrides={"cohort": {"help": "Also merge and genotype structural variants."}},
     )
     gvcf: bool = option(
         False,
@@ -302,8 +311,9 @@ class Options(OptionSet):
         "About how many reads one task calls or encodes.",
         metavar="N",
         limits=_TASK_READS,
-        commands=_ALIGNING_OR_CALLING,
+        commands=(*_ALIGNING_OR_CALLING, "cohort"),
         panel=SPARK_PANEL,
+        overrides={"cohort": {"help": "A task takes 400 times so many bases, over all samples."}},
     )
 
     def __post_init__(self) -> None:

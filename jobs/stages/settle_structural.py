@@ -48,7 +48,7 @@ from siren_genomics.jobs.stages.segment_depth import SegmentedDepth
 from siren_genomics.jobs.version import VERSION
 
 _VCF = "structural.vcf.gz"
-_TABLE = "structural.parquet"
+STRUCTURAL_FOLDER = "structural.parquet"
 _GENOME_POINTS = 600
 _PICTURE_POINTS = 80
 _MIN_PICTURE_FLANK = 2000
@@ -97,7 +97,7 @@ def run(
     job: Job, reference: Reference, sample: str, findings: Findings, settings: CallerSettings
 ) -> LargeChanges:
     scratch = job.scratch_folder("structural")
-    table = job.result_folder(_TABLE) if findings.junctions else None
+    table = job.result_folder(STRUCTURAL_FOLDER) if findings.junctions else None
     settler = _Settler(reference, sample, findings, settings, scratch, table)
     [(large, tally)] = job.run_all("settle structural variants", [settler])
     if not (table and tally):

@@ -23,6 +23,7 @@ from siren_genomics.genomeio.store.parcels import Parcels
 from siren_genomics.genomeio.store.scratch import load_object
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.genomeio.variants import vcf
+from siren_genomics.genomeio.variants.gvcf import GVCF
 from siren_genomics.genomeio.variants.records import Site
 from siren_genomics.genomeio.variants.table import VARIANT_TABLE
 from siren_genomics.jobs.runtime.job import Job
@@ -31,7 +32,6 @@ from siren_genomics.jobs.stages.settle_structural import LargeChanges
 from siren_genomics.jobs.version import VERSION
 
 VCF = "variants.vcf.gz"
-GVCF = "variants.g.vcf.gz"
 _TABLE = "variants.parquet"
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from siren_genomics.genomeio.errors import InputError
-from siren_genomics.genomeio.reads.samplesheet import LaneFiles, Sample, read_sheet
+from siren_genomics.genomeio.reads.samplesheet import LaneFiles, read_sheet
 
 from support.sequences import fastq_text
 
@@ -50,9 +50,9 @@ def sheet(tmp_path):
 def test_saved_forms(sheet, tmp_path, form):
     first = LaneFiles((tmp_path / "a 1.fq", tmp_path / "a 2.fq"), "1", "L1")
     second = LaneFiles((tmp_path / "c1.fq", tmp_path / "c2.fq"), "2", "L2")
-    assert sheet(FORMS[form]) == [
-        Sample("Zoë", (first, second), "XY"),
-        Sample("007", (LaneFiles((tmp_path / "sub/b.fq",), "1"),)),
+    assert [(each.name, each.lanes, each.sex) for each in sheet(FORMS[form])] == [
+        ("Zoë", (first, second), "XY"),
+        ("007", (LaneFiles((tmp_path / "sub/b.fq",), "1"),), None),
     ]
 
 

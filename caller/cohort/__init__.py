@@ -1,0 +1,1 @@
+"""Genotyping many samples together, and finding a child's new mutations."""
