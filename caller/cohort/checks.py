@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from siren_genomics.caller.cohort.inference import USUAL_MUTATION_RATIO, CohortModel
+from siren_genomics.caller.cohort.inference import BASE_PRIOR, USUAL_MUTATION_RATIO, CohortModel
 from siren_genomics.caller.cohort.members import NOBODY, Trio
 from siren_genomics.caller.cohort.sites import Basis, SiteMatrix
 from siren_genomics.genomeio.keys import scramble
 from siren_genomics.genomeio.reference.packed import Reference
 
 _SURE_PL = 20  # by which a sample's own likeliest genotype must lead
+_SUREST_PL = 40  # if a single site is to count
 _KINSHIP_BASES = 10_000_000  # the share of SNPs that is compared is that of so many bases
 _MIN_KINSHIP_SITES = 20  # heterozygous ones, in the two together
 _MIN_SEX_SITES = 20
@@ -20,7 +21,6 @@ _MIN_ERRORS = 3
 _MAX_ERROR_SHARE = 0.05  # of the sites at which a trio varies; a wrong parent gives 10% or more
 _MIN_ODDS = 1e-9  # of a new mutation, for it to bear on the rate
 _PRIOR_MUTATIONS = 0.1  # the weight of the usual rate
-_BASE_PRIOR = 1.1e-3  # the priors of all alleles at a base
 _MAX_MUTATION_RATIO = 0.05
 _ROUNDS = 50
 
@@ -30,18 +30,25 @@ class CheckCounts:
     """It adds up over shards."""
 
     mendel: np.ndarray  # by trio: the sites at which it varies, and those that break the rules
+    swapped: np.ndarray  # by trio: the surest of those, were each of its three the child
     depths: np.ndarray  # by sample, and for autosomes and X: sites, depth, variants, hets
     odds: list[list[float]]  # by trio: of its possible new mutations, at the usual rate
 
     @classmethod
     def of(cls, reference: Reference, model: CohortModel, matrix: SiteMatrix) -> "CheckCounts":
-        copies = own_genotypes(matrix)
+        copies = matrix.own_genotypes(_SURE_PL)
         mendel = np.zeros((len(model.trios), 2), np.int64)
+        surest = matrix.own_genotypes(_SUREST_PL)
+        swapped = np.zeros((len(model.trios), 3), np.int64)
         odds = []
         novelty = model.genotype(matrix).novelty if model.trios else np.zeros(0)
         for number, trio in enumerate(model.trios):
             varies, is_wrong = mendelian_errors(copies, matrix.ploidy, trio)
             mendel[number] = varies.sum(), is_wrong.sum()
+            child, father, mother = trio
+            others = trio, Trio(father, child, mother), Trio(mother, father, child)
+            for role, other in enumerate(others if trio.is_whole else ()):
+                swapped[number, role] = mendelian_errors(surest, matrix.ploidy, other)[1].sum()
             chances = novelty[:, trio.child].clip(0, 1 - 1e-12)
             is_counted = (chances > _MIN_ODDS) & (matrix.basis[:, trio.child] == Basis.RECORD)
             sites = np.flatnonzero(is_counted & ~matrix.is_paralog).tolist()
@@ -55,11 +62,16 @@ class CheckCounts:
             for rows in (~matrix.is_paralog & (chromosomes == name) for name in ("", "X"))
         ]
         depths = np.array([[each.sum(axis=0) for each in kind] for kind in by_kind])
-        return cls(mendel, depths.transpose(2, 0, 1), odds)
+        return cls(mendel, swapped, depths.transpose(2, 0, 1), odds)
 
     def __add__(self, other: "CheckCounts") -> "CheckCounts":
         odds = [own + others for own, others in zip(self.odds, other.odds, strict=True)]
-        return CheckCounts(self.mendel + other.mendel, self.depths + other.depths, odds)
+        return CheckCounts(
+            self.mendel + other.mendel,
+            self.swapped + other.swapped,
+            self.depths + other.depths,
+            odds,
+        )
 
     def is_contradicted(self, trio: int) -> bool:
         sites, errors = self.mendel[trio]
@@ -68,7 +80,7 @@ class CheckCounts:
     def mutation_ratio(self, trio: int, bases: int) -> float:
         """Return a child's own rate, by expectation-maximisation. Cell lines have high ones."""
         odds = np.array(self.odds[trio]) / USUAL_MUTATION_RATIO
-        exposure = 2 * _BASE_PRIOR * bases + _PRIOR_MUTATIONS / USUAL_MUTATION_RATIO
+        exposure = 2 * BASE_PRIOR * bases + _PRIOR_MUTATIONS / USUAL_MUTATION_RATIO
         ratio = USUAL_MUTATION_RATIO
         for _ in range(_ROUNDS):
             mutations = (ratio * odds / (1 + ratio * odds)).sum()
@@ -85,15 +97,6 @@ class CheckCounts:
             share = heterozygous / variants
             return "XY" if share < 0.15 else "XX" if share > 0.3 else None
         return None
-
-
-def own_genotypes(matrix: SiteMatrix) -> np.ndarray:
-    """Return each sample's copies by its own reads, in unique sequence; -1 if they are not sure."""
-    is_sure = (matrix.likelihoods >= _SURE_PL).sum(axis=2) == 2
-    is_sure &= ~matrix.is_paralog[:, None] & ~matrix.is_hemizygous
-    for site, sample in matrix.filters:
-        is_sure[site, sample] = False
-    return np.where(is_sure, matrix.likelihoods.argmin(axis=2), -1).astype(np.int8)
 
 
 def mendelian_errors(
@@ -121,10 +124,12 @@ def mendelian_errors(
 
 
 def kinship_genotypes(reference: Reference, matrix: SiteMatrix) -> np.ndarray:
-    """Return `own_genotypes` at a share of the SNPs that are diploid in all."""
+    """Return the samples' own genotypes at a share of the SNPs that are diploid in all."""
     loci = matrix.loci
     is_drawn = scramble(loci) / 2.0**64 < _KINSHIP_BASES / reference.bases
-    return own_genotypes(matrix)[is_drawn & matrix.is_snp & (matrix.ploidy == 2).all(axis=1)]
+    return matrix.own_genotypes(_SURE_PL)[
+        is_drawn & matrix.is_snp & (matrix.ploidy == 2).all(axis=1)
+    ]
 
 
 class KinshipCounts(NamedTuple):

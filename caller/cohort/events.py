@@ -222,13 +222,13 @@ class _Carriers:
         relative = (by_place - by_place[..., :1]).clip(-300, 300)
         shares = self.shares[child, :, None]
         phred = PHRED * np.log((shares * 10 ** (relative / -10)).sum(axis=1) / shares.sum())
-        was_read = (self._basis == Basis.SHARED_READS).any(axis=1, keepdims=True)
+        was_read = (self._basis == Basis.DOUBTFUL_READS).any(axis=1, keepdims=True)
         return np.where(was_read, phred, _UNSEEN)
 
 
 def apply_solution(matrix: SiteMatrix, site: int, solved: SolvedPlace) -> None:
     for sample, phred in solved.likelihoods.items():
         matrix.set_likelihoods(site, sample, phred)
-        matrix.basis[site, sample] = Basis.RECORD
+        matrix.basis[site, sample] = Basis.RECORD if phred[0] > 0 else Basis.DOUBTFUL_READS
     for sample in solved.placed:
         del matrix.events[site, sample]

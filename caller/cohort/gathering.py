@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from siren_genomics.caller.cohort.alleles import log_prior, split_allele
+from siren_genomics.caller.cohort.linkage import LINKAGE_REACH
 from siren_genomics.caller.cohort.members import Member
 from siren_genomics.caller.cohort.sites import Basis, OwnEvent, SiteMatrix
 from siren_genomics.caller.germline.annotations import LOW_QUAL
@@ -23,8 +24,10 @@ from siren_genomics.genomeio.variants import gvcf
 from siren_genomics.genomeio.variants.gvcf import MAX_PL, GvcfRecord, Unvaried
 from siren_genomics.genomeio.variants.records import AMBIGUOUS_COPY, ANY_OTHER
 
-MARGIN = 1500  # bases beyond a shard, from which a record's alleles may reach it
+MARGIN = LINKAGE_REACH + 1500  # beyond a shard: its neighbours, and the records that reach those
 _BASES = re.compile("[ACGTN]+")
+_MAX_PRIOR = 0.03
+_MAX_IMPLYING_QUAL = 1000
 _MIN_ODDS = 0.01  # for a record whose QUAL was rounded to 0
 
 
@@ -73,16 +76,17 @@ class SiteGatherer:
     def gather(self, members: Sequence[Member], pieces: Sequence[TextRange]) -> SiteMatrix:
         """Return the sites that start in the shard."""
         by_sample = list(map(self._read, pieces))
-        alleles = [each for each in self.all_alleles if self._start <= each.locus < self._end]
+        alleles = self.all_alleles
         priors = np.exp([log_prior(self._reference, allele) for allele in alleles])
         matrix = SiteMatrix.blank(alleles, priors, len(members))
-        site_of = np.full(len(self._numbers), -1)
-        site_of[[self._numbers[allele] for allele in alleles]] = np.arange(len(alleles))
-        matrix.is_paralog[:] = np.isin(np.arange(len(alleles)), site_of[list(self._in_paralogs)])
+        site_of = np.argsort([self._numbers[allele] for allele in alleles])
+        matrix.is_paralog[site_of[list(self._in_paralogs)]] = True
+        for calls in by_sample:
+            _raise_priors(matrix, calls, site_of)
         loci = matrix.loci
         for sample, (member, calls) in enumerate(zip(members, by_sample, strict=True)):
             _fill(matrix, loci, sample, member, calls, site_of)
-        return matrix
+        return matrix.between(self._start, self._end)
 
     def _read(self, piece: TextRange) -> _SampleCalls:
         blocks, records = gvcf.read_range(piece, self._reference)
@@ -163,6 +167,8 @@ class _RecordReader:
         for number, marginal in own.items():
             with_it = sum(depths[index] for index in marginal.carriers)
             likelihoods = marginal.likelihoods(listed)
+            if "JOINT" in record.info and len(own) == 1:
+                _as_sampled(likelihoods, values)
             self._rows.append([number, ploidy, *likelihoods, depth - with_it, with_it])
             self._quals.append(float(record.qual))
             if doubts:
@@ -193,6 +199,26 @@ class _RecordReader:
         )
 
 
+def _as_sampled(likelihoods: list[int], values: dict[str, str]) -> None:
+    """Let a paralog-aware genotype lead by its GQ: its PL leave out what the other copies show."""
+    called = 1 if "0" in values["GT"] else 2
+    other = 3 - called
+    likelihoods[other] = max(likelihoods[other], likelihoods[called] + int(values["GQ"]))
+
+
+def _raise_priors(matrix: SiteMatrix, calls: _SampleCalls, site_of: np.ndarray) -> None:
+    """Take the priors that a sample's QUAL and PL imply, where they are higher than the usual.
+
+    Those have its learnt rates in them, and the gain of variants that lie together.
+    """
+    sites = site_of[calls.rows[:, 0]]
+    phred = calls.rows[:, 2:5]
+    is_used = calls.quals < _MAX_IMPLYING_QUAL
+    ratios = 10 ** ((phred[is_used, :1] - phred[is_used, 1:]).clip(-300, 300) / 10)
+    implied = (10 ** (calls.quals[is_used] / 10) - 1) / (ratios @ [1, 0.5])
+    np.maximum.at(matrix.priors, sites[is_used], implied.clip(None, _MAX_PRIOR))
+
+
 def _fill(
     matrix: SiteMatrix,
     loci: np.ndarray,
@@ -215,20 +241,17 @@ def _fill(
         basis[sites] = Basis.BLOCK
     basis[phred[:, 1:].min(axis=1) <= phred[:, 0]] = Basis.NOTHING
 
-    is_own = site_of[calls.rows[:, 0]] >= 0
-    rows = calls.rows[is_own]
+    rows = calls.rows
     sites = site_of[rows[:, 0]]
     ploidy[sites] = rows[:, 1]
-    phred[sites] = capped_by_qual(rows[:, 2:5], calls.quals[is_own], matrix.priors[sites])
+    phred[sites] = capped_by_qual(rows[:, 2:5], calls.quals, matrix.priors[sites])
     matrix.depths[sites, sample] = rows[:, 5:]
     basis[sites] = Basis.RECORD
     for number, filters in calls.filters.items():
-        if site_of[number] >= 0:
-            matrix.filters[int(site_of[number]), sample] = filters
+        matrix.filters[int(site_of[number]), sample] = filters
     for number, event in calls.events.items():
-        if site_of[number] >= 0:
-            matrix.events[int(site_of[number]), sample] = event
-            basis[site_of[number]] = Basis.EVENT
+        matrix.events[int(site_of[number]), sample] = event
+        basis[site_of[number]] = Basis.EVENT
 
     usual = member.ploidy.at(loci) if member.ploidy else np.where(ploidy, ploidy, 2)
     matrix.ploidy[:, sample] = usual

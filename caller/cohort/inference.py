@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from siren_genomics.caller.cohort.members import FamilyBatch, Trio, batch_families
+from siren_genomics.caller.cohort.members import NOBODY, FamilyBatch, Trio, batch_families
 from siren_genomics.caller.cohort.sites import Basis, SiteMatrix
 from siren_genomics.caller.germline.calls import MAX_GQ, PHRED
 
 # A gamete's chance of a new allele, over that allele's prior in a population. For a human the two
 # are about 1.2e-8 and 1e-3 a base.
 USUAL_MUTATION_RATIO = 1.2e-5
+BASE_PRIOR = 1.1e-3  # the priors of all alleles at a base
 _LOST = 1e-7  # the chance that an allele seems not to be passed on, as under an unseen deletion
 _SURE_ORIGIN = 0.95
 _CELLS = 100_000  # sites times samples, at a time
@@ -27,6 +28,7 @@ _HARDY_WEINBERG = np.stack(  # by copies and frequency
     [(1 - _FREQUENCIES) ** 2, 2 * _FREQUENCIES * (1 - _FREQUENCIES), _FREQUENCIES**2]
 )
 _OF_COUPLES = (_HARDY_WEINBERG[:, None] * _HARDY_WEINBERG).reshape(9, -1)
+_RATES_OF_COUPLES = BASE_PRIOR * (_OF_COUPLES[:, 1:] @ _NEUTRAL).reshape(3, 3)
 _AS_HAPLOID = np.array([[1, 0, 0], [0.5, 0, 0.5], [0, 0, 1]])  # one of a diploid's two haplotypes
 
 
@@ -61,23 +63,27 @@ class CohortModel:
     def genotype(self, matrix: SiteMatrix) -> Genotypes:
         step = max(1, _CELLS // matrix.samples)
         pieces = (slice(first, first + step) for first in range(0, max(1, len(matrix)), step))
-        return Genotypes.joined([self._genotype(matrix, sites) for sites in pieces])
+        loci = matrix.loci
+        return Genotypes.joined([self._genotype(matrix, sites, loci[sites]) for sites in pieces])
 
-    def _genotype(self, matrix: SiteMatrix, sites: slice) -> Genotypes:
+    def _genotype(self, matrix: SiteMatrix, sites: slice, loci: np.ndarray) -> Genotypes:
         likelihoods = _BY_PL.take(matrix.likelihoods[sites], mode="clip")
         is_hemizygous = matrix.is_hemizygous[sites]
         # The haplotype with the deletion is passed on as one without the allele.
         likelihoods[is_hemizygous] = likelihoods[is_hemizygous][:, [0, 2, 1]]
         solver = _Solver(likelihoods, matrix.ploidy[sites], matrix.priors[sites], self._is_founder)
         for batch in self._batches:
-            solver.solve_families(batch, self._ratios)
+            gains = None
+            if matrix.neighbours:
+                gains = matrix.neighbours.gains(loci, batch, _RATES_OF_COUPLES)
+            solver.solve_families(batch, self._ratios, gains)
 
         posteriors = solver.posteriors
         copies = posteriors.argmax(axis=2)
         wrong = np.where(np.arange(3) == copies[..., None], 0, posteriors).sum(axis=2)
         basis = matrix.basis[sites]
         is_known = (basis != Basis.NOTHING) & (basis != Basis.EVENT)
-        is_known &= (basis != Basis.SHARED_READS) | (copies == 0)
+        is_known &= (basis != Basis.DOUBTFUL_READS) | (copies == 0)
         absent = np.where(is_known, posteriors[..., 0], 1).min(axis=1)
         is_phased = is_known & (matrix.ploidy[sites] == 2) & ~is_hemizygous
         paternal = np.select(
@@ -123,19 +129,20 @@ class _Solver:
         self.novelty = np.zeros(ploidy.shape)
         self._is_child = np.append(~founders, True)
 
-    def solve_families(self, batch: FamilyBatch, mutation_ratios: np.ndarray) -> None:
-        """Arrays are by site, family, perhaps child, and then the parents' copies or gametes."""
+    def solve_families(
+        self,
+        batch: FamilyBatch,
+        mutation_ratios: np.ndarray,
+        gains: tuple[np.ndarray, np.ndarray] | None,
+    ) -> None:
+        """Arrays are by site, family, perhaps child, the father's copies, and the mother's."""
         couples = self._of_couples(batch)
-        mutations = (self._priors[:, None, None] * mutation_ratios[batch.children])[..., None]
-        shares = np.array([0, 0.5, 1])
-        with_allele = shares * (1 - _LOST) + (1 - shares) * mutations
-        gametes = np.stack([1 - with_allele, with_allele], axis=-1)  # by the parent's copies
-        copies = self._copies_by_gametes(batch)
-        of_child = self._likelihoods[:, batch.children, None, :]
-        by_gametes = np.take_along_axis(of_child, copies.reshape(*copies.shape[:3], 1, 4), axis=-1)
-        by_gametes = by_gametes.reshape(copies.shape)
-        messages = gametes @ by_gametes @ gametes.swapaxes(-1, -2)
-
+        by_allele, with_paternal = self._transmissions(batch, mutation_ratios)
+        of_children = by_allele * self._likelihoods[:, batch.children, None, None, :]
+        if gains:
+            couples = couples * gains[0]
+            of_children *= gains[1]
+        messages = of_children.sum(axis=-1)
         logs = np.log(couples.clip(1e-300)) + np.log(messages).sum(axis=2)
         joint = np.exp(logs - logs.max(axis=(2, 3), keepdims=True))
         joint /= joint.sum(axis=(2, 3), keepdims=True)
@@ -143,16 +150,33 @@ class _Solver:
             is_own = ~self._is_child[parents]  # one who has parents is genotyped with those
             self.posteriors[:, parents[is_own]] = joint.sum(axis=other_axis)[:, is_own]
 
-        without_child = joint[:, :, None] / messages
-        passed = gametes.swapaxes(-1, -2) @ without_child @ gametes * by_gametes
-        by_copies = [(passed * (copies == each)).sum(axis=(3, 4)) for each in range(3)]
-        self.posteriors[:, batch.children] = _normalised(np.stack(by_copies, axis=-1))
-        of_father = passed[..., 1, 0]
-        self.paternal[:, batch.children] = of_father / (of_father + passed[..., 0, 1] + 1e-300)
-        new_gametes = gametes[..., 0, :, None] * gametes[..., 0, None, :]
-        if_new = (new_gametes * by_gametes * (copies > 0)).sum(axis=(3, 4))
-        is_whole = (np.minimum(batch.fathers, batch.mothers) >= 0)[:, None]
-        self.novelty[:, batch.children] = without_child[..., 0, 0] * if_new * is_whole
+        trios = (joint[:, :, None] / messages)[..., None] * of_children
+        posteriors = trios.sum(axis=(3, 4))
+        self.posteriors[:, batch.children] = posteriors
+        of_father = (trios[..., 1] * with_paternal).sum(axis=(3, 4))
+        self.paternal[:, batch.children] = of_father / posteriors[..., 1].clip(1e-300)
+        is_whole = (np.minimum(batch.fathers, batch.mothers) != NOBODY)[:, None]
+        self.novelty[:, batch.children] = trios[..., 0, 0, 1:].sum(axis=-1) * is_whole
+
+    def _transmissions(
+        self, batch: FamilyBatch, mutation_ratios: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the chances of a child's copies; and, for one copy, that it is the father's."""
+        mutations = (self._priors[:, None, None] * mutation_ratios[batch.children])[..., None]
+        shares = np.array([0, 0.5, 1])
+        passed = shares * (1 - _LOST) + (1 - shares) * mutations
+        father, mother = np.broadcast_arrays(passed[..., :, None], passed[..., None, :])
+        paternal = father * (1 - mother)
+        one = paternal + (1 - father) * mother
+        diploid = np.stack([(1 - father) * (1 - mother), one, father * mother], axis=-1)
+
+        ploidy = self._ploidy[:, batch.children, None, None, None]
+        if (ploidy == 2).all():
+            return diploid, paternal / one
+        # A haploid has its mother's allele, unless she lacks the place, as she does Y.
+        single = np.where(self._ploidy[:, batch.mothers, None, None, None] > 0, mother, father)
+        haploid = np.stack([1 - single, np.zeros_like(single), single], axis=-1)
+        return np.where(ploidy == 2, diploid, haploid), paternal / one
 
     def _of_couples(self, batch: FamilyBatch) -> np.ndarray:
         """Return weights by the father's copies and the mother's, given all but their children."""
@@ -165,15 +189,6 @@ class _Solver:
         return (
             weights * self._likelihoods[:, fathers, :, None] * self._likelihoods[:, mothers, None]
         )
-
-    def _copies_by_gametes(self, batch: FamilyBatch) -> np.ndarray:
-        """Return a child's copies. A haploid has its mother's allele, unless she lacks the place."""
-        of_father, of_mother = np.indices((2, 2))
-        ploidy = self._ploidy[:, batch.children, None, None]
-        mothers = np.where(batch.mothers >= 0, self._ploidy[:, batch.mothers], 2)
-        # Only Y is haploid in a child and absent in its mother.
-        single = np.where(mothers[:, :, None, None, None] > 0, of_mother, of_father)
-        return np.where(ploidy == 2, of_father + of_mother, 2 * single * ploidy)
 
 
 def _normalised(weights: np.ndarray) -> np.ndarray:

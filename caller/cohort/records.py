@@ -61,6 +61,7 @@ def make_records(
 
     texts = list(notes)
     is_carrier = copies > 0
+    has_record = matrix.basis == Basis.RECORD
     allele_counts = copies.clip(0).sum(axis=1).tolist()
     allele_numbers = (ploidy * (copies >= 0)).sum(axis=1).tolist()
     kept = np.flatnonzero(is_carrier.any(axis=1) | chances.any(axis=1))
@@ -74,7 +75,7 @@ def make_records(
         site.event = solved[number].name if number in solved else None
         if site.allele_count:
             site.qual = float(genotypes.qual[number])
-            own = {texts[note] for note in filters[number, is_carrier[number]].tolist()}
+            own = {texts[note] for note in filters[number, has_record[number]].tolist()}
             if "." not in own:
                 site.filters = sorted({name for names in own for name in names.split(";")})
             site.filters += [LOW_QUAL] * (site.qual < MIN_QUAL)

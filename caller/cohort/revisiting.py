@@ -28,6 +28,7 @@ from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.variants.normal_form import Edit
 
 _SURE_QUALITY = 30  # a genotype that rests on a block is kept from this on
+_MIN_MISSED = 10  # Phred, beyond the prior
 _MARGIN = 10  # bases around an indel's repeat
 _MAX_REGION = 400
 _MAX_OTHER_EDITS = 8
@@ -83,12 +84,25 @@ def revisit(
             for site, look in zip(sites.tolist(), reader.looks(places[sites]), strict=True):
                 if look is None:
                     continue
-                matrix.set_likelihoods(site, sample, look.here)
-                matrix.depths[site, sample] = look.depths
-                matrix.basis[site, sample] = Basis.SHARED_READS if places[site] > 1 else Basis.READS
+                _take_look(matrix, site, sample, look)
                 if site in event_sites:
                     elsewhere[site, sample] = look.elsewhere
     return elsewhere
+
+
+def _take_look(matrix: SiteMatrix, site: int, sample: int, look: _Look) -> None:
+    phred = look.here - look.here[1:].min()
+    _, ref, alt = matrix.alleles[site]
+    # The sample's caller saw these bases. It passed over so clear a SNP only as an artefact.
+    would_be_called = PHRED * np.log(matrix.priors[site]) + _MIN_MISSED
+    is_artefact = len(ref) == len(alt) and phred[0] > would_be_called
+    is_artefact &= not matrix.is_paralog[site]
+    if is_artefact:
+        phred[0] = 0
+    matrix.set_likelihoods(site, sample, phred)
+    matrix.depths[site, sample] = look.depths
+    is_unsure = is_artefact or matrix.is_paralog[site]
+    matrix.basis[site, sample] = Basis.DOUBTFUL_READS if is_unsure else Basis.READS
 
 
 def _doubtful(model: CohortModel, matrix: SiteMatrix) -> np.ndarray:

@@ -6,8 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from siren_genomics.caller.cohort.linkage import NearbyGenotypes
 from siren_genomics.caller.sv.called_alleles import CalledAllele
 from siren_genomics.genomeio.variants.gvcf import MAX_PL
+
+_CLEAR_PL = 10
 
 
 class Basis(enum.IntEnum):
@@ -16,7 +19,9 @@ class Basis(enum.IntEnum):
     NOTHING = 0
     BLOCK = 1  # or a record that does not list the allele
     READS = 2
-    SHARED_READS = 3  # which may be of other copies, and so can only rule the allele out
+    DOUBTFUL_READS = (
+        3  # which may be of other copies or artefacts, and so can only rule the allele out
+    )
     RECORD = 4
     EVENT = 5  # its copy is unknown
 
@@ -45,6 +50,7 @@ class SiteMatrix:
     is_hemizygous: np.ndarray  # whether a deletion has left one of two copies
     filters: dict[tuple[int, int], str] = field(default_factory=dict)  # by site and sample
     events: dict[tuple[int, int], OwnEvent] = field(default_factory=dict)  # likewise
+    neighbours: NearbyGenotypes | None = None
 
     @classmethod
     def blank(cls, alleles: list[CalledAllele], priors: np.ndarray, samples: int) -> "SiteMatrix":
@@ -82,6 +88,33 @@ class SiteMatrix:
     @property
     def event_sites(self) -> list[int]:
         return sorted({site for site, _ in self.events})
+
+    def own_genotypes(self, lead: int) -> np.ndarray:
+        """Return each sample's copies, where its own reads give them a lead in PL; or else -1."""
+        is_sure = (self.likelihoods >= lead).sum(axis=2) == 2
+        against_prior = lead - 10 * np.log10(self.priors[:, None])
+        is_sure &= (self.likelihoods[..., 0] == 0) | (self.likelihoods[..., 0] >= against_prior)
+        is_sure &= ~self.is_paralog[:, None] & ~self.is_hemizygous
+        for cell in self.filters:
+            is_sure[cell] = False
+        return np.where(is_sure, self.likelihoods.argmin(axis=2), -1).astype(np.int8)
+
+    def between(self, start: int, end: int) -> "SiteMatrix":
+        """Return the sites that start between two loci, with all sites as their neighbours."""
+        first, last = np.searchsorted(self.loci, [start, end]).tolist()
+        *by_site, filters, events, _ = vars(self).values()
+        by_cell = (
+            {
+                (site - first, sample): each
+                for (site, sample), each in cells.items()
+                if first <= site < last
+            }
+            for cells in (filters, events)
+        )
+        own = SiteMatrix(*(column[first:last] for column in by_site), *by_cell)
+        copies = np.where(self.ploidy == 2, self.own_genotypes(_CLEAR_PL), -1)
+        own.neighbours = NearbyGenotypes(self.loci, copies.astype(np.int8))
+        return own
 
     def set_likelihoods(self, sites: np.ndarray | int, sample: int, phred: np.ndarray) -> None:
         """Store a sample's likelihoods, for the ploidy that it is called with."""

@@ -131,7 +131,11 @@ def _read_calls(
         loci = reference.starts[table["contig_index"].to_numpy()] + table["start"].to_numpy()
         for number in np.flatnonzero((loci >= start) & (loci < end)).tolist():
             [row] = table.slice(number, 1).to_pylist()
-            yield _OwnCall(sample, int(loci[number]), *_from_row(row))
+            call = _OwnCall(sample, int(loci[number]), *_from_row(row))
+            # A man who was called without his sex seems to have lost an X.
+            ploidy = member.ploidy.at(call.locus) if member.ploidy else 2
+            if call.site.claim != "D" or len(call.genotype.alleles) <= ploidy:
+                yield call
 
 
 def _from_row(row: dict[str, Any]) -> tuple[StructuralSite, StructuralGenotype]:
@@ -207,7 +211,7 @@ class _SampleEvidence:
             seen += self._by_depth(call, int(matrix.ploidy[site, sample]))
         if seen:
             matrix.set_likelihoods(site, sample, seen[0])
-            matrix.basis[site, sample] = Basis.SHARED_READS if is_shared else Basis.READS
+            matrix.basis[site, sample] = Basis.DOUBTFUL_READS if is_shared else Basis.READS
 
     def _junction_nats(self, call: _OwnCall) -> np.ndarray:
         end, partner, inserted = _junction_of(self._reference, call)

@@ -15,7 +15,7 @@ from siren_genomics.caller.sv.pairs import DiscordantPairs, PairCluster, is_disc
 from siren_genomics.caller.sv.piles import ClippedReads, Tail
 from siren_genomics.caller.sv.records import InsertSizes
 from siren_genomics.caller.sv.support import Support, weigh_fragments
-from siren_genomics.caller.sv.tails import TailPlace, folds_back, place_tail
+from siren_genomics.caller.sv.tails import TailPlace, folds_back, is_dephased, place_tail
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.intervals import divide_up
 from siren_genomics.genomeio.reads.fastq import MAX_READ_LENGTH
@@ -47,6 +47,7 @@ class Breakend:
     clipped: np.ndarray  # the fragments that are clipped there
     support: Support  # for the junction; or else for an insertion of unknown length
     open_support: Support | None = None  # for such an insertion, if another end faces this one
+    is_dephased: bool = False  # whether its tail may be a homopolymer that was read on
     in_normal: Support | None = None  # of a tumour's: what its normal's fragments say
 
     @property
@@ -146,6 +147,7 @@ class _ShardEvidence:
             clipped=tail.fragments,
             support=support,
             open_support=open_support,
+            is_dephased=is_dephased(self._reference, tail.end, tail.bases),
         )
 
     def _with_best_length(self, crossing: Crossing, junction: Junction) -> tuple[Junction, Support]:
@@ -179,6 +181,7 @@ class _ShardEvidence:
             folds_back=folds_back(self._reference, crossing.end, crossing.inserted, None),
             clipped=_NO_FRAGMENTS,
             support=self._weigh(crossing),
+            is_dephased=is_dephased(self._reference, crossing.end, tail),
         )
 
     def from_pairs(self, cluster: PairCluster) -> Breakend | None:

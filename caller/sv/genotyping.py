@@ -30,6 +30,9 @@ _LOG_CLIP_ARTEFACTS = np.log([1e-3, 1e-4, 1e-5, 1e-7, 1e-9])
 _LOG_PAIR_ARTEFACTS = np.log([1e-3, 1e-4, 1e-5, 1e-6, 1e-6])
 # A strand that folds back on itself while a library is made shows in both, and from any side.
 _LOG_HAIRPINS = np.log([1e-2, 1e-2, 1e-3, 1e-6, 1e-12])
+# After a long homopolymer, any share of the reads may be garbled.
+_DEPHASED_SHARES = np.array([0.1, 0.3, 0.5, 0.8, 0.98])
+_LOG_DEPHASED = math.log(0.01)
 # For each further side at which the artefact must show too, and for a tail that has a sure place.
 # A pair has two sides by nature.
 _LOG_CLIPS_AGAIN = math.log(0.02)
@@ -95,6 +98,10 @@ def infer_junction(places: Places, ploidy: int, depth: DepthEvidence | None) -> 
     if kind != INVERSION and any(side.folds_back for side in places[0].sides):
         of_hairpins = _log_likelihoods(places, "nats", artefact_shares) + _LOG_HAIRPINS
         of_artefacts = np.logaddexp.reduce([of_artefacts, *of_hairpins])
+
+    if all(side.is_dephased for side in places[0].sides):
+        of_slips = _log_likelihoods(places, "by_bases", _DEPHASED_SHARES) + _LOG_DEPHASED
+        of_artefacts = np.logaddexp.reduce([of_artefacts, *of_slips])
 
     log_priors = _LOG_PRIOR + _LOG_PER_DOUBLING * np.log2(copies)
     if kind == BREAKEND and not places[0].is_precise:

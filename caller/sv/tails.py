@@ -27,6 +27,10 @@ _MIN_RESUMED_SCORE = 22
 
 _SAME_PLACE = 30
 _MIN_FOLDED_IDENTITY = 0.8  # as a score for each base
+_MIN_RUN = 14  # bases of a homopolymer,
+_RUN_REACH = 50  # within so many before an end
+_DEPHASED_BASES = 40
+_DEPHASED_SHARE = 0.6
 _MIN_FOLDED_SCORE = 20
 _MIN_FOLDED_INSERT = 40  # bases before a tail's place; a run of A may be shorter
 
@@ -109,6 +113,19 @@ def folds_back(reference: Reference, own: End, tail: str, place: TailPlace | Non
     if not place or found.score >= place.score:
         return True
     return found.query_start < len(place.inserted) - _MIN_FOLDED_INSERT
+
+
+def is_dephased(reference: Reference, own: End, tail: str) -> bool:
+    """Return whether a tail mostly repeats the base of a long run at its end.
+
+    The strands of a cluster slip in such a run, each by its own amount. So many read it on and on.
+    """
+    around = own.text(reference, _RUN_REACH, _MIN_RUN)
+    first = tail[:_DEPHASED_BASES]
+    return any(
+        base * _MIN_RUN in around and first.count(base) > _DEPHASED_SHARE * len(first)
+        for base in "ACGT"
+    )
 
 
 def _log_prior(index: Index, own: End, partner: End, groups: list[MateGroup], reach: int) -> float:

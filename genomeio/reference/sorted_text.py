@@ -4,18 +4,19 @@ One pass finds where its loci lie. So no index is needed, and a task fetches onl
 """
 
 import contextlib
+import os
 import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import BinaryIO
 
 import numpy as np
-from isal import isal_zlib
 
 from siren_genomics.genomeio.errors import InputError
 from siren_genomics.genomeio.intervals import LocusRange
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.store import bgzf
-from siren_genomics.genomeio.store.compression import BGZF_END
+from siren_genomics.genomeio.store.compression import BGZF_END, InflateError
 from siren_genomics.genomeio.store.storage import AnyPath
 
 
@@ -30,6 +31,23 @@ class TextRange:
     def read(self) -> bytes:
         with _blaming(self.path), self.path.open("rb") as file:
             return b"".join(bgzf.read_blocks(file, self.start, self.end))
+
+
+def first_lines(path: AnyPath) -> Iterator[bytes]:
+    """Yield a file's lines, and inflate no more of it than is taken."""
+    unfinished = b""
+    with _blaming(path), path.open("rb") as file:
+        for _, text in _all_blocks(path, file):
+            *lines, unfinished = (unfinished + text).split(b"\n")
+            yield from lines
+
+
+def _all_blocks(path: AnyPath, file: BinaryIO) -> Iterator[tuple[int, bytes]]:
+    size = file.seek(0, os.SEEK_END)
+    file.seek(max(0, size - len(BGZF_END)))
+    if file.read() != BGZF_END:
+        raise InputError(path, "is cut short, or was not compressed by bgzip")
+    return bgzf.read_placed_blocks(file, 0, size << 16)
 
 
 def find_ranges(path: AnyPath, reference: Reference, wanted: Sequence[LocusRange]) -> np.ndarray:
@@ -52,14 +70,10 @@ def _marks(path: AnyPath, reference: Reference) -> Iterator[tuple[int, int]]:
     """Yield the locus and the offset of the first record, of one in each block, and of the end."""
     names = (name.encode() for name in reference.names)
     contig_starts = dict(zip(names, reference.starts.tolist(), strict=True))
-    size = path.stat().st_size
     with path.open("rb") as file:
-        file.seek(max(0, size - len(BGZF_END)))
-        if file.read() != BGZF_END:
-            raise InputError(path, "is cut short, or was not compressed by bgzip")
         unfinished = b""  # the start of a line that began in an earlier block
         line_offset = 0
-        for block, text in bgzf.read_placed_blocks(file, 0, size << 16):
+        for block, text in _all_blocks(path, file):
             at = 0
             while (line_end := text.find(b"\n", at)) >= 0:
                 line = unfinished + text[at:line_end]
@@ -70,7 +84,7 @@ def _marks(path: AnyPath, reference: Reference) -> Iterator[tuple[int, int]]:
                 at = line_end + 1
                 line_offset = block << 16 | at
             unfinished += text[at:]
-    yield reference.size, size << 16
+    yield reference.size, path.stat().st_size << 16
 
 
 def _locus_of(path: AnyPath, line: bytes, contig_starts: dict[bytes, int]) -> int:
@@ -84,5 +98,5 @@ def _locus_of(path: AnyPath, line: bytes, contig_starts: dict[bytes, int]) -> in
 def _blaming(path: AnyPath) -> Iterator[None]:
     try:
         yield
-    except (isal_zlib.IsalError, struct.error) as error:  # type: ignore[misc]
+    except (InflateError, struct.error) as error:
         raise InputError(path, f"is damaged ({error})") from None

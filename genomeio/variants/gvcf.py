@@ -13,8 +13,7 @@ import pyarrow.csv
 from siren_genomics.genomeio.columns import from_strings, numbers
 from siren_genomics.genomeio.errors import InputError
 from siren_genomics.genomeio.reference.packed import Reference
-from siren_genomics.genomeio.reference.sorted_text import TextRange
-from siren_genomics.genomeio.store import text
+from siren_genomics.genomeio.reference.sorted_text import TextRange, first_lines
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.genomeio.variants.records import ANY_OTHER
 
@@ -54,7 +53,8 @@ def read_sample_name(path: AnyPath, reference: Reference) -> str:
     contigs = {contig.name.encode(): contig for contig in reference.contigs}
     seen = set()
     has_any_other = False
-    for _, line in text.lines(path):
+    line = b""
+    for line in first_lines(path):
         has_any_other |= line.startswith(b"##ALT=<ID=NON_REF")
         if found := _CONTIG.match(line):
             own = contigs.get(found[1])

@@ -56,24 +56,32 @@ def _rows(path: AnyPath, samples: Collection[str]) -> Iterator[tuple[int, list[s
         line = unicodedata.normalize("NFC", line).replace("\u200b", "")
         if re.fullmatch(r'[\s,;"]*(#.*)?|sep=.', line):
             continue
-        cells = _cells(line)
+        cells = _cells(line, samples)
         if len(cells) < _MIN_CELLS:
             raise InputError(
                 path,
                 f"line {number} has {len(cells)} columns; "
                 "PED has the family, the person, the father, the mother and the sex",
             )
-        is_heading = _FATHER_HEADING.fullmatch(cells[2]) and _MOTHER_HEADING.fullmatch(cells[3])
         has_sex = len(cells) > _MIN_CELLS and cells[_MIN_CELLS].lower() in (*_SEXES, *_NOTHING)
-        if not is_heading or has_sex or cells[1] in samples:
+        if not _is_heading(cells) or has_sex or cells[1] in samples:
             yield number, cells
 
 
-def _cells(line: str) -> list[str]:
+def _is_heading(cells: list[str]) -> bool:
+    return bool(_FATHER_HEADING.fullmatch(cells[2]) and _MOTHER_HEADING.fullmatch(cells[3]))
+
+
+def _cells(line: str, samples: Collection[str]) -> list[str]:
+    """Split a line by one delimiter; or, if people have mixed them, by any blank."""
     for delimiter in "\t,;":
         reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
         cells = [cell.strip() for cell in next(reader)]
-        if len(cells) > _MIN_CELLS and cells[1]:
+        is_mixed = delimiter == "\t" and any(
+            " " in each and each not in samples for each in cells[1:4]
+        )
+        is_mixed |= " " in cells[0] and cells[0].split()[-1] in samples
+        if len(cells) > _MIN_CELLS and cells[1] and (not is_mixed or _is_heading(cells)):
             return cells
     spaced = re.sub(r"\s", " ", line.strip())
     by_spaces = next(csv.reader([spaced], delimiter=" ", skipinitialspace=True))

@@ -73,6 +73,12 @@ def run(
             "inconsistent_sites": errors,
             "pedigree_contradicted": is_wrong,
         }
+        if role := int(counts.swapped[number].argmin()):
+            log.warning(
+                "the data contradict the pedigree: %s and %s may be swapped. Sure sites that break "
+                "Mendel's rules: %d as stated, and %d the other way round",
+                *(names[trio.child], names[trio[role]], *counts.swapped[number, [0, role]]),
+            )
         if is_wrong:
             parents = " and ".join(names[parent] for parent in trio[1:] if parent != NOBODY)
             log.warning(
