@@ -1,6 +1,6 @@
 import numpy as np
 
-from siren_genomics.genomeio.columns import NativeColumns
+from siren_genomics.genomeio.columns import NativeColumns, NativeStrings
 from siren_genomics.genomeio.reference.packed import Reference
 
 def vector_levels() -> list[str]: ...
@@ -9,5 +9,17 @@ def scan_fastq(
     text: np.ndarray, final: bool, first: int, stride: int, longest: int, /
 ) -> tuple[int, int, np.ndarray, int, int, int]: ...
 def parse_fastq(text: np.ndarray, first: int, recoding: np.ndarray, /) -> NativeColumns: ...
+def encode_block(
+    reference: Reference,
+    texts: list[np.ndarray],
+    mates: int,
+    locus: np.ndarray,
+    reverse: np.ndarray,
+    cigar: NativeStrings,
+    /,
+) -> list[bytes]: ...
+def decode_block(
+    reference: Reference, streams: list[np.ndarray], mates: int, reads: int, lengths: np.ndarray, /
+) -> list[np.ndarray]: ...
 def measure_bam(data: np.ndarray, /) -> tuple[int, int]: ...
 def decode_bam(data: np.ndarray, default_quality: int, /) -> NativeColumns: ...

@@ -11,6 +11,8 @@ from siren_genomics.genomeio.errors import PathLike
 from siren_genomics.jobs.commands import align as align_command
 from siren_genomics.jobs.commands import call as call_command
 from siren_genomics.jobs.commands import cohort as cohort_command
+from siren_genomics.jobs.commands import compress as compress_command
+from siren_genomics.jobs.commands import decompress as decompress_command
 from siren_genomics.jobs.commands import index as index_command
 from siren_genomics.jobs.commands import repair as repair_command
 from siren_genomics.jobs.commands import run as run_command
@@ -125,3 +127,35 @@ def cohort(
     options = options or Options()
     options = replace(options, pedigree=pedigree or options.pedigree)
     return cohort_command.execute(GivenSession(spark), reference, given, output, options)
+
+
+def compress(
+    spark: SparkSession,
+    reference: PathLike,
+    reads1: PathLike,
+    reads2: PathLike | None = None,
+    *,
+    output: PathLike,
+    options: Options | None = None,
+) -> dict[str, Any]:
+    """Archive FASTQ files losslessly, as `siren compress` does."""
+    session = GivenSession(spark)
+    return compress_command.execute(
+        session, reference, reads1, reads2, output, options or Options()
+    )
+
+
+def decompress(
+    spark: SparkSession,
+    reference: PathLike,
+    archive: PathLike,
+    *,
+    output: PathLike | None = None,
+    check: bool = False,
+    options: Options | None = None,
+) -> dict[str, Any]:
+    """Restore an archive's files, as `siren decompress` does; or, with `check`, only verify it."""
+    session = GivenSession(spark)
+    return decompress_command.execute(
+        session, reference, archive, output, check, options or Options()
+    )

@@ -11,7 +11,17 @@ from siren_genomics.jobs.version import VERSION
 
 if TYPE_CHECKING:
     from siren_genomics.aligner.smith_waterman import LocalAlignment, Scoring, smith_waterman
-    from siren_genomics.jobs.api import align, call, cohort, index, repair, run, somatic
+    from siren_genomics.jobs.api import (
+        align,
+        call,
+        cohort,
+        compress,
+        decompress,
+        index,
+        repair,
+        run,
+        somatic,
+    )
     from siren_genomics.jobs.commands.options import Options
 
 __version__ = VERSION
@@ -24,6 +34,8 @@ __all__ = [
     "align",
     "call",
     "cohort",
+    "compress",
+    "decompress",
     "index",
     "repair",
     "run",

@@ -89,7 +89,11 @@ class SamShard:
 
 
 def write_shard(
-    reads: pa.Table, header_text: str, path: AnyPath, cram_reference: Path | None
+    reads: pa.Table,
+    header_text: str,
+    path: AnyPath,
+    cram_reference: Path | None,
+    cram_version: str = "3.0",
 ) -> SamShard:
     """Write rows of the alignment table as BAM, or as CRAM if given the reference's FASTA."""
     with storage.scratch_folder() as folder, storage.whole_file(path) as partial:
@@ -100,8 +104,7 @@ def write_shard(
                 write_lines(file, _fields(batch))
         encoded = text.with_suffix(".cram" if cram_reference else ".bam")
         if cram_reference:
-            # CRAM 3.1 is not read by the htsjdk in Picard and GATK releases still in use.
-            encoding = ["-O", "cram,version=3.0", "-T", str(cram_reference)]
+            encoding = ["-O", f"cram,version={cram_version}", "-T", str(cram_reference)]
             samtools(path, "view", "--no-PG", *encoding, "-o", str(encoded), str(text))
             shutil.copyfile(encoded, partial)
         else:

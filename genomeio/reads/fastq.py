@@ -1,7 +1,9 @@
 """One FASTQ file: a first pass that checks and counts its records, then any range of them."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -10,12 +12,13 @@ from siren_genomics.genomeio import _native
 from siren_genomics.genomeio.columns import to_table
 from siren_genomics.genomeio.errors import InputError
 from siren_genomics.genomeio.intervals import divide_up
+from siren_genomics.genomeio.store.compression import Chunks
 from siren_genomics.genomeio.store.seekable import Seekable
 from siren_genomics.genomeio.store.storage import AnyPath
 
 MAX_READ_LENGTH = 600  # two merged mates of the longest short-read runs
 _MAX_RECORD_BYTES = 1 << 24  # bytes; bounds the memory that a file with no line ends can take
-_STRIDE = 2048  # records between the offsets that the first pass keeps
+STRIDE = 2048  # records between the offsets that the first pass keeps
 _CHUNKS_TO_BLAME = 256  # how far beyond a bad record damage to the compression is sought
 
 
@@ -33,11 +36,20 @@ def _recodings() -> dict[str, np.ndarray]:
 _RECODINGS = _recodings()
 
 
+class RangedText(Protocol):
+    @property
+    def path(self) -> AnyPath:
+        """The file, as errors name it."""
+
+    def read(self, start: int, end: int) -> np.ndarray:
+        """Return the bytes between two of its marks."""
+
+
 @dataclass(frozen=True)
 class FastqRange:
     """Some consecutive records, in a form that is small enough to send to a task."""
 
-    file: Seekable
+    file: RangedText
     encoding: str
     start_byte: int
     end_byte: int
@@ -47,7 +59,12 @@ class FastqRange:
 
     def read(self) -> pa.Table:
         """Return the columns name, sequence (A, C, G, T and N) and qualities (Phred+33)."""
-        text = self.file.read(self.start_byte, self.end_byte)
+        return self.parse(self.text())
+
+    def text(self) -> np.ndarray:
+        return self.file.read(self.start_byte, self.end_byte)
+
+    def parse(self, text: np.ndarray) -> pa.Table:
         try:
             records = to_table(_native.parse_fastq(text, self.first, _RECODINGS[self.encoding]))
         except ValueError as error:
@@ -61,22 +78,24 @@ class FastqRange:
 class Fastq:
     """A file that has had its first pass."""
 
-    file: Seekable
+    file: RangedText
     records: int
     bases: int
+    qualities: tuple[int, ...]  # the lowest letter, and the highest
     encoding: str
-    marks: np.ndarray  # the offset of every _STRIDE-th record, then of the last record's end
+    marks: np.ndarray  # the offset of every `stride`-th record, then of the last record's end
+    stride: int = STRIDE
 
     def range(self, start: int, end: int) -> FastqRange:
         """Return the records from number `start` up to `end`."""
-        first_mark, skip = divmod(start, _STRIDE)
-        last_mark = divide_up(end, _STRIDE)
+        first_mark, skip = divmod(start, self.stride)
+        last_mark = divide_up(end, self.stride)
         return FastqRange(
             self.file,
             self.encoding,
             start_byte=int(self.marks[first_mark]),
             end_byte=int(self.marks[last_mark]),
-            first=first_mark * _STRIDE,
+            first=first_mark * self.stride,
             skip=skip,
             count=end - start,
         )
@@ -86,15 +105,23 @@ def check_start(path: AnyPath, head: bytes) -> None:
     """Refuse at once a file whose first records are not FASTQ."""
     text = np.frombuffer(head, np.uint8)
     try:
-        whole_bytes, *_ = _native.scan_fastq(text, False, 0, _STRIDE, MAX_READ_LENGTH)
+        whole_bytes, *_ = _native.scan_fastq(text, False, 0, STRIDE, MAX_READ_LENGTH)
         _native.parse_fastq(text[:whole_bytes], 0, _RECODINGS["33"])
     except ValueError as error:
         raise InputError(path, error) from None
 
 
-def scan(file: Seekable, encoding: str | None = None, threads: int = 1) -> Fastq:
-    """Check and count a file's records. Without `encoding`, the range of qualities decides it."""
-    chunks = file.first_pass(threads)
+def scan(
+    file: Seekable,
+    encoding: str | None = None,
+    threads: int = 1,
+    watch: Callable[[Chunks], Chunks] = iter,
+) -> Fastq:
+    """Check and count a file's records. Without `encoding`, the range of qualities decides it.
+
+    All the text passes through `watch`.
+    """
+    chunks = watch(file.first_pass(threads))
     marks = []
     rest = b""  # of a record that the last chunk cut
     offset = 0
@@ -109,7 +136,7 @@ def scan(file: Seekable, encoding: str | None = None, threads: int = 1) -> Fastq
         text = rest + chunk
         try:
             used, count, starts, low, high, length = _native.scan_fastq(
-                np.frombuffer(text, np.uint8), is_final, records, _STRIDE, MAX_READ_LENGTH
+                np.frombuffer(text, np.uint8), is_final, records, STRIDE, MAX_READ_LENGTH
             )
         except ValueError as error:
             # Damaged gzip data inflates to nonsense: if that is the cause, reading on says so.
@@ -127,11 +154,12 @@ def scan(file: Seekable, encoding: str | None = None, threads: int = 1) -> Fastq
             raise InputError(
                 file.path, f"record {records + 1} runs on for over 16 MB; is this FASTQ?"
             )
-    encoding = encoding or _encoding(file.path, lowest_letter, highest_letter)
-    return Fastq(file, records, bases, encoding, np.concatenate([*marks, [offset]]))
+    encoding = encoding or choose_encoding(file.path, lowest_letter, highest_letter)
+    qualities = lowest_letter, highest_letter
+    return Fastq(file, records, bases, qualities, encoding, np.concatenate([*marks, [offset]]))
 
 
-def _encoding(path: AnyPath, lowest: int, highest: int) -> str:
+def choose_encoding(path: AnyPath, lowest: int, highest: int) -> str:
     """Return Phred+33, unless no letter is low and some are beyond what instruments give in it."""
     if lowest < ord(";") or highest <= 33 + 50:
         return "33"

@@ -31,7 +31,10 @@ class Split:
     interleaved: bool
 
     def read(self) -> Fragments:
-        mates = [records.read() for records in self.ranges]
+        return self.paired([records.read() for records in self.ranges])
+
+    def paired(self, mates: list[pa.Table]) -> Fragments:
+        """Return the fragments of what the ranges hold."""
         if self.interleaved:
             mates = _deinterleave(mates[0])
         if len(mates) == 1:
@@ -82,6 +85,11 @@ class Lane:
         step = self.records_per_fragment
         ranges = tuple(file.range(start * step, end * step) for file in self.files)
         return Split(start, ranges, self.interleaved)
+
+    @property
+    def stride(self) -> int:
+        """The fragments between two places at which reading can begin."""
+        return max(1, self.files[0].stride // self.records_per_fragment)
 
     @property
     def records_per_fragment(self) -> int:

@@ -4,12 +4,10 @@ Plain and gzip FASTQ is read where it lies. Any other form is converted once, to
 work folder.
 """
 
-import contextvars
 import itertools
 import operator
 import re
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -18,8 +16,10 @@ from isal import igzip
 
 from siren_genomics.genomeio.errors import InputError, PathLike
 from siren_genomics.genomeio.reads import fastq
+from siren_genomics.genomeio.reads.archive import ReadArchive, find_archive, is_archive
 from siren_genomics.genomeio.reads.fastq import MAX_READ_LENGTH, Fastq
 from siren_genomics.genomeio.reads.fragments import Lane, lane_of
+from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.store import compression, storage
 from siren_genomics.genomeio.store.compression import Chunks
 from siren_genomics.genomeio.store.manifest import digest_of_ends
@@ -50,6 +50,10 @@ def check_files(
 ) -> tuple[AnyPath, ...]:
     """Locate a lane's files, with the checks that take no time. A pipe is left unread."""
     given = [path for path in (first, second) if path is not None]
+    if archives := list(filter(is_archive, map(storage.locate, given))):
+        if len(given) > 1:
+            raise InputError(archives[0], "is an archive, which holds both mates; give it alone")
+        return (ReadArchive.open(find_archive(archives[0])).directory,)
     paths = tuple(storage.readable_file(path, or_pipe=True) for path in given)
     if len(paths) == 2 and are_same(*paths):
         raise InputError(first, "is given as both R1 and R2; give an interleaved file only once")
@@ -64,9 +68,22 @@ def check_files(
     return paths
 
 
+def may_be_fastq(head: bytes) -> bool:
+    text = head.removeprefix(compression.BYTE_ORDER_MARK)
+    return not (_RECORDS.match(text) or _FASTA.match(text))
+
+
+def open_archive(path: AnyPath, reference: Reference, encoding: str | None) -> ScannedLane:
+    archive = ReadArchive.open(path)
+    lane = archive.as_lane(reference, encoding)
+    warnings = {_encoding_warning(path, file, encoding) for file in lane.files}
+    return ScannedLane(lane, warnings=list(filter(None, warnings)))
+
+
 def sample_name_of(path: AnyPath) -> str:
     """Return a file's name without its suffixes and mate number, in letters safe in any header."""
-    stem = "" if str(path).startswith("/dev/") else _SUFFIXES.sub("", path.name)
+    name = ReadArchive.open(path).files[0]["name"] if is_archive(path) else path.name
+    stem = "" if str(path).startswith("/dev/") else _SUFFIXES.sub("", name)
     stem = _MATE_NUMBER.sub("", stem)
     return re.sub(r"[^\w.+-]", "_", stem, flags=re.ASCII) or "sample"
 
@@ -88,13 +105,11 @@ def open_lanes(
     paths: Sequence[AnyPath], work: AnyPath, encoding: str | None, threads: int = 1
 ) -> list[ScannedLane]:
     """Scan one file, or two of mates side by side. A BAM file may hold several lanes."""
-    with ThreadPoolExecutor(len(paths)) as pool:
-        futures = []
-        for mate, path in enumerate(paths):
-            scan = partial(_open, path, len(paths), work / str(mate), encoding, threads)
-            # In this context, the files that it writes are noted for the task's checkpoint.
-            futures.append(pool.submit(contextvars.copy_context().run, scan))
-        opened = [future.result() for future in futures]
+    scans = [
+        partial(_open, path, len(paths), work / str(mate), encoding, threads)
+        for mate, path in enumerate(paths)
+    ]
+    opened = storage.run_in_threads(scans)
     if isinstance(opened[0], list):
         return opened[0]
     files, warnings = zip(*opened, strict=True)
@@ -113,19 +128,23 @@ def _open(
     is_usable_as_it_is = is_seekable and not compression.needs_decoding(head)
     head, chunks = compression.peek(compression.decode(path, head, chunks))
     if _FASTA.match(head):
-        file = fastq.scan(_converted(path, _from_fasta(path, chunks), work), "33", threads)
+        file = fastq.scan(converted(path, _from_fasta(path, chunks), work), "33", threads)
         return file, f"{path}: FASTA has no qualities, so every base is given {ASSUMED_QUALITY}"
 
     fastq.check_start(path, head)
     if is_usable_as_it_is and head:
         source = Seekable(path, path, work / "seek-points" if layers else None)
     else:
-        source = _converted(path, chunks, work)
+        source = converted(path, chunks, work)
     file = fastq.scan(source, encoding, threads)
-    if encoding or file.encoding == "33":
-        return file, None
+    return file, _encoding_warning(path, file, encoding)
+
+
+def _encoding_warning(path: AnyPath, file: Fastq, stated: str | None) -> str | None:
+    if stated or file.encoding == "33":
+        return None
     advice = "--phred 33 or solexa overrides"
-    return file, f"{path}: qualities look like Phred+64, and are converted; {advice}"
+    return f"{path}: qualities look like Phred+64, and are converted; {advice}"
 
 
 def _holds_records(path: AnyPath, head: bytes, files: int) -> bool:
@@ -137,7 +156,7 @@ def _holds_records(path: AnyPath, head: bytes, files: int) -> bool:
     return True
 
 
-def _converted(path: AnyPath, text: Chunks, work: AnyPath) -> Seekable:
+def converted(path: AnyPath, text: Chunks, work: AnyPath) -> Seekable:
     """Store FASTQ text in the work folder, as the file that stands for `path`."""
     stored = work / "reads.fastq.gz"
     with storage.writing(stored) as file, igzip.IGzipFile("", "wb", 1, file, mtime=0) as packed:
@@ -156,12 +175,12 @@ def _from_fasta(path: AnyPath, chunks: Chunks) -> Chunks:
         if records and not has_begun:
             del records[0]  # the blank lines before the first title
             has_begun = True
-        converted = [
+        as_fastq = [
             _as_fastq(path, record, number)
             for number, record in enumerate([*records, rest], done + 1)
         ]
         done += len(records)
-        yield b"".join(converted[:-1])  # the last is unfinished, and was only checked
+        yield b"".join(as_fastq[:-1])  # the last is unfinished, and was only checked
 
 
 def _as_fastq(path: AnyPath, fasta_record: bytes, number: int) -> bytes:
@@ -197,8 +216,8 @@ def _from_records(
             for number, mate in enumerate(mates):
                 own_folder = work / f"{len(lanes)}-{number}"
                 own_folder.mkdir(exist_ok=True)
-                converted = _converted(path, compression.stream(mate), own_folder)
-                files.append(fastq.scan(converted, "33"))
+                text = converted(path, compression.stream(mate), own_folder)
+                files.append(fastq.scan(text, "33"))
             lane = Lane(tuple(files), interleaved=False)
             lanes.append(
                 ScannedLane(lane, group.id or None, group.sample or None, group.library or None)

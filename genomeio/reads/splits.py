@@ -42,6 +42,9 @@ class FragmentRange:
     def cut(self, pieces: int) -> list["FragmentRange"]:
         size = self.end - self.start
         cuts = [self.start + size * piece // pieces for piece in range(pieces + 1)]
+        stride = self.source.lane.stride
+        if size >= pieces * stride:  # so that no two tasks decode one block of an archive
+            cuts[1:-1] = [cut // stride * stride for cut in cuts[1:-1]]
         return [FragmentRange(self.source, start, end) for start, end in itertools.pairwise(cuts)]
 
     def tail(self, fragments: int) -> Split:

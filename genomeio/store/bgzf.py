@@ -58,9 +58,13 @@ def write(path: Path, texts: Iterable[bytes], level: int) -> None:
     """Write a whole file, at one of libdeflate's levels. Each text begins a new block."""
     with path.open("wb") as file:
         for text in texts:
-            for start in range(0, len(text), _MAX_TEXT):
-                file.write(_block(text[start : start + _MAX_TEXT], level))
+            file.writelines(blocks(text, level))
         file.write(BGZF_END)
+
+
+def blocks(text: bytes, level: int) -> Iterator[bytes]:
+    for start in range(0, len(text), _MAX_TEXT):
+        yield _block(text[start : start + _MAX_TEXT], level)
 
 
 def _block(text: bytes, level: int) -> bytes:

@@ -85,18 +85,26 @@ def unpack(path: AnyPath, chunks: Chunks) -> tuple[list[str], bytes, Chunks]:
     return layers, head, chunks
 
 
+def is_bgzf(head: bytes) -> bool:
+    return bool(_BGZF_BLOCK.match(head))
+
+
+def wide_encoding(head: bytes) -> str | None:
+    return next((name for name, mark in _WIDE.items() if mark.match(head)), None)
+
+
 def needs_decoding(head: bytes) -> bool:
     """Return whether text that begins so has wide letters or bare carriage returns."""
-    return any(mark.match(head) for mark in _WIDE.values()) or _has_bare_returns(head)
+    return bool(wide_encoding(head)) or has_bare_returns(head)
 
 
 def decode(path: AnyPath, head: bytes, chunks: Chunks) -> Chunks:
     """Yield text with a byte for each ASCII letter, no byte-order mark, and newlines."""
-    encoding = next((name for name, mark in _WIDE.items() if mark.match(head)), None)
+    encoding = wide_encoding(head)
     if encoding:
-        head, chunks = peek(_from_wide(path, encoding, chunks))
+        head, chunks = peek(from_wide(path, encoding, chunks))
     to_skip = len(BYTE_ORDER_MARK) if head.startswith(BYTE_ORDER_MARK) else 0
-    bare_returns = _has_bare_returns(head)
+    bare_returns = has_bare_returns(head)
     for chunk in chunks:
         text = chunk[to_skip:]
         to_skip = max(0, to_skip - len(chunk))
@@ -121,11 +129,11 @@ def lacks_bgzf_end(tail: bytes) -> bool:
     return False
 
 
-def _has_bare_returns(head: bytes) -> bool:
+def has_bare_returns(head: bytes) -> bool:
     return b"\r" in head[:-1] and b"\n" not in head
 
 
-def _from_wide(path: AnyPath, encoding: str, chunks: Chunks) -> Chunks:
+def from_wide(path: AnyPath, encoding: str, chunks: Chunks) -> Chunks:
     try:
         yield from (text.encode() for text in codecs.iterdecode(chunks, encoding))
     except UnicodeError:

@@ -65,15 +65,18 @@ class Format:
     def is_in(self, directory: AnyPath) -> bool:
         return (directory / self.file_name).is_file()
 
-    def read(self, directory: AnyPath) -> Manifest:
-        """Return a directory's manifest, or raise an error that says what is wrong with it."""
+    def read(self, directory: AnyPath, *, exactly: bool = False) -> Manifest:
+        """Return a directory's manifest, or raise an error that says what is wrong with it.
+
+        `exactly` refuses even a change that leaves its meaning as it was.
+        """
         path = directory / self.file_name
         if not path.is_file():
             raise InputError(
                 directory, f"holds no finished {self.name} (no {self.file_name}); {self.remedy}"
             )
         try:
-            manifest: Manifest = json.loads(path.read_bytes())
+            manifest: Manifest = json.loads(text := path.read_bytes())
             name = manifest["format"]
             version = manifest["format_version"]
         except (ValueError, KeyError, TypeError):
@@ -86,7 +89,8 @@ class Format:
                 f"has format version {version}, and this Siren reads version {self.version}; "
                 "upgrade Siren",
             )
-        if manifest.pop("digest", None) != _digest(manifest):
+        is_respelled = exactly and text != f"{json.dumps(manifest)}\n".encode()
+        if manifest.pop("digest", None) != _digest(manifest) or is_respelled:
             raise InputError(path, f"is damaged, or was edited; {self.remedy}")
         return manifest
 

@@ -7,9 +7,9 @@ import shutil
 import stat
 import tempfile
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 from urllib.parse import quote, unquote
@@ -118,6 +118,13 @@ def map_side_by_side(
         return list(map(action, items))
     with ThreadPoolExecutor(_REQUESTS) as pool:
         return list(pool.map(action, items))
+
+
+def run_in_threads(actions: Sequence[Callable[[], Result]]) -> list[Result]:
+    """Run all at once. The files that they write are noted as this thread's are."""
+    with ThreadPoolExecutor(len(actions)) as pool:
+        futures = [pool.submit(copy_context().run, action) for action in actions]
+        return [future.result() for future in futures]
 
 
 def scratch_folder() -> tempfile.TemporaryDirectory[str]:

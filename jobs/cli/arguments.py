@@ -13,7 +13,7 @@ FirstMatesArgument = Annotated[
     Argument(
         metavar="[R1]",
         help="First mates, single reads or interleaved pairs, as FASTQ or FASTA; "
-        "or unaligned BAM or CRAM.",
+        "or unaligned BAM or CRAM; or reads.siren.",
     ),
 ]
 SecondMatesArgument = Annotated[

@@ -44,7 +44,7 @@ def show_error(message: str) -> None:
     print(f"siren: error: {''.join(letters)}", file=sys.stderr)
 
 
-def show_summary(summary: Summary, directory: str) -> None:
+def show_summary(summary: Summary, directory: str | None) -> None:
     """Print a finished job's counts, any scores, and the names of its outputs."""
     print(f"siren {summary['command']} finished in {summary['seconds']['total']:.1f} s")
     counts = [[name.replace("_", " "), count] for name, count in summary["counts"].items()]
@@ -55,7 +55,8 @@ def show_summary(summary: Summary, directory: str) -> None:
     _show_table(["reads put apart", *_STRATA], _agreement_rows(summary))
     _show_table(["list", "bases", "in similar regions"], _overlap_rows(summary))
     outputs = [*summary["outputs"], "summary.json"]
-    print(f"in {directory}: {', '.join(outputs)}")
+    if directory:
+        print(f"in {directory}: {', '.join(outputs)}")
 
 
 def _show_table(columns: list[str] | None, rows: list[Row]) -> None:

@@ -22,6 +22,8 @@ COMMANDS = (
     "repair",
     "somatic",
     "cohort",
+    "compress",
+    "decompress",
     "regions",
     "search",
     "matches",

@@ -45,7 +45,7 @@ def execute(
 def align_sample(
     job: Job, sample: Sample, get_index: Callable[[], Index], options: Options
 ) -> None:
-    lanes = scan_reads.run(job, sample, options.select(ScanSettings))
+    lanes = scan_reads.run(job, sample, options.select(ScanSettings), lambda: get_index().reference)
     table = align_lanes(job, get_index(), lanes, options)
     export_table(job, table, None, options)
 

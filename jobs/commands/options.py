@@ -98,6 +98,13 @@ class Options(OptionSet):
         commands=_ALIGNING,
         panel=_READS,
     )
+    cram_version: str = option(
+        "3.0",
+        "3.1 is smaller, but older releases of Picard and GATK do not read it.",
+        choices=("3.0", "3.1"),
+        commands=_ALIGNING,
+        panel=_READS,
+    )
     mark_duplicates: bool = option(
         True,
         "Mark duplicate reads, and call without them. Turn this off for amplicons.",
@@ -278,7 +285,7 @@ class Options(OptionSet):
         "What one task may use while it builds an index or seeks regions.",
         metavar="GB",
         limits=(0.5, 4096),
-        commands=(*_ALIGNING, "index", "regions"),
+        commands=(*_ALIGNING, "index", "regions", "compress"),
         panel=SPARK_PANEL,
     )
     max_index_memory: float | None = option(
@@ -287,7 +294,7 @@ class Options(OptionSet):
         metavar="GB",
         parser=_gigabytes,
         in_fingerprint=False,  # so that it can be lowered after a failure
-        commands=_ALIGNING_OR_CALLING,
+        commands=(*_ALIGNING_OR_CALLING, "compress"),
         panel=SPARK_PANEL,
     )
     grid: int | None = option(

@@ -9,6 +9,7 @@ from siren_genomics.aligner.fm_index import FmIndex
 from siren_genomics.aligner.index import Index
 from siren_genomics.genomeio.errors import PathLike, UsageError
 from siren_genomics.genomeio.reference import fasta
+from siren_genomics.genomeio.reference.packed import FORMAT as REFERENCE_FORMAT
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.store import storage
 from siren_genomics.genomeio.store.storage import AnyPath
@@ -29,11 +30,11 @@ from siren_genomics.siren.definition import Definition
 log = logging.getLogger("siren")
 
 
-def check_reference(given: PathLike) -> AnyPath:
+def check_reference(given: PathLike, *, only_bases: bool = False) -> AnyPath:
     """Locate a FASTA file or an index directory, with the checks that take no time."""
     path = storage.locate(given)
     if path.is_dir():
-        seed_index.FORMAT.read(path)
+        (REFERENCE_FORMAT if only_bases else seed_index.FORMAT).read(path)
     elif not storage.is_pipe(storage.readable_file(given, or_pipe=True)):
         fasta.check_start(path)
     return path

@@ -33,7 +33,7 @@ def align_and_call(
     job: Job, sample: Sample, get_index: Callable[[], Index], options: Options
 ) -> None:
     """Run all stages for one sample."""
-    lanes = scan_reads.run(job, sample, options.select(ScanSettings))
+    lanes = scan_reads.run(job, sample, options.select(ScanSettings), lambda: get_index().reference)
     index = get_index()
     settings = read_caller_settings(options, index.reference)  # its faults show before aligning
     table = align_lanes(job, index, lanes, options)

@@ -79,7 +79,9 @@ def run_for_each_sample(
         inputs = [reference_path, *sample.paths]
         request = Request(command, inputs, directory, own, details=repr(sample))
         return run_job(
-            session, request, lambda job: stages(job, sample, partial(get_index, job), own)
+            session,
+            request,
+            lambda job: stages(job, sample, functools.cache(partial(get_index, job)), own),
         )
 
     if len(samples) == 1:

@@ -1,5 +1,6 @@
 """`siren search`: every place where each read occurs with at most so many errors."""
 
+import functools
 from dataclasses import MISSING, dataclass
 
 from siren_genomics.genomeio.errors import PathLike, UsageError
@@ -73,8 +74,9 @@ def execute(
     [sample] = reads.samples(options)
 
     def stages(job: Job) -> None:
-        lanes = scan_reads.run(job, sample, options.select(ScanSettings))
-        packed = open_reference(job, reference_path)
+        get_reference = functools.cache(lambda: open_reference(job, reference_path))
+        lanes = scan_reads.run(job, sample, options.select(ScanSettings), get_reference)
+        packed = get_reference()
         settings = own_options.select(SearchSettings, split_reads=options.split_reads)
         hits = search_reads.run(job, packed, lanes, settings)
         export_hits.run(job, hits, shard_reads=options.shard_reads)

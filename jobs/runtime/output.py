@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.reads.archive import ARCHIVE
 from siren_genomics.genomeio.store import storage
 from siren_genomics.genomeio.store.remote import Remote, StoreError
 from siren_genomics.genomeio.store.storage import AnyPath
@@ -53,6 +54,12 @@ class OutputDirectory:
 
     def begin(self) -> bool:
         """Make the work folder, and return whether another job's unfinished one was removed."""
+        if (self.directory / ARCHIVE).is_dir() and not self.work.is_dir():
+            raise InputError(
+                self.directory,
+                f"holds {ARCHIVE}, which may be the only copy of its reads, and which this job's "
+                "results would replace; give -o another directory",
+            )
         others = set(storage.names_in(self.directory / _WORK)) - {self.fingerprint, _REPLACED}
         for name in others:
             storage.remove(self.directory / _WORK / name)

@@ -30,6 +30,7 @@ from siren_genomics.jobs.version import VERSION
 class ExportSettings:
     marking: Marking
     shard_reads: int
+    cram_version: str
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def run(
     header = sam.header(table.reference, table.read_groups, VERSION, job.command_line)
     shards = _plan_shards(table, realignments, settings.shard_reads, job.cores)
     units = [(scratch / f"{number}.{suffix}", shard) for number, shard in enumerate(shards)]
-    encode = partial(_encode, header, fasta, settings.marking)
+    encode = partial(_encode, header, fasta, settings)
     results = job.map(f"encode {suffix.upper()}", encode, units)
 
     job.summary.counts["duplicate_reads"] = sum(marked for _, marked in results)
@@ -119,12 +120,17 @@ def _plan_shards(
 
 
 def _encode(
-    header: str, cram_reference: AnyPath | None, marking: Marking, unit: tuple[AnyPath, _Shard]
+    header: str,
+    cram_reference: AnyPath | None,
+    settings: ExportSettings,
+    unit: tuple[AnyPath, _Shard],
 ) -> tuple[SamShard, int]:
     """Write one shard's file, and return it with the number of its duplicates."""
     path, shard = unit
-    reads = shard.read(marking) if isinstance(shard, _PlacedShard) else shard.read_unplaced()
+    reads = (
+        shard.read(settings.marking) if isinstance(shard, _PlacedShard) else shard.read_unplaced()
+    )
     fasta = local_fasta(cram_reference) if cram_reference else None
-    written = sam.write_shard(reads, header, path, fasta)
+    written = sam.write_shard(reads, header, path, fasta, settings.cram_version)
     is_duplicate = flags.has(numbers(reads["flag"]), flags.DUPLICATE)
     return written, int(is_duplicate.sum())

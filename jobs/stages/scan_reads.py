@@ -1,15 +1,18 @@
 """The first pass over a sample's reads, which checks and counts them and names read groups."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 from siren_genomics.aligner.umis import check_umis, umis_in_names
 from siren_genomics.genomeio.alignments.schema import ReadGroup
 from siren_genomics.genomeio.reads import read_files
+from siren_genomics.genomeio.reads.archive import is_archive
 from siren_genomics.genomeio.reads.read_files import ScannedLane, sample_name_of
 from siren_genomics.genomeio.reads.samplesheet import Sample
 from siren_genomics.genomeio.reads.splits import GroupedLane, SampleLanes
+from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.store import storage
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.jobs.runtime.job import Job
@@ -29,12 +32,19 @@ class ScanSettings:
     umi: bool
 
 
-def run(job: Job, sample: Sample, settings: ScanSettings) -> SampleLanes:
-    """Scan each lane's files. On one machine the driver does it, while Spark starts."""
+def run(
+    job: Job, sample: Sample, settings: ScanSettings, get_reference: Callable[[], Reference]
+) -> SampleLanes:
+    """Scan each lane's files. On one machine the driver does it, while Spark starts.
+
+    Only an archive needs the reference.
+    """
     encoding = None if settings.phred is None else str(settings.phred)
     scratch = job.scratch_folder("reads")
     scans = [
-        partial(_scan, given.paths, scratch / str(number), encoding)
+        partial(_open_archive, given.paths[0], get_reference(), encoding)
+        if is_archive(given.paths[0])
+        else partial(_scan, given.paths, scratch / str(number), encoding)
         for number, given in enumerate(sample.lanes)
     ]
     on_driver = job.session.is_local or any(map(storage.is_pipe, sample.paths))
@@ -64,8 +74,15 @@ def run(job: Job, sample: Sample, settings: ScanSettings) -> SampleLanes:
 
 
 def _scan(paths: tuple[AnyPath, ...], scratch: AnyPath, encoding: str | None) -> list[ScannedLane]:
-    threads = min(_MAX_THREADS, max(1, available_cores() // 4))
-    return read_files.open_lanes(paths, scratch, encoding, threads)
+    return read_files.open_lanes(paths, scratch, encoding, inflating_threads())
+
+
+def _open_archive(path: AnyPath, reference: Reference, encoding: str | None) -> list[ScannedLane]:
+    return [read_files.open_archive(path, reference, encoding)]
+
+
+def inflating_threads() -> int:
+    return min(_MAX_THREADS, max(1, available_cores() // 4))
 
 
 def _read_group(known: dict[str, ReadGroup], wanted: ReadGroup) -> ReadGroup:

@@ -1,5 +1,6 @@
-// genomeio._native: the parsers, and what this processor can run. Built for the base level only.
+// genomeio._native: the parsers, the archive's codec, and what this processor can run. Built for the base level only.
 #include "common/python.hpp"
+#include "genomeio/archive.hpp"
 #include "genomeio/bam.hpp"
 #include "genomeio/fastq.hpp"
 
@@ -50,6 +51,28 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
     const std::string_view text = text_of(data);
     FastqColumns columns = without_gil([&] { return parse_fastq(text, first, recoding); });
     return to_dict(columns);
+  });
+  m.def("encode_block", [](nb::handle packed, nb::list files, int mates, nb::handle locus,
+                           nb::handle reverse, nb::handle cigar) {
+    const Reference reference = reference_of(packed);
+    const ReadPlaces places{span_of<int64_t>(locus), span_of<uint8_t>(reverse), strings_of(cigar)};
+    std::vector<std::string_view> texts;
+    for (const nb::handle file : files) texts.push_back(text_of(file));
+    nb::list streams;
+    for (const auto& stream : without_gil([&] { return encode_block(reference, texts, mates, places); }))
+      streams.append(nb::bytes(stream.data(), stream.size()));
+    return streams;
+  });
+  m.def("decode_block", [](nb::handle packed, nb::list coded, int mates, int64_t reads, nb::handle sizes) {
+    const Reference reference = reference_of(packed);
+    const auto lengths = span_of<int64_t>(sizes);
+    std::array<std::string_view, 4> streams;
+    require(coded.size() == streams.size(), "a block has four streams");
+    for (size_t name = 0; name < streams.size(); ++name) streams[name] = text_of(coded[name]);
+    nb::list texts;
+    for (auto& text : without_gil([&] { return decode_block(reference, streams, mates, reads, lengths); }))
+      texts.append(to_numpy(text));
+    return texts;
   });
   m.def("measure_bam", [](nb::handle data) {
     const BamExtent extent = measure_bam(text_of(data));
