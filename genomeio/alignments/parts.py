@@ -15,7 +15,14 @@ from siren_genomics.genomeio.store.storage import AnyPath
 _GROUP_ROWS = 4096  # a shard reads whole groups, so they are small
 _DEPTH_ROWS = 512  # rows, whose depth is compared with that of the next so many
 _DEPTH_LEAP = 16  # times as deep, or as shallow
-_VARIED_COLUMNS = ("name", "sequence", "qualities", "md")  # a dictionary would not help them
+# Other columns have few values, and get a dictionary. Spark, DuckDB and Arrow read all three.
+_VARIED_TEXTS = ("name", "sequence", "qualities")
+_VARIED_NUMBERS = (
+    *("start", "end", "five_prime", "mate_start", "mate_five_prime"),
+    *("fragment", "template_length", "quality_sum"),
+)
+_ENCODINGS = dict.fromkeys(_VARIED_TEXTS, "DELTA_LENGTH_BYTE_ARRAY")
+_ENCODINGS |= dict.fromkeys(_VARIED_NUMBERS, "DELTA_BINARY_PACKED")
 
 
 @dataclass(frozen=True)
@@ -52,15 +59,16 @@ def write_table_part(
     loci = loci_of(reads, reference)
     placed = int(np.searchsorted(loci, NOWHERE))
     cuts = [*_group_starts(loci[:placed]), *range(placed, len(reads), _GROUP_ROWS), len(reads)]
-    texts = [field.name for field in schema if field.type == pa.string()]
+    encodings = {name: _ENCODINGS[name] for name in schema.names if name in _ENCODINGS}
     groups = []
     with storage.whole_file(path) as partial:
         with pq.ParquetWriter(
             partial,
             schema,
             compression="zstd",
-            compression_level=1,
-            use_dictionary=[name for name in texts if name not in _VARIED_COLUMNS],
+            compression_level=1,  # level 5 saves a twentieth, and adds an eighth to aligning
+            use_dictionary=[name for name in schema.names if name not in encodings],
+            column_encoding=encodings,
             write_statistics=["contig", "contig_index", "start", "end"],
             write_page_checksum=True,
         ) as writer:

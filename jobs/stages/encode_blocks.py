@@ -24,7 +24,7 @@ from siren_genomics.genomeio.reads.originals import OriginalFile, check_pieces, 
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.jobs.runtime.job import Job, check_count
 
-# They are fixed, so that no option changes an archive. Larger blocks save under 1%.
+# These are fixed, so that no option changes an archive.
 BLOCK_READS = 1 << 17
 _MAX_BLOCK_BYTES = 1 << 26  # of one file; long titles make for smaller blocks
 

@@ -11,7 +11,9 @@ namespace {
 enum StreamName { kLayouts, kTitles, kBases, kQualities };
 constexpr uint32_t kLayoutEntry = 0, kLayoutText = 1;  // contexts
 
-std::string_view name_in(std::string_view title) { return title.substr(0, title.find_first_of(" \t")); }
+std::string_view name_in(std::string_view title) {
+  return title.substr(0, title.find_first_of(" \t"));
+}
 
 // A record's text, with T for its title, N for its name, and S and Q for its bases and qualities.
 // Digits after those two say how many there are; with none, it is all that are left.
@@ -109,7 +111,8 @@ void take_place(const ReadPlaces& places, size_t read, size_t length, ArchivedPl
   place.cigar.clear();
   if (place.locus < 0) return;
   require(parse_cigar(places.cigar[read], place.cigar) && !place.cigar.empty(), "not a CIGAR");
-  for (const uint32_t step : place.cigar) length -= operation_of(step) == kDeletion ? 0 : length_of(step);
+  for (const uint32_t step : place.cigar)
+    length -= operation_of(step) == kDeletion ? 0 : length_of(step);
   const Operation last = operation_of(place.cigar.back());
   if (length || last == kDeletion || (place.cigar.size() == 1 && last != kMatch)) place.locus = -1;
 }
@@ -137,16 +140,17 @@ ArchiveStreams encode_block(const Reference& reference, const std::vector<std::s
   QualityModel quality_model(streams[kQualities], rank_letters(counts));
   std::string layout, bases, qualities;
   ArchivedPlace place;
-  auto rests = each_record(texts, [&](size_t read, std::string_view raw, const FastqRecords& record) {
-    const int mate = static_cast<int>(read % mates);
-    LayoutFinder(raw, record, layout);
-    const uint64_t entry = streams[kLayouts].number(kLayoutEntry, layouts.find(layout));
-    layouts.code(streams[kLayouts], kLayoutText, entry, layout);
-    title_model.encode(mate, record.title);
-    take_place(places, read, record.sequence.size(), place);
-    base_model.code(mate, place, bases = record.sequence);
-    quality_model.code(mate, bases, base_model.predicted, qualities = record.qualities);
-  });
+  auto rests =
+      each_record(texts, [&](size_t read, std::string_view raw, const FastqRecords& record) {
+        const int mate = static_cast<int>(read % mates);
+        LayoutFinder(raw, record, layout);
+        const uint64_t entry = streams[kLayouts].number(kLayoutEntry, layouts.find(layout));
+        layouts.code(streams[kLayouts], kLayoutText, entry, layout);
+        title_model.encode(mate, record.title);
+        take_place(places, read, record.sequence.size(), place);
+        base_model.code(mate, place, bases = record.sequence);
+        quality_model.code(mate, bases, base_model.predicted, qualities = record.qualities);
+      });
   for (std::string& rest : rests) streams[kLayouts].text(kLayoutText, rest, rest.size());
   ArchiveStreams coded;
   for (size_t name = 0; name < coded.size(); ++name) coded[name] = streams[name].coder.finish();
@@ -164,7 +168,8 @@ std::vector<std::vector<char>> decode_block(const Reference& reference,
     files.emplace_back(length);
   }
   using Stream = ContextCoder<RangeDecoder>;
-  std::array<Stream, 4> streams{Stream(coded[0]), Stream(coded[1]), Stream(coded[2]), Stream(coded[3])};
+  std::array<Stream, 4> streams{Stream(coded[0]), Stream(coded[1]), Stream(coded[2]),
+                                Stream(coded[3])};
   TextDictionary layouts;
   TitleModel title_model(streams[kTitles], mates, {});
   BaseModel base_model(streams[kBases], reference);

@@ -1,5 +1,6 @@
 // A block of an archive: FASTQ text to four coded streams, and back. docs/archive-format.md
-// specifies them. Arguments are borrowed for the call; calls share nothing, so threads may make them.
+// specifies them. Arguments are borrowed for the call; calls share nothing, so threads may make
+// them.
 #pragma once
 
 #include <array>

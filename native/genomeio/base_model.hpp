@@ -24,8 +24,9 @@ class BaseModel {
   void code(int mate, ArchivedPlace& place, std::string& bases) {
     // Mates that were trimmed are often as long as each other.
     uint64_t length = bases.size();
-    const int as_before = stream_.symbol(
-        kSameLength + mate, length == lengths_[mate] ? 0 : length == lengths_[0] ? 1 : 2);
+    const int as_before = stream_.symbol(kSameLength + mate, length == lengths_[mate] ? 0
+                                                             : length == lengths_[0]  ? 1
+                                                                                      : 2);
     length = as_before > 1 ? stream_.number(kLength, length) : lengths_[as_before ? 0 : mate];
     require(length <= kMaxArchivedRead, "a read is too long");
     bases.resize(lengths_[mate] = length);
@@ -65,7 +66,9 @@ class BaseModel {
   void code_place(int mate, ArchivedPlace& place, int64_t length) {
     // From the last read's first base to this one's: for a mate, about the insert size.
     const int64_t apart = place.locus + place.reverse * length - last_first_base_;
-    const int whereabouts = place.locus < 0 ? kNowhere : std::abs(apart) < kNear ? kNearby : kAnywhere;
+    const int whereabouts = place.locus < 0           ? kNowhere
+                            : std::abs(apart) < kNear ? kNearby
+                                                      : kAnywhere;
     int kind = whereabouts ? 4 * whereabouts + 2 * place.reverse + (place.cigar.size() > 1) : 0;
     last_kind_ = kind = stream_.symbol(kKind + (mate ? 16 + last_kind_ : 0), kind);
     place.reverse = kind & 2;
@@ -77,7 +80,8 @@ class BaseModel {
       const int64_t coded = unzigzag(stream_.number(kDistance + mate, zigzag(sign * apart)));
       place.locus = last_first_base_ + sign * coded - place.reverse * length;
     }
-    require(place.locus >= 0 && place.locus < reference_.size(), "a read lies outside the reference");
+    require(place.locus >= 0 && place.locus < reference_.size(),
+            "a read lies outside the reference");
     last_first_base_ = place.locus + place.reverse * length;
     code_cigar(place.cigar, kind & 1, length);
   }
@@ -90,7 +94,8 @@ class BaseModel {
     uint32_t before = 15;
     for (size_t at = 0; at < steps; ++at) {
       const uint32_t op = has_steps ? stream_.symbol(kOperation + before, cigar[at] & 15) : 0;
-      const uint64_t length = at + 1 < steps ? stream_.number(kStepLength + op, cigar[at] >> 4) : left;
+      const uint64_t length =
+          at + 1 < steps ? stream_.number(kStepLength + op, cigar[at] >> 4) : left;
       require(length <= kMaxArchivedRead, "a CIGAR's step is too long");
       left -= op == kDeletion ? 0 : length;
       require(left >= 0, "a CIGAR is longer than its read");
@@ -134,7 +139,8 @@ class BaseModel {
     mismatches_.resize(count);
     size_t last = bases.size();
     for (size_t done = 0; done < count; ++done) {
-      const uint32_t crowding = static_cast<uint32_t>(std::min<size_t>(last / (count - done) / 8, 15));
+      const uint32_t crowding =
+          static_cast<uint32_t>(std::min<size_t>(last / (count - done) / 8, 15));
       const uint64_t gap = stream_.number(kGap + crowding, last - 1 - mismatches_[done]);
       require(gap < last, "a mismatch lies outside its read");
       last -= gap + 1;

@@ -7,7 +7,7 @@
 namespace siren {
 namespace {
 
-constexpr size_t kMaxNameLength = 254;                       // SAM's limit
+constexpr size_t kMaxNameLength = 254;  // SAM's limit
 
 // Each byte's base; 0 where it is none.
 constexpr std::array<char, 256> kBaseOfLetter = [] {

@@ -1,4 +1,5 @@
-// genomeio._native: the parsers, the archive's codec, and what this processor can run. Built for the base level only.
+// genomeio._native: the parsers, the archive's codec, and what this processor can run. Built for
+// the base level only.
 #include "common/python.hpp"
 #include "genomeio/archive.hpp"
 #include "genomeio/bam.hpp"
@@ -59,21 +60,24 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
     std::vector<std::string_view> texts;
     for (const nb::handle file : files) texts.push_back(text_of(file));
     nb::list streams;
-    for (const auto& stream : without_gil([&] { return encode_block(reference, texts, mates, places); }))
+    for (const auto& stream :
+         without_gil([&] { return encode_block(reference, texts, mates, places); }))
       streams.append(nb::bytes(stream.data(), stream.size()));
     return streams;
   });
-  m.def("decode_block", [](nb::handle packed, nb::list coded, int mates, int64_t reads, nb::handle sizes) {
-    const Reference reference = reference_of(packed);
-    const auto lengths = span_of<int64_t>(sizes);
-    std::array<std::string_view, 4> streams;
-    require(coded.size() == streams.size(), "a block has four streams");
-    for (size_t name = 0; name < streams.size(); ++name) streams[name] = text_of(coded[name]);
-    nb::list texts;
-    for (auto& text : without_gil([&] { return decode_block(reference, streams, mates, reads, lengths); }))
-      texts.append(to_numpy(text));
-    return texts;
-  });
+  m.def("decode_block",
+        [](nb::handle packed, nb::list coded, int mates, int64_t reads, nb::handle sizes) {
+          const Reference reference = reference_of(packed);
+          const auto lengths = span_of<int64_t>(sizes);
+          std::array<std::string_view, 4> streams;
+          require(coded.size() == streams.size(), "a block has four streams");
+          for (size_t name = 0; name < streams.size(); ++name) streams[name] = text_of(coded[name]);
+          nb::list texts;
+          for (auto& text :
+               without_gil([&] { return decode_block(reference, streams, mates, reads, lengths); }))
+            texts.append(to_numpy(text));
+          return texts;
+        });
   m.def("measure_bam", [](nb::handle data) {
     const BamExtent extent = measure_bam(text_of(data));
     return nb::make_tuple(extent.header, extent.whole);

@@ -1,4 +1,4 @@
-// The archive's model of qualities: the mean of what four contexts have learnt.
+// The archive's model of qualities: the mean of what three contexts have learnt.
 #pragma once
 
 #include "genomeio/range_coder.hpp"
@@ -19,7 +19,8 @@ template <class Stream>
 class QualityModel {
  public:
   // The decoder reads the letters, in place of those given.
-  QualityModel(Stream& stream, std::string letters) : stream_(stream), letters_(std::move(letters)) {
+  QualityModel(Stream& stream, std::string letters)
+      : stream_(stream), letters_(std::move(letters)) {
     stream_.text(0, letters_, 256);
     for (size_t rank = 0; rank < letters_.size(); ++rank) {
       const auto letter = static_cast<uint8_t>(letters_[rank]);
@@ -34,16 +35,15 @@ class QualityModel {
     qualities.resize(bases.size());
     char* const letters = qualities.data();
     auto coder = std::move(stream_.coder);  // a local one stays in registers
-    int q1 = 0, q2 = 0, q3 = 0, recent = 0, lasting = 0, unrest = 0, word = 0;
+    int q1 = 0, recent = 0, unrest = 0, word = 0;
     for (size_t at = 0; at < bases.size(); ++at) {
       const int cycle = static_cast<int>(std::min<size_t>(at, kCycles - 1));
-      const int fit = (bases[at] | 32) == 'n' ? 3 : !predicted[at] ? 2 : predicted[at] != bases[at];
-      word = (word << 2 | (bases[at] >> 1 & 3)) & 63;
+      word = (word << 2 | (bases[at] >> 1 & 3)) & 15;
+      const int is_unexpected = predicted[at] != bases[at];
       const int contexts[kContexts] = {
-          (q1 * kScores + std::max(q2, q3)) * 2 + (q2 == q1),
-          (mate * kCycles + cycle) * 16 + (lasting >> 10),
-          ((q1 * 4 + fit) * 64) + word,
-          ((recent >> 8) * 8 + std::min(unrest >> 8, 7)) * 32 + (cycle >> 3),
+          (((cycle >> 5) * 2 + is_unexpected) * 16 + word) * kScores + q1,
+          (mate * kCycles / 2 + std::min(cycle, kCycles / 2 - 1)) * kScores + q1,
+          ((cycle >> 3) * 8 + std::min(unrest >> 8, 7)) * kScores + (recent >> 8),
       };
       const int wanted = Stream::kEncodes ? ranks_[static_cast<uint8_t>(letters[at])] : 0;
       int rank = 0;
@@ -54,19 +54,17 @@ class QualityModel {
       }
       letters[at] = letters_[rank];
       const int score = std::min(static_cast<uint8_t>(letters_[rank]) - lowest_, kScores - 1);
-      if (!at) q1 = q2 = score, recent = lasting = score << 8;
+      if (!at) q1 = score, recent = score << 8;
       recent += ((score << 8) - recent) >> 2;
-      lasting += ((score << 8) - lasting) >> 4;
       unrest += ((std::abs(score - q1) << 8) - unrest) >> 4;
-      q3 = q2, q2 = q1, q1 = score;
+      q1 = score;
     }
     stream_.coder = std::move(coder);
   }
 
  private:
-  static constexpr int kScores = 64, kCycles = 256, kContexts = 4, kContextValues = 1 << 14;
+  static constexpr int kScores = 64, kCycles = 256, kContexts = 3, kContextValues = 1 << 14;
   static constexpr int kEscape = kSymbols - 1, kTiers = 3;
-  static constexpr int kBroadInertia = 3, kInertia = 12;
 
   struct Tier {
     std::array<Distribution, kScores> broad;  // by the last score
@@ -80,9 +78,9 @@ class QualityModel {
       shares[i] = &tier.narrow[i * kContextValues + contexts[i]];
       if (shares[i]->is_new()) shares[i]->inherit(tier.broad[last]);
     }
-    symbol = coder.code(mean(mean(*shares[0], *shares[1]), mean(*shares[2], *shares[3])), symbol);
-    for (Distribution* each : shares) each->learn(symbol, kInertia);
-    tier.broad[last].learn(symbol, kBroadInertia);
+    symbol = coder.code(mean(mean(*shares[0], *shares[1]), *shares[2]), symbol);
+    for (Distribution* each : shares) each->learn(symbol);
+    if (!tier.broad[last].is_settled()) tier.broad[last].learn(symbol);
     return symbol;
   }
 

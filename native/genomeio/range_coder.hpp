@@ -21,6 +21,7 @@ constexpr int kLearntShares = (1 << kShareBits) - kSymbols;  // each symbol has 
 
 // For each symbol, the shares of those before it. The first's would be 0, so it counts the uses.
 struct alignas(32) Distribution {
+  static constexpr int kInertia = 5, kMaxUses = 250;
   std::array<int16_t, kSymbols> below;
 
   static constexpr Distribution even() {
@@ -29,14 +30,15 @@ struct alignas(32) Distribution {
     return made;
   }
 
+  bool is_settled() const { return below[0] == kMaxUses; }
   bool is_new() const { return below[0] == 0; }
 
-  // Moves 1 / (uses + inertia) of the way towards the symbol.
-  void learn(int symbol, int inertia) {
-    static constexpr int kMaxUses = 400;
+  // Moves 1 / (uses + kInertia) of the way towards the symbol.
+  void learn(int symbol) {
     static constexpr auto kSteps = [] {
-      std::array<int16_t, kMaxUses + 32> steps{};
-      for (size_t n = 3; n < steps.size(); ++n) steps[n] = static_cast<int16_t>(65536 / n);
+      std::array<int16_t, kMaxUses + 1> steps{};
+      for (int n = 0; n <= kMaxUses; ++n)
+        steps[n] = static_cast<int16_t>((1 << 17) / (n + kInertia));
       return steps;
     }();
     static constexpr auto kTargets = [] {
@@ -45,19 +47,21 @@ struct alignas(32) Distribution {
         for (int i = s + 1; i < kSymbols; ++i) targets[s].below[i] = kLearntShares;
       return targets;
     }();
-    const int16_t uses = below[0], step = kSteps[uses + inertia];
+    const int16_t uses = below[0], step = kSteps[uses];
 #if defined(__SSE2__)
     const __m128i steps = _mm_set1_epi16(step);
     const auto moved = [&](int half) {
       const __m128i own = _mm_load_si128(lanes() + half);
       const __m128i gaps = _mm_sub_epi16(_mm_load_si128(kTargets[symbol].lanes() + half), own);
-      return _mm_add_epi16(own, _mm_mulhi_epi16(gaps, steps));
+      return _mm_add_epi16(
+          own, _mm_srai_epi16(_mm_add_epi16(_mm_mulhi_epi16(gaps, steps), _mm_set1_epi16(1)), 1));
     };
     const __m128i low = _mm_insert_epi16(moved(0), uses + (uses < kMaxUses), 0), high = moved(1);
     _mm_store_si128(lanes(), low), _mm_store_si128(lanes() + 1, high);
 #else
     for (int i = 1; i < kSymbols; ++i)
-      below[i] = static_cast<int16_t>(below[i] + ((kTargets[symbol].below[i] - below[i]) * step >> 16));
+      below[i] = static_cast<int16_t>(
+          below[i] + (((kTargets[symbol].below[i] - below[i]) * step + (1 << 16)) >> 17));
     below[0] = static_cast<int16_t>(uses + (uses < kMaxUses));
 #endif
   }
@@ -77,7 +81,7 @@ struct alignas(32) Distribution {
     return mixed;
   }
 
-  uint32_t start(int symbol) const { return symbol ? below[symbol] + symbol : 0; }
+  uint32_t start(int symbol) const { return (below[symbol] + symbol) & -(symbol > 0); }
   uint32_t end(int symbol) const {
     return symbol + 1 < kSymbols ? below[symbol + 1] + symbol + 1 : 1 << kShareBits;
   }
@@ -199,12 +203,10 @@ class ContextCoder {
   }
 
  private:
-  static constexpr int kInertia = 3;
-
   int at_node(uint32_t context, uint64_t node, int value) {
     Distribution& shares = find((node << 32 | context) + 1);
     value = coder.code(shares, value);
-    shares.learn(value, kInertia);
+    shares.learn(value);
     return value;
   }
 

@@ -18,7 +18,9 @@ using TitleFields = std::vector<TitleField>;
 // A number is the digits that end a word, less any leading zeros. The last column takes all that is
 // left.
 inline void split_title(std::string_view title, TitleFields& fields) {
-  const auto is_digit = [&](size_t at) { return at < title.size() && title[at] >= '0' && title[at] <= '9'; };
+  const auto is_digit = [&](size_t at) {
+    return at < title.size() && title[at] >= '0' && title[at] <= '9';
+  };
   const auto is_letter = [&](size_t at) {
     return at < title.size() && (title[at] | 32) >= 'a' && (title[at] | 32) <= 'z';
   };
@@ -66,8 +68,10 @@ inline ColumnPredictors choose_predictors(const std::vector<std::string_view>& t
       const int64_t number = number_in(own, column);
       // Few values cost less than their width, so a difference must save much.
       bits[mate][column][kNothing] += width(number) < 6 ? 0 : 3 * width(number);
-      bits[mate][column][kPreviousTitle] += 5 * width(zigzag(number - number_in(last[mate], column)));
-      bits[mate][column][kMatesTitle] += 5 * width(zigzag(number - number_in(last[0], column))) - (mate && number == number_in(last[0], column));
+      bits[mate][column][kPreviousTitle] +=
+          5 * width(zigzag(number - number_in(last[mate], column)));
+      bits[mate][column][kMatesTitle] += 5 * width(zigzag(number - number_in(last[0], column))) -
+                                         (mate && number == number_in(last[0], column));
     }
     std::swap(last[mate], own);
   }
@@ -75,7 +79,8 @@ inline ColumnPredictors choose_predictors(const std::vector<std::string_view>& t
   for (int mate = 0; mate < 2; ++mate)
     for (size_t column = 0; column < kMaxColumns; ++column) {
       const auto& costs = bits[mate][column];
-      chosen[mate][column] = static_cast<int>(std::min_element(costs.begin(), costs.end()) - costs.begin());
+      chosen[mate][column] =
+          static_cast<int>(std::min_element(costs.begin(), costs.end()) - costs.begin());
     }
   return chosen;
 }
@@ -154,7 +159,8 @@ class TitleModel {
       if (Stream::kEncodes && column < own_.size()) {
         const std::string& text = own_[column].text;
         const bool is_shared = mate && column < first.size() && first[column].text == text;
-        shape = 2 * (is_shared ? kAsFirstMate : 2 + dictionary.find(text)) + (own_[column].number >= 0);
+        shape =
+            2 * (is_shared ? kAsFirstMate : 2 + dictionary.find(text)) + (own_[column].number >= 0);
       }
       shape = stream_.number(kShapes + place + before, shape);
       if (shape / 2 == kEnd) break;
