@@ -11,9 +11,9 @@ from siren_genomics.genomeio.reference.packed import MARGIN, Reference
 from siren_genomics.siren import kernels
 from siren_genomics.siren.definition import Definition
 
-# For each substring of a cell, at worst: 8 for its block, 4 for the union-find, 2 for its
-# neighbourhood, and as much again for the results and for the substrings of the largest set.
-_BYTES_PER_SUBSTRING = 24
+# For each substring of a cell: 4 for the union-find, 2 for its neighbourhood, and 16 for its block
+# and the results if that block is repeated. This allows for three in eight to be.
+_BYTES_PER_SUBSTRING = 12
 _WORKER_BYTES = 300 << 20  # Python and its libraries
 _MAX_RANGE = 500_000_000  # two must fit in 30 bits
 _MIN_BASES_TO_SHARE = 4_000_000  # bases

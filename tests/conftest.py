@@ -1,7 +1,5 @@
 import os
 import shutil
-import subprocess
-import sys
 import tempfile
 import uuid
 from pathlib import Path
@@ -18,13 +16,12 @@ from siren_genomics.jobs.spark.own_session import OwnSession
 from support.aligning import make_reference
 from support.jobs import (
     ONLY_SMALL_VARIANTS,
-    is_listening,
     simulate,
     stand_in_for_spark,
-    wait_until,
     without_spark,
 )
 from support.sequences import dna, reverse_complement, substituted
+from support.store import Minio
 
 settings.register_profile(
     "siren", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -84,23 +81,15 @@ def no_spark(monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def s3_server():
-    command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(S3_PORT)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
-        try:
-            wait_until(lambda: is_listening(S3_PORT))
-            yield S3_PORT
-        finally:
-            server.kill()
+def s3_server(tmp_path_factory):
+    with Minio(tmp_path_factory.mktemp("store"), "127.0.0.1", S3_PORT) as server:
+        yield server
 
 
 @pytest.fixture
 def bucket(s3_server):
-    from pyarrow import fs
-
     name = f"b{uuid.uuid4().hex}"
-    options = {"endpoint_override": os.environ["AWS_ENDPOINT_URL"], "region": "us-east-1"}
-    fs.S3FileSystem(allow_bucket_creation=True, **options).create_dir(name)
+    s3_server.make_bucket(name)
     return storage.locate(f"s3://{name}")
 
 

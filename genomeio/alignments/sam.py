@@ -1,9 +1,6 @@
 """The alignment table as BAM or CRAM: shards are encoded apart, then joined and indexed."""
 
-import contextlib
-import errno
 import itertools
-import os
 import re
 import shutil
 from dataclasses import dataclass
@@ -17,11 +14,16 @@ from siren_genomics.genomeio.alignments.schema import ReadGroup
 from siren_genomics.genomeio.columns import write_lines
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.store import bgzf, storage
+from siren_genomics.genomeio.store.compression import BGZF_END
 from siren_genomics.genomeio.store.htslib import MAX_CLASSIC_INDEX_LENGTH, samtools
+from siren_genomics.genomeio.store.indexes import join_cram_indexes, join_indexes
+from siren_genomics.genomeio.store.joining import Piece, join_pieces
 from siren_genomics.genomeio.store.storage import AnyPath
 
 _BATCH = 50_000  # rows made into text at a time
 _LEVEL = 1  # 3% larger than at level 4 of zlib, in a fifth of the time
+_CRAM_DEFINITION = 26  # bytes at a file's start,
+_CRAM_END = 38  # and at its end
 _TAGS = {  # for the columns that a table has
     "NM:i:": "edit_distance",
     "MD:Z:": "md",
@@ -71,21 +73,48 @@ def with_program(header_text: str, version: str, command: str) -> str:
 
 @dataclass(frozen=True)
 class SamShard:
-    """One task's BAM or CRAM file."""
+    """One task's BAM or CRAM file, which has an index beside it."""
 
     path: AnyPath
     records: int
-    header_bytes: int  # of a BAM file; htslib begins a new block after the header
+    header_bytes: int  # htslib begins a new block, or container, after the header
+    index_suffix: str
 
     @classmethod
     def of(cls, path: AnyPath, written: Path, records: int) -> "SamShard":
-        """Describe the file that was `written` locally and is to become `path`."""
+        """Index and describe the file that was `written` locally and is to become `path`."""
         if path.suffix == ".cram":
-            return cls(path, records, 0)
-        with pysam.AlignmentFile(str(written), check_sq=False) as file:
-            block, within = bgzf.split_offset(file.tell())
-        assert within == 0
-        return cls(path, records, block)
+            suffix = ".crai"
+            header_bytes = _cram_header_bytes(written)
+        else:
+            with pysam.AlignmentFile(str(written), check_sq=False) as file:
+                header_bytes, within = bgzf.split_offset(file.tell())
+                suffix = ".csi" if max(file.lengths) > MAX_CLASSIC_INDEX_LENGTH else ".bai"
+            assert within == 0
+        with storage.whole_file(_beside(path, suffix)) as index:
+            samtools(path, "index", *["-c"] * (suffix == ".csi"), "-o", str(index), str(written))
+        return cls(path, records, header_bytes, suffix)
+
+
+def _beside(path: AnyPath, suffix: str) -> AnyPath:
+    return path.parent / f"{path.name}{suffix}"
+
+
+def _cram_header_bytes(path: Path) -> int:
+    """Return where the first container ends. Its heading is of numbers that tell their own size."""
+    with path.open("rb") as file:
+
+        def number() -> int:
+            first = file.read(1)[0]
+            further = 8 - (first ^ 0xFF).bit_length()
+            return int.from_bytes(bytes([first & 0x7F >> further]) + file.read(further))
+
+        file.seek(_CRAM_DEFINITION)
+        length = int.from_bytes(file.read(4), "little")
+        *_, landmarks = (number() for _ in range(8))
+        for _ in range(landmarks):
+            number()
+        return file.tell() + 4 + length  # after a checksum
 
 
 def write_shard(
@@ -113,29 +142,17 @@ def write_shard(
         return SamShard.of(path, partial, len(reads))
 
 
-def join_shards(shards: list[SamShard], path: Path, reference: Reference, threads: int) -> None:
-    """Concatenate shards into one file, and index it."""
-    index_options = ["-@", str(threads)]
-    with storage.whole_file(path) as partial:
-        if path.suffix == ".cram":
-            _join_crams(shards, path, partial)
-        else:
-            first, *others = shards
-            bodies = [(shard.path, shard.header_bytes) for shard in others]
-            bgzf.join([(first.path, 0), *bodies], partial)
-            if reference.lengths.max() > MAX_CLASSIC_INDEX_LENGTH:
-                index_options.append("-c")
-    samtools(path, "index", *index_options, str(path))
-
-
-def _join_crams(shards: list[SamShard], path: Path, partial: Path) -> None:
-    with contextlib.ExitStack() as stack:
-        copies = [stack.enter_context(storage.local_copy(shard.path)) for shard in shards]
-        # htslib can crash if the disk fills just as it ends a CRAM file.
-        needed = sum(copy.stat().st_size for copy in copies)
-        if shutil.disk_usage(partial.parent).free < needed:
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        samtools(path, "cat", "--no-PG", "-o", str(partial), *map(str, copies))
+def join_shards(shards: list[SamShard], path: AnyPath) -> None:
+    """Concatenate shards into one file, and their indexes into one."""
+    is_cram = path.suffix == ".cram"
+    end_mark = _CRAM_END if is_cram else len(BGZF_END)
+    heads = [0, *(shard.header_bytes for shard in shards[1:])]
+    tails = [*[end_mark] * (len(shards) - 1), 0]
+    starts = join_pieces(list(map(Piece, (shard.path for shard in shards), heads, tails)), path)
+    suffix = shards[0].index_suffix
+    own = (_beside(shard.path, suffix).read_bytes() for shard in shards)
+    join = join_cram_indexes if is_cram else join_indexes
+    storage.write_bytes(_beside(path, suffix), join(zip(own, heads, starts, strict=True)))
 
 
 def _fields(reads: pa.RecordBatch) -> pa.RecordBatch:

@@ -4,8 +4,6 @@ pysam's wheels compress with zlib. libdeflate compresses several times as fast, 
 faster.
 """
 
-import os
-import shutil
 import struct
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -15,7 +13,6 @@ import deflate
 from isal import isal_zlib
 
 from siren_genomics.genomeio.store.compression import BGZF_END
-from siren_genomics.genomeio.store.storage import AnyPath
 
 _HEADER = struct.Struct("<16sH")  # what all blocks begin with, and this one's length less one
 _TRAILER = struct.Struct("<II")  # the text's checksum and length
@@ -71,14 +68,3 @@ def _block(text: bytes, level: int) -> bytes:
     packed = deflate.deflate_compress(text, level)
     header = _HEADER.pack(BGZF_END[:16], _HEADER.size + len(packed) + _TRAILER.size - 1)
     return header + packed + _TRAILER.pack(deflate.crc32(text), len(text))
-
-
-def join(pieces: Iterable[tuple[AnyPath, int]], path: Path) -> None:
-    """Concatenate files, each from a block's offset on."""
-    with path.open("wb") as joined:
-        for piece, offset in pieces:
-            with piece.open("rb") as file:
-                file.seek(offset)
-                shutil.copyfileobj(file, joined, 1 << 22)
-            joined.seek(-len(BGZF_END), os.SEEK_CUR)
-        joined.write(BGZF_END)

@@ -8,6 +8,7 @@ import lzma
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any, cast
 
 from isal import igzip, isal_zlib
@@ -22,6 +23,7 @@ InflateError = cast(type[Exception], isal_zlib.error)  # its stub has the wrong 
 # An empty block, with which every BGZF file ends.
 BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _HEAD = 1 << 16  # bytes that tell what a stream is
+_REMOTE_CHUNK = 1 << 22
 _MAX_LAYERS = 3  # browsers compress gzip files again
 _COMPRESSIONS = {
     "gzip": re.compile(rb"\x1f\x8b"),
@@ -58,8 +60,11 @@ def damaged(path: AnyPath, compression: str) -> InputError:
 
 def raw(path: AnyPath) -> Chunks:
     """Yield a file's bytes as they are stored."""
-    with path.open("rb") as file:
-        yield from iter(partial(file.read, CHUNK), b"")
+    with path.open("rb", buffering=_HEAD) as file:
+        size = _HEAD  # often only the start is wanted
+        while chunk := file.read(size):
+            yield chunk
+            size = min(2 * size, CHUNK if isinstance(path, Path) else _REMOTE_CHUNK)
 
 
 def peek(chunks: Chunks) -> tuple[bytes, Chunks]:
@@ -151,11 +156,12 @@ def _decompress(path: AnyPath, compression: str, chunks: Chunks) -> Chunks:
             return
         source = _AsFile(chunks)
         if compression == "gzip":
-            file = igzip.open(io.BufferedReader(source))
+            file = igzip.open(source)
         else:
             import pyarrow as pa
 
             file = pa.CompressedInputStream(pa.PythonFile(source, "r"), "zstd")
+        yield from filter(None, [file.read(_HEAD)])
         yield from iter(partial(file.read, CHUNK), b"")
         if lacks_bgzf_end(source.tail):
             raise EOFError

@@ -1,7 +1,10 @@
-"""htslib's whole-file operations, which pysam runs within this process."""
+"""htslib's whole-file operations, through pysam's samtools."""
 
 import os
+import subprocess
+import sys
 import threading
+from collections.abc import Sequence
 from pathlib import Path
 
 import pysam
@@ -14,6 +17,7 @@ from siren_genomics.genomeio.store.compression import Chunks
 
 # Beyond this, BAI and TBI indexes cannot address a contig, and CSI is used.
 MAX_CLASSIC_INDEX_LENGTH = 2**29 - 1
+_LARGEST_IN_PROCESS = 1 << 27  # bytes of a file; a shard's are fewer
 _ONE_AT_A_TIME = threading.Lock()  # samtools has global state
 
 # Without this, older htslib asks a server for a CRAM's reference.
@@ -22,6 +26,28 @@ os.environ.setdefault("REF_PATH", os.devnull)
 
 def samtools(subject: object, command: str, *arguments: str) -> None:
     """Run a command that writes to a file. A failure is reported as a fault of `subject`."""
+    sizes = (path.stat().st_size for path in map(Path, arguments) if path.is_file())
+    if max(sizes, default=0) > _LARGEST_IN_PROCESS:
+        _in_own_process(subject, command, arguments)
+    else:
+        _in_this_process(subject, command, arguments)
+
+
+def _in_own_process(subject: object, command: str, arguments: Sequence[str]) -> None:
+    """pysam holds the GIL while samtools runs, so that no thread could renew the job's lease."""
+    path = {"PYTHONPATH": os.pathsep.join(sys.path), "PYTHONSAFEPATH": "1"}
+    done = subprocess.run(
+        [sys.executable, "-m", __name__, command, *arguments],
+        env=os.environ | path,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+    )
+    if done.returncode:
+        said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise InputError(subject, said or f"samtools {command} was killed")
+
+
+def _in_this_process(subject: object, command: str, arguments: Sequence[str]) -> None:
     with _ONE_AT_A_TIME:
         previous = pysam.set_verbosity(2)  # htslib's warnings say which line it could not read
         try:
@@ -43,3 +69,10 @@ def save(unpacked: Chunks, path: Path) -> None:
     with path.open("wb") if is_cram else pysam.BGZFile(str(path), "wb", None) as file:
         for chunk in chunks:
             file.write(chunk)
+
+
+if __name__ == "__main__":
+    try:
+        _in_this_process("", sys.argv[1], sys.argv[2:])
+    except InputError as failure:
+        sys.exit(failure.args[1])

@@ -1,55 +1,28 @@
-"""Files in an object store or HDFS, through pyarrow, with the manners of `pathlib.Path`.
-
-Endpoints and credentials come from each process's environment, so that no path holds a secret.
-"""
+"""Files in an object store or HDFS, through pyarrow, with the manners of `pathlib.Path`."""
 
 import contextlib
-import functools
 import io
-import os
-import shutil
-from collections.abc import Iterator
+import uuid
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import PurePosixPath
-from typing import Any, BinaryIO, NamedTuple, cast
+from typing import Any, BinaryIO, NamedTuple, TypeVar, cast
 
 from siren_genomics.genomeio.errors import InputError
+from siren_genomics.genomeio.store import clients, multipart
+from siren_genomics.genomeio.store.multipart import Segment
 
+Result = TypeVar("Result")
 SCHEMES = ("s3", "s3a", "gs", "hdfs")
+PARTIAL = ".partial-"  # begins the name of a file that is being written
 _BUFFER = 1 << 22  # a request takes tens of milliseconds, whatever its size
-_LARGEST_COPY = 5 * 10**9  # that S3 makes by itself in one request
-_ATTEMPTS = 5
-_CONNECT_SECONDS = 5
-_SILENT_SECONDS = 30
-
-
-class StoreError(InputError):
-    """The store did not answer, or refused. It is no OSError, which would pass for damage."""
+_LARGEST_PUT = 8 << 20  # Arrow sends up to 10 MB in one request, which is whole or nothing
+_LARGEST_COPY = 1 << 30  # that S3 is asked to make in one request
 
 
 class Status(NamedTuple):
     st_size: int
     st_mtime_ns: int
-
-
-@functools.cache
-def _file_system(
-    scheme: str, host: str, endpoint: str | None, region: str | None, process: int
-) -> Any:
-    """Return a client. Each process has its own, as a client does not survive a fork."""
-    from pyarrow import fs
-
-    if not scheme.startswith("s3"):
-        return fs.FileSystem.from_uri(f"{scheme}://{host}/")[0]
-    return fs.S3FileSystem(
-        region=region or ("us-east-1" if endpoint else fs.resolve_s3_region(host)),
-        endpoint_override=endpoint,
-        connect_timeout=_CONNECT_SECONDS,
-        request_timeout=_SILENT_SECONDS,
-        retry_strategy=fs.AwsStandardS3RetryStrategy(_ATTEMPTS),
-        background_writes=False,  # they would queue a whole file in memory
-        allow_delayed_open=True,  # a small file then takes one request
-    )
 
 
 @dataclass(frozen=True, order=True)
@@ -103,71 +76,110 @@ class Remote:
 
     def open(self, mode: str, buffering: int = _BUFFER) -> BinaryIO:
         """Open the file for reading. Files are written by `storage.whole_file`."""
-        with self.reaching() as (system, path):
-            raw = _Reader(self, system.open_input_file(path))
+        raw = _Reader(self, self.ask(lambda system, path: system.open_input_file(path)))
         return cast(BinaryIO, io.BufferedReader(raw, buffering) if buffering else raw)
 
     def read_bytes(self) -> bytes:
-        with self.reaching() as (system, path), system.open_input_file(path) as file:
-            return file.read()
+        return self.ask(lambda system, path: system.open_input_file(path).read())
 
-    def upload(self, source: BinaryIO) -> None:
-        with self.reaching() as (system, path):
+    def segment(self, start: int, end: int) -> Segment:
+        """Return a range of this file, from which another is to be made."""
+
+        def read(first: int, last: int) -> bytes:
+            return self.ask(
+                lambda system, path: system.open_input_file(path).read_at(last - first, first)
+            )
+
+        return Segment(read, start, end, self._in_s3 if self._is_s3 else None)
+
+    def write(self, segments: Sequence[Segment]) -> None:
+        """Make this file, whole or not at all. What the store has already, it copies by itself."""
+        if not self._is_s3:
+            draft = self.parent / f"{PARTIAL}{uuid.uuid4().hex}"
             try:
-                with system.open_output_stream(path, compression=None) as file:
-                    shutil.copyfileobj(source, file, _BUFFER)
-            except (KeyboardInterrupt, SystemExit, StoreError):
-                system.delete_file(path)  # closing the stream has made an object of what was sent
+                draft._stream(segments)
+                draft.move_to(self)
+            except BaseException:
+                with contextlib.suppress(InputError):
+                    draft.remove()
                 raise
+        elif sum(each.size for each in segments) <= _LARGEST_PUT:
+            data = b"".join(each.read(each.start, each.end) for each in segments)
+            self._stream([Segment(lambda first, last: data[first:last], 0, len(data))])
+        else:
+            s3 = self._insist(lambda: clients.multipart_client(self.scheme, self.host))
+            multipart.assemble(s3, self._in_s3, segments, self._insist)
 
-    def copy_to(self, target: "Remote") -> None:
-        if self.stat().st_size > _LARGEST_COPY:
-            with self.open("rb") as file:
-                return target.upload(file)
-        with self.reaching() as (system, path), target.reaching() as (_, target_path):
-            system.copy_file(path, target_path)
+    def _stream(self, segments: Sequence[Segment]) -> None:
+        def send(system: Any, path: str) -> None:
+            with system.open_output_stream(path, compression=None) as file:
+                for read, start, end, _ in segments:
+                    for first in range(start, end, _LARGEST_PUT):
+                        file.write(read(first, min(end, first + _LARGEST_PUT)))
+
+        self.ask(send)
+
+    def move_to(self, target: "Remote") -> None:
+        """Give the file another name in its store. S3 cannot, so there the old one stays too."""
+        if self._is_s3:
+            if (size := self.stat().st_size) > _LARGEST_COPY:
+                return target.write([self.segment(0, size)])
+            return self.ask(lambda system, path: system.copy_file(path, target._path))
+        if self.scheme == "hdfs":  # it renames neither over a file, nor into no folder
+            target.parent.ask(lambda system, path: system.create_dir(path))
+            target.remove()
+        return self.ask(lambda system, path: system.move(path, target._path))
 
     def sizes(self, recursive: bool) -> dict[str, int | None]:
         """Return the sizes of what is in this folder, by relative names. A folder has None."""
         from pyarrow import fs
 
-        with self.reaching() as (system, path):
-            found = system.get_file_info(
-                fs.FileSelector(path, allow_not_found=True, recursive=recursive)
-            )
-        return {info.path.partition(f"{path}/")[2]: info.size for info in found}
+        selector = fs.FileSelector(self._path, allow_not_found=True, recursive=recursive)
+        found = self.ask(lambda system, _: system.get_file_info(selector))
+        return {info.path.partition(f"{self._path}/")[2]: info.size for info in found}
 
     def remove(self) -> None:
         kind = self._info().type.name
-        with self.reaching() as (system, path), contextlib.suppress(FileNotFoundError):
-            if kind == "File":
-                system.delete_file(path)
-            elif kind != "NotFound":
-                system.delete_dir(path)
+        if kind == "File":
+            return self._delete("delete_file")
+        # Arrow deletes a folder of Google's store only if a marker stands for it.
+        for name, size in self.sizes(recursive=True).items() if self.scheme == "gs" else ():
+            if size is not None:
+                (self / name)._delete("delete_file")
+        if kind != "NotFound":
+            self._delete("delete_dir")
 
-    @contextlib.contextmanager
-    def reaching(self) -> Iterator[tuple[Any, str]]:
-        """Yield the file system and this path in it, and turn its failures into Siren's errors."""
-        endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
-        region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
+    def _delete(self, method: str) -> None:
+        def delete(system: Any, path: str) -> None:
+            with contextlib.suppress(FileNotFoundError):
+                getattr(system, method)(path)
+
+        self.ask(delete)
+
+    def ask(self, request: Callable[[Any, str], Result]) -> Result:
+        """Make a request of Arrow's file system and this path in it. It may be made again."""
+        return self._insist(
+            lambda: request(clients.file_system(self.scheme, self.host), self._path)
+        )
+
+    def _insist(self, request: Callable[[], Result]) -> Result:
+        return clients.insist(self, self.host, request)
+
+    @property
+    def _path(self) -> str:
         bucket = "" if self.scheme == "hdfs" else self.host
-        try:
-            system = _file_system(self.scheme, self.host, endpoint, region, os.getpid())
-            yield system, f"{bucket}/{self.key}".rstrip("/")
-        except FileNotFoundError:
-            raise InputError(self, "no such file") from None
-        except (OSError, ValueError) as error:
-            cause = str(error).rpartition("AWS Error ")[2]
-            cause = cause.partition("\n")[0][:300]
-            raise StoreError(
-                self,
-                f"the store cannot be reached, or refuses ({cause}); "
-                "check the bucket, the endpoint and the credentials, and run the command again",
-            ) from None
+        return f"{bucket}/{self.key}".rstrip("/") or "/"
+
+    @property
+    def _is_s3(self) -> bool:
+        return self.scheme.startswith("s3")
+
+    @property
+    def _in_s3(self) -> dict[str, str]:
+        return {"Bucket": self.host, "Key": self.key}
 
     def _info(self) -> Any:
-        with self.reaching() as (system, path):
-            return system.get_file_info(path)
+        return self.ask(lambda system, path: system.get_file_info(path))
 
 
 class _Reader(io.RawIOBase):
@@ -191,8 +203,7 @@ class _Reader(io.RawIOBase):
         count = min(len(buffer), self._file.size() - self._at)
         if count <= 0:
             return 0
-        with self._path.reaching():
-            data = self._file.read_at(count, self._at)
+        data = self._path.ask(lambda *_: self._file.read_at(count, self._at))
         memoryview(buffer).cast("B")[: len(data)] = data
         self._at += len(data)
         return len(data)

@@ -1,8 +1,6 @@
 """Scratch files, which a task writes for a later task of the same job."""
 
 import pickle
-import shutil
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -31,15 +29,6 @@ def load_array(path: AnyPath) -> np.ndarray:
     """Map an array into memory, read-only."""
     with storage.local_copy(path) as local:
         return np.load(local, "r")
-
-
-def concatenate_files(pieces: Iterable[AnyPath], path: AnyPath, head: bytes = b"") -> None:
-    """Write one file of `head` and then the pieces."""
-    with storage.writing(path) as joined:
-        joined.write(head)
-        for piece in pieces:
-            with piece.open("rb") as file:
-                shutil.copyfileobj(file, joined)
 
 
 def save_table(table: pa.Table, path: AnyPath) -> None:

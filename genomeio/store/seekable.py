@@ -5,6 +5,7 @@ rapidgzip records such seek points; after that each task inflates only its own r
 """
 
 import contextlib
+import functools
 import io
 import struct
 from collections.abc import Callable, Iterator
@@ -22,8 +23,10 @@ from siren_genomics.genomeio.store.storage import AnyPath
 
 _TRAILER = 8  # a gzip member's checksum and length
 _SMALL_READ = 1 << 16
+_PAGE = 1 << 22
 # Text between seek points. rapidgzip holds all points in memory, so a large file has fewer.
 _MIN_SPACING = 4 << 20
+_MIN_REMOTE_SPACING = 1 << 19  # each task fetches half of one for nothing
 _MAX_SPACING = 32 << 20
 _WANTED_POINTS = 2048
 _RAW_DEFLATE = -15  # as zlib's window bits
@@ -52,9 +55,15 @@ class Seekable:
         import rapidgzip
 
         spacing = self.stored.stat().st_size // _WANTED_POINTS
-        spacing = min(max(spacing, _MIN_SPACING), _MAX_SPACING)
+        is_remote = not isinstance(self.stored, Path)
+        spacing = min(
+            max(spacing, _MIN_REMOTE_SPACING if is_remote else _MIN_SPACING), _MAX_SPACING
+        )
         try:
-            with self.stored.open("rb") as opened, _Unfailing(opened) as remote:
+            with (
+                self.stored.open("rb", buffering=0) as opened,
+                _Unfailing(_Paged(opened, (2 * threads + 4) * spacing)) as remote,
+            ):
                 source = str(self.stored) if isinstance(self.stored, Path) else remote
                 with rapidgzip.RapidgzipFile(source, threads, chunk_size=spacing) as file:
                     while chunk := file.read(compression.CHUNK):
@@ -70,8 +79,8 @@ class Seekable:
 
     def _check_end(self, length: int) -> None:
         """Inflate the last deflate block again, as rapidgzip can take a cut in it for the end."""
-        point, window = self._point_before(length - 1)
-        with self.stored.open("rb") as file:
+        point, window, _ = self._points_around(length - 1, length)
+        with self.stored.open("rb", buffering=_SMALL_READ) as file:
             rest = sum(map(len, _inflate_from(file, point, window)))
             file.seek(max(0, file.tell() - _SMALL_READ))
             if int(point["plain"]) + rest != length or compression.lacks_bgzf_end(file.read()):
@@ -82,23 +91,26 @@ class Seekable:
         text = np.empty(end - start, np.uint8)
         if start == end:
             return text
-        with self.stored.open("rb") as file:
-            if self.seek_points:
-                filled = self._inflate_into(text, file, start)
-            else:
+        if self.seek_points:
+            filled = self._inflate_into(text, start)
+        else:
+            with self.stored.open("rb", buffering=_SMALL_READ) as file:
                 file.seek(start)
                 filled = file.readinto(text.data)  # type: ignore[attr-defined]
         if filled != len(text):
             raise InputError(self.path, "changed while it was being read")
         return text
 
-    def _inflate_into(self, text: np.ndarray, file: BinaryIO, start: int) -> int:
+    def _inflate_into(self, text: np.ndarray, start: int) -> int:
         """Fill `text` from an offset on, and return how many bytes there were."""
-        point, window = self._point_before(start)
+        point, window, needed = self._points_around(start, start + len(text))
         to_skip = start - int(point["plain"])
         filled = 0
-        with contextlib.suppress(InflateError, EOFError):  # the caller sees that text is missing
-            for chunk in _inflate_from(file, point, window):
+        with (
+            self.stored.open("rb", buffering=_SMALL_READ) as file,
+            contextlib.suppress(InflateError, EOFError),  # the caller sees that text is missing
+        ):
+            for chunk in _inflate_from(_Prefetched(file, needed), point, window):
                 wanted = len(text) - filled
                 piece = np.frombuffer(chunk, np.uint8)[to_skip : to_skip + wanted]
                 text[filled : filled + len(piece)] = piece
@@ -108,8 +120,11 @@ class Seekable:
                     break
         return filled
 
-    def _point_before(self, offset: int) -> tuple[np.void, bytes]:
-        """Return the last seek point at or before an offset of the text, and its window."""
+    def _points_around(self, offset: int, end: int) -> tuple[np.void, bytes, int]:
+        """Return the last seek point at or before an offset of the text, and its window.
+
+        Also return a byte of the file up to which all is needed, to read on to `end`.
+        """
         assert self.seek_points
         with self.seek_points.open("rb", buffering=_SMALL_READ) as file:
             *_, window_size, count = _SEEK_HEADER.unpack(file.read(_SEEK_HEADER.size))
@@ -118,13 +133,59 @@ class Seekable:
             windows_before = np.count_nonzero(points["has_window"][:chosen])
             file.seek(windows_before * window_size, io.SEEK_CUR)
             point = points[chosen]
-            return point, file.read(window_size) if point["has_window"] else b""
+            needed = int(points["compressed"][np.searchsorted(points["plain"], end, "right") - 1])
+            return point, file.read(window_size) if point["has_window"] else b"", needed
+
+
+class _Paged(io.RawIOBase):
+    """A file that keeps its last pages, so that threads which read in turns fetch each once."""
+
+    def __init__(self, file: BinaryIO, kept_bytes: int) -> None:
+        self._file = file
+        self._size = file.seek(0, io.SEEK_END)
+        self._at = 0
+        self._page = functools.lru_cache(kept_bytes // _PAGE + 4)(self._fetch)
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._at = offset + {io.SEEK_SET: 0, io.SEEK_CUR: self._at, io.SEEK_END: self._size}[whence]
+        return self._at
+
+    def read(self, size: int = -1) -> bytes:
+        start = self._at
+        self._at = end = max(start, self._size if size < 0 else min(self._size, start + size))
+        pages = range(start // _PAGE * _PAGE, end, _PAGE)
+        return b"".join(self._page(first)[max(0, start - first) : end - first] for first in pages)
+
+    def _fetch(self, first: int) -> bytes:
+        self._file.seek(first)
+        return self._file.read(_PAGE)
+
+
+class _Prefetched(io.RawIOBase):
+    """A file that is read in large requests up to a byte, and beyond it in those that are asked."""
+
+    def __init__(self, file: BinaryIO, needed: int) -> None:
+        self._file = file
+        self._needed = needed
+        self._ahead = io.BytesIO()
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._ahead = io.BytesIO()
+        return self._file.seek(offset, whence)
+
+    def read(self, size: int = -1) -> bytes:
+        data = self._ahead.read(size)
+        if len(data) < size:
+            wanted = max(size, min(_PAGE, self._needed - self._file.tell()))
+            self._ahead = io.BytesIO(self._file.read(wanted))
+            data += self._ahead.read(size - len(data))
+        return data
 
 
 class _Unfailing(io.RawIOBase):
     """A file that holds its errors back until the `with` ends: rapidgzip would crash on one."""
 
-    def __init__(self, file: BinaryIO) -> None:
+    def __init__(self, file: BinaryIO | _Paged) -> None:
         self._file = file
         self._failure: BaseException | None = None
 
@@ -152,7 +213,7 @@ class _Unfailing(io.RawIOBase):
             self._failure = error
 
 
-def _inflate_from(file: BinaryIO, point: np.void, window: bytes) -> Iterator[bytes]:
+def _inflate_from(file: BinaryIO | _Prefetched, point: np.void, window: bytes) -> Iterator[bytes]:
     """Yield the text from a seek point on, through any later gzip members."""
     byte = int(point["compressed"])
     spare_bits = int(point["bits"])  # the block starts so many bits before that byte

@@ -1,6 +1,7 @@
 """Files, alike on a disk and in an object store. A file appears whole or not at all."""
 
 import contextlib
+import math
 import os
 import re
 import shutil
@@ -15,10 +16,12 @@ from typing import Any, BinaryIO, TypeVar
 from urllib.parse import quote, unquote
 
 from siren_genomics.genomeio.errors import InputError, PathLike, UsageError
+from siren_genomics.genomeio.store import remote
+from siren_genomics.genomeio.store.multipart import Segment
 from siren_genomics.genomeio.store.remote import SCHEMES, Remote
 
 AnyPath = Path | Remote
-PARTIAL = ".partial-"  # begins the name of a file that is being written
+PARTIAL = remote.PARTIAL
 _URI = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*)://([^/]*)(.*)", re.S)
 _PIPES = (stat.S_IFIFO, stat.S_IFCHR, stat.S_IFSOCK)
 _NO_ROOM = 1 << 16  # bytes
@@ -100,6 +103,13 @@ def files_under(directory: AnyPath) -> dict[str, int]:
     return sizes
 
 
+def size_of(path: AnyPath) -> float:
+    """Return the bytes of a file or a folder. A pipe may have any number."""
+    if is_pipe(path):
+        return math.inf
+    return sum(files_under(path).values()) if path.is_dir() else path.stat().st_size
+
+
 def remove(path: AnyPath) -> None:
     """Remove a file or a folder, if it is there."""
     if isinstance(path, Remote):
@@ -175,12 +185,27 @@ def put(source: Path, target: AnyPath) -> None:
     """Give a finished local file its name. On a disk, both must lie on the same one."""
     size = source.stat().st_size
     if isinstance(target, Remote):
-        with source.open("rb") as file:
-            target.upload(file)
+        target.write([segment_of(source, 0, size)])
     else:
         source.replace(target)
+    note_written(target, size)
+
+
+def note_written(path: AnyPath, size: int) -> None:
     if (written := _written.get()) is not None:
-        written[target] = size
+        written[path] = size
+
+
+def segment_of(path: AnyPath, start: int, end: int) -> Segment:
+    if isinstance(path, Remote):
+        return path.segment(start, end)
+
+    def read(first: int, last: int) -> bytes:
+        with path.open("rb") as file:
+            file.seek(first)
+            return file.read(last - first)
+
+    return Segment(read, start, end)
 
 
 @contextlib.contextmanager
@@ -223,10 +248,10 @@ def parquet_file(path: AnyPath) -> Iterator[Any]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    remote = isinstance(path, Remote)
+    is_remote = isinstance(path, Remote)
     with (
-        path.open("rb", buffering=0) if remote else pa.OSFile(str(path)) as source,
-        pq.ParquetFile(source, pre_buffer=remote, page_checksum_verification=True) as file,
+        path.open("rb", buffering=0) if is_remote else pa.OSFile(str(path)) as source,
+        pq.ParquetFile(source, pre_buffer=is_remote, page_checksum_verification=True) as file,
     ):
         yield file
 
@@ -236,5 +261,4 @@ def dataset(directory: AnyPath) -> Any:
 
     if isinstance(directory, Path):
         return ds.dataset(directory)
-    with directory.reaching() as (system, path):
-        return ds.dataset(path, filesystem=system)
+    return directory.ask(lambda system, path: ds.dataset(path, filesystem=system))

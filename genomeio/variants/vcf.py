@@ -14,7 +14,10 @@ from siren_genomics.genomeio.columns import from_native, from_strings, joined_te
 from siren_genomics.genomeio.errors import InputError
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.store import bgzf, storage
+from siren_genomics.genomeio.store.compression import BGZF_END
 from siren_genomics.genomeio.store.htslib import MAX_CLASSIC_INDEX_LENGTH
+from siren_genomics.genomeio.store.indexes import join_indexes
+from siren_genomics.genomeio.store.joining import Piece, join_pieces
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.genomeio.variants.records import ANY_OTHER, Blocks, Genotype, Site, Variant
 from siren_genomics.genomeio.variants.vcf_keys import (
@@ -75,14 +78,31 @@ def write_shard(
         loci = [reference.starts[site.contig_index] + site.start for site in sites]
         order = np.argsort(np.append(np.array(loci, np.int64), blocks.start), kind="stable")
         lines = pa.concat_arrays([lines, _block_lines(blocks, reference)]).take(order)
-    write_piece(joined_text(lines).tobytes(), path)
+    write_piece(joined_text(lines).tobytes(), path, reference)
 
 
-def write_piece(text: str | bytes | Iterable[bytes], path: AnyPath) -> None:
-    """Write whole lines as a file for `join_shards`."""
+def write_piece(text: str | bytes | Iterable[bytes], path: AnyPath, reference: Reference) -> None:
+    """Write whole lines as a file for `join_shards`, with an index of its own."""
     data = text.encode() if isinstance(text, str) else text
     with storage.whole_file(path) as partial:
         bgzf.write(partial, [data] if isinstance(data, bytes) else data, _COMPRESSION_LEVEL)
+        storage.write_bytes(_index_of(path, reference), _index(path, partial, reference))
+
+
+def _index_of(path: AnyPath, reference: Reference) -> AnyPath:
+    needs_csi = reference.lengths.max() > MAX_CLASSIC_INDEX_LENGTH
+    return path.parent / f"{path.name}{'.csi' if needs_csi else '.tbi'}"
+
+
+def _index(path: AnyPath, written: Path, reference: Reference) -> bytes:
+    with storage.scratch_folder() as folder:
+        index = _index_of(Path(folder, "piece"), reference)
+        try:
+            is_csi = index.suffix == ".csi"
+            pysam.tabix_index(str(written), preset="vcf", csi=is_csi, index=str(index), force=True)
+        except OSError as error:
+            raise InputError(path, f"cannot be indexed: {error}") from None
+        return index.read_bytes()
 
 
 def as_info_text(text: str) -> str:
@@ -109,18 +129,20 @@ def site_columns(site: Site, reference: Reference, dialect: VcfDialect) -> list[
 
 
 def join_shards(
-    header_text: str, shards: Sequence[AnyPath], path: Path, reference: Reference
+    header_text: str, shards: Sequence[AnyPath], path: AnyPath, reference: Reference
 ) -> None:
-    """Concatenate a header and shards into one file, and index it."""
-    with storage.scratch_folder() as folder, storage.whole_file(path) as partial:
-        head = Path(folder, "header")
-        write_piece(header_text, head)
-        bgzf.join([(piece, 0) for piece in (head, *shards)], partial)
-    needs_csi = bool(reference.lengths.max() > MAX_CLASSIC_INDEX_LENGTH)
-    try:
-        pysam.tabix_index(str(path), preset="vcf", csi=needs_csi, force=True)
-    except OSError as error:
-        raise InputError(path, f"cannot be indexed: {error}") from None
+    """Concatenate a header and shards into one file, and their indexes into one."""
+    head = b"".join(bgzf.blocks(header_text.encode(), _COMPRESSION_LEVEL))
+    bodies = [Piece(shard, tail=len(BGZF_END)) for shard in shards]
+    starts = join_pieces([head, *bodies, BGZF_END], path)[1:-1]
+    own = storage.map_side_by_side(
+        path, lambda each: _index_of(each, reference).read_bytes(), shards
+    )
+    with storage.scratch_folder() as folder:  # even with no shard, the index has a heading
+        bgzf.write(empty := Path(folder, "header.gz"), [b"#\n"], _COMPRESSION_LEVEL)
+        pieces = [(_index(path, empty, reference), 0, 0)]
+    pieces += [(index, 0, start) for index, start in zip(own, starts, strict=True)]
+    storage.write_bytes(_index_of(path, reference), join_indexes(pieces))
 
 
 def _record_line(variant: Variant, reference: Reference, dialect: VcfDialect) -> str:

@@ -47,8 +47,8 @@ def execute(
         lane = LaneFiles((fastq_path(inputs, 0), fastq_path(inputs, 1)))
         align_and_call(job, Sample(None, (lane,)), lambda: index, options)
 
-        truth = job.driver_results / _INPUTS / TRUTH_VCF
-        calls = job.driver_results / VCF
+        truth = job.results / _INPUTS / TRUTH_VCF
+        calls = job.results / VCF
         compare_calls(job, index.directory, reference, truth, calls, options, EvaluateOptions())
 
     return run_job(session, Request("demo", [], output, options, own_options), stages)

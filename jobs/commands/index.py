@@ -20,6 +20,6 @@ def execute(session: Session, fasta: PathLike, output: PathLike, options: Option
         reference = pack_fasta.run(job, fasta_path, job.results)
         build_index(job, reference, options)
         if options.sensitive:
-            build_fm_index.run(job, reference, job.results, memory=options.memory)
+            build_fm_index.run(job, reference, job.results, memory=job.task_memory(options.memory))
 
     return run_job(session, Request("index", [fasta_path], output, options), stages)

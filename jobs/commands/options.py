@@ -280,9 +280,9 @@ class Options(OptionSet):
     )
 
     # These share out the work, and never change a result.
-    memory: float = option(
-        4.0,
-        "What one task may use while it builds an index or seeks regions.",
+    memory: float | None = option(
+        None,
+        "What one task may use to build an index. Default: 4, or a core's share of this machine.",
         metavar="GB",
         limits=(0.5, 4096),
         commands=(*_ALIGNING, "index", "regions", "compress"),

@@ -103,7 +103,7 @@ def open_fm_index(job: Job, index: Index, options: Options) -> FmIndex:
         "`siren index --sensitive` would keep one for later jobs"
     )
     folder = job.scratch_folder("fm-index")
-    return build_fm_index.run(job, index.reference, folder, memory=options.memory)
+    return build_fm_index.run(job, index.reference, folder, memory=job.task_memory(options.memory))
 
 
 def build_index(job: Job, reference: Reference, options: Options) -> None:

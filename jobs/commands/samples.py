@@ -19,10 +19,11 @@ from siren_genomics.jobs.runtime.execution import run_job
 from siren_genomics.jobs.runtime.job import Job
 from siren_genomics.jobs.runtime.request import Request
 from siren_genomics.jobs.runtime.summary import ReportPart, Summary
-from siren_genomics.jobs.spark.session import Session
+from siren_genomics.jobs.spark.session import NoSession, Session
 
 log = logging.getLogger("siren")
 
+_SMALL_SAMPLE_BYTES = 1 << 28  # of reads: a few minutes on one core
 _MAX_FOLDER_BYTES = 255
 _RESERVED_ENDINGS = (".json", ".log", ".html", ".parquet", ".")
 
@@ -51,6 +52,43 @@ class ReadInputs:
 SampleStages = Callable[[Job, Sample, Callable[[], Index], Options], object]
 
 
+@dataclass(frozen=True)
+class _SampleJob:
+    sample: Sample
+    options: Options
+    request: Request
+    stages: SampleStages
+
+    def run(self, session: Session, get_index: Callable[[Job], Index]) -> Summary:
+        def stages(job: Job) -> None:
+            self.stages(job, self.sample, functools.cache(partial(get_index, job)), self.options)
+
+        return run_job(session, self.request, stages)
+
+
+def _run_small_samples(
+    job: Job, jobs: list[_SampleJob], get_index: Callable[[], Index]
+) -> dict[Sample, Summary]:
+    """Run each small sample as one task, if they fill the cores, and return their counts."""
+    small = [
+        each for each in jobs if sum(map(storage.size_of, each.sample.paths)) < _SMALL_SAMPLE_BYTES
+    ]
+    if len(small) < job.cores or job.is_in_process:
+        return {}
+    counts = {}
+    finished = job.map("run samples", partial(_run_in_task, get_index()), small)
+    for each, (own_counts, warnings) in zip(small, finished, strict=True):
+        counts[each.sample] = own_counts
+        for warning in warnings:
+            log.warning("sample %s: %s", each.sample.name, warning)
+    return counts
+
+
+def _run_in_task(index: Index, sample: _SampleJob) -> tuple[Summary, list[str]]:
+    summary = sample.run(NoSession(), lambda _: index)
+    return summary["counts"], summary["warnings"]
+
+
 def run_for_each_sample(
     command: str,
     session: Session,
@@ -72,30 +110,28 @@ def run_for_each_sample(
         packed = open_reference(job, reference_path)
         return open_index(job, reference_path, packed, options)
 
-    def run_sample(
-        sample: Sample, directory: PathLike | AnyPath, get_index: Callable[[Job], Index]
-    ) -> Summary:
+    def job_of(sample: Sample, directory: PathLike | AnyPath) -> _SampleJob:
         own = replace(options, sample=sample.name or options.sample, sex=sample.sex or options.sex)
         inputs = [reference_path, *sample.paths]
         request = Request(command, inputs, directory, own, details=repr(sample))
-        return run_job(
-            session,
-            request,
-            lambda job: stages(job, sample, functools.cache(partial(get_index, job)), own),
-        )
+        return _SampleJob(sample, own, request, stages)
 
     if len(samples) == 1:
-        return run_sample(samples[0], output, index_in)
+        return job_of(samples[0], output).run(session, index_in)
 
     def run_all_samples(job: Job) -> None:
         shared_index = functools.cache(partial(index_in, job))
         folders = [folder_name(sample.name or "") for sample in samples]
-        listed: dict[str | None, Summary] = {}
-        job.summary.facts["samples"] = listed
-        for sample, folder in zip(samples, folders, strict=True):
-            log.info("sample %s", sample.name)
-            summary = run_sample(sample, job.directory / folder, lambda _: shared_index())
-            listed[sample.name] = {"directory": folder, "counts": summary["counts"]}
+        jobs = list(map(job_of, samples, (job.directory / folder for folder in folders)))
+        counts = _run_small_samples(job, jobs, shared_index)
+        for each in jobs:
+            if each.sample not in counts:
+                log.info("sample %s", each.sample.name)
+                counts[each.sample] = each.run(job.session, lambda _: shared_index())["counts"]
+        job.summary.facts["samples"] = {
+            sample.name: {"directory": folder, "counts": counts[sample]}
+            for sample, folder in zip(samples, folders, strict=True)
+        }
         job.summary.counts["samples"] = len(samples)
         if overview:
             job.summary.report_parts.append(overview)

@@ -11,9 +11,11 @@ from siren_genomics.jobs.runtime.output import OutputDirectory, claim_directory
 from siren_genomics.jobs.runtime.reporting import write_reports
 from siren_genomics.jobs.runtime.request import Request
 from siren_genomics.jobs.runtime.summary import Summary, with_released_names
-from siren_genomics.jobs.spark.session import Session
+from siren_genomics.jobs.spark.session import NoSession, Session
 
 log = logging.getLogger("siren")
+
+_SMALL_JOB_BYTES = 12 << 20  # of input; one core is through with so few before Spark would gain
 
 Stages = Callable[[Job], object]
 
@@ -23,6 +25,8 @@ def run_job(session: Session, request: Request, stages: Stages) -> Summary:
     files = request.files()
     simd.level()  # refuses a wrong SIREN_SIMD
     session.check()
+    if session.may_be_spared and request.is_smaller_than(_SMALL_JOB_BYTES):
+        session = NoSession()
     try:
         with claim_directory(storage.locate(request.output), request.fingerprint()) as output:
             if summary := output.finished():

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 from siren_genomics.genomeio.errors import SirenError
@@ -19,13 +20,15 @@ from siren_genomics.jobs.runtime.checkpoints import Checkpoints
 from siren_genomics.jobs.runtime.output import OutputDirectory
 from siren_genomics.jobs.runtime.summary import SummaryBuilder
 from siren_genomics.jobs.spark import tasks
-from siren_genomics.jobs.spark.session import Session, first_line
+from siren_genomics.jobs.spark.session import NoSession, Session, available_memory, first_line
 
 log = logging.getLogger("siren")
 
 Unit = TypeVar("Unit")
 Result = TypeVar("Result")
 SPARK_LOG = "spark.log"
+_USUAL_GIGABYTES = 4.0
+_USABLE_MEMORY = 0.9
 _START_SPARK = "start Spark"
 
 
@@ -40,8 +43,9 @@ class Job:
         self.command_line = command_line
         self.directory = output.directory
         self.results = output.results
-        self.driver_results = output.driver_results
         self.summary = SummaryBuilder()
+        if self.is_in_process:
+            self.summary.add_seconds(_START_SPARK, 0)
         self._work = output.work
         self._scratch_prefix = ""
         self._check_held = output.check_held
@@ -56,6 +60,20 @@ class Job:
             return earlier[0]
         checkpoints.folder.mkdir(parents=True, exist_ok=True)
         return pickle.loads(checkpoints.run(0, self.session.cores))
+
+    @property
+    def is_in_process(self) -> bool:
+        return isinstance(self.session, NoSession)
+
+    def task_memory(self, stated: float | None) -> float:
+        """Return the GB that a task may use to build an index. Like `cores`, they are kept."""
+        checkpoints = Checkpoints.of_stage(self._work, "memory")
+        if stated or (earlier := checkpoints.finished(1, self._left_before)):
+            return stated or earlier[0]
+        share = _USABLE_MEMORY * available_memory() / self.cores / 2**30
+        gigabytes = max(_USUAL_GIGABYTES, share) if self.session.is_local else _USUAL_GIGABYTES
+        checkpoints.folder.mkdir(parents=True, exist_ok=True)
+        return pickle.loads(checkpoints.run(0, lambda: gigabytes))
 
     def scratch_folder(self, name: str) -> AnyPath:
         """Make a folder for data that lasts until the job ends."""
@@ -123,7 +141,7 @@ class Job:
         waiting = {number: unit for number, unit in enumerate(units) if number not in results}
         if waiting:
             checkpoints.folder.mkdir(parents=True, exist_ok=True)
-            run_tasks = self._on_driver if on_driver else self._on_spark
+            run_tasks = self._on_driver if on_driver or self.is_in_process else self._on_spark
             for number, pickled in run_tasks(name, work, waiting, checkpoints):
                 results[number] = pickle.loads(pickled)
         return [results[number] for number in range(len(units))]
@@ -134,14 +152,24 @@ class Job:
         """Run a task for each function, as `map` does for each unit."""
         return self.map(name, operator.call, functions, on_driver=on_driver)
 
+    def join(self, name: str, work: Callable[[], Result]) -> Result:
+        """Run one task that joins files. The driver does it only on its own disk."""
+        on_driver = self.session.is_local and isinstance(self.results, Path)
+        [result] = self.run_all(name, [work], on_driver=on_driver)
+        return result
+
     def _on_driver(
         self, name: str, work: Callable[[Any], object], units: dict[int, Any], saved: Checkpoints
     ) -> list[tuple[int, bytes]]:
         def run(number: int) -> tuple[int, bytes]:
-            return number, _run_task(saved, work, number, units[number])
+            began = time.monotonic()
+            result = _run_task(saved, work, number, units[number])
+            if self.is_in_process:
+                self.summary.task_seconds[name].append(time.monotonic() - began)
+            return number, result
 
         with self.step(name):
-            if len(units) == 1:  # in this thread, where Ctrl-C ends it
+            if len(units) == 1 or self.is_in_process:  # in this thread, where Ctrl-C ends it
                 return list(map(run, units))
             with ThreadPoolExecutor(max(1, self.cores // 2)) as pool:
                 return list(pool.map(run, units))

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from siren_genomics.genomeio.errors import InputError
 from siren_genomics.genomeio.store import storage
-from siren_genomics.genomeio.store.remote import StoreError
+from siren_genomics.genomeio.store.clients import StoreError
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.jobs.runtime.progress import repeating
 

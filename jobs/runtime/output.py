@@ -9,7 +9,8 @@ from pathlib import Path
 from siren_genomics.genomeio.errors import InputError
 from siren_genomics.genomeio.reads.archive import ARCHIVE
 from siren_genomics.genomeio.store import storage
-from siren_genomics.genomeio.store.remote import Remote, StoreError
+from siren_genomics.genomeio.store.clients import StoreError
+from siren_genomics.genomeio.store.remote import Remote
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.jobs.runtime import locking
 from siren_genomics.jobs.runtime.summary import Summary
@@ -28,7 +29,6 @@ class OutputDirectory:
     directory: AnyPath
     fingerprint: str  # names the work folder, so that stray tasks of another job do no harm
     check_held: Callable[[], None]  # raises if another job has taken the directory over
-    _on_driver: Path | None  # for a remote directory, a folder on the driver's disk
 
     @property
     def work(self) -> AnyPath:
@@ -38,11 +38,6 @@ class OutputDirectory:
     def results(self) -> AnyPath:
         """The folder whose contents are published."""
         return self.work / "results"
-
-    @property
-    def driver_results(self) -> Path:
-        """The folder for results that must lie on the driver's disk, to be indexed there."""
-        return self._on_driver or Path(str(self.results))
 
     def finished(self) -> Summary | None:
         """Return the summary of this same job, if it has ended and its results are still whole."""
@@ -104,16 +99,13 @@ class OutputDirectory:
     def _replaced(self) -> AnyPath:
         return self.directory / _WORK / _REPLACED
 
-    def _finished_files(self) -> dict[str, AnyPath]:
-        """Return the folder of each result, by its relative name. Half-written ones are removed."""
-        made: dict[str, AnyPath] = {}
-        for folder in (self.results, self.driver_results):
-            for name in storage.files_under(folder):
-                if storage.PARTIAL in name:  # left by a task that was killed
-                    storage.remove(folder / name)
-                else:
-                    made[name] = folder
-        return made
+    def _finished_files(self) -> set[str]:
+        """Return each result's relative name. Half-written ones are removed."""
+        names = set(storage.files_under(self.results))
+        unfinished = {name for name in names if storage.PARTIAL in name}  # of a killed task
+        for name in unfinished:
+            storage.remove(self.results / name)
+        return names - unfinished
 
     def _listed_names(self) -> set[str]:
         """Return the names that earlier jobs have published here, or had begun to."""
@@ -122,23 +114,18 @@ class OutputDirectory:
             names.update(_read_json(path).get("outputs", {}))
         return names
 
-    def _move_up(self, made: dict[str, AnyPath]) -> None:
-        if isinstance(self.directory, Path):
-            for name in storage.names_in(self.results):
-                (self.driver_results / name).rename(self.directory / name)
-            return
-
-        def send(name: str) -> None:
-            source = made[name] / name
-            target = self.directory / name
-            if isinstance(source, Remote) and isinstance(target, Remote):
-                source.copy_to(target)
-            elif isinstance(source, Path):
-                storage.put(source, target)
-
-        describing = {name for name in made if name.endswith(_DESCRIBING_SUFFIXES)}
-        storage.map_side_by_side(self.directory, send, made.keys() - describing)
-        storage.map_side_by_side(self.directory, send, describing)
+    def _move_up(self, made: set[str]) -> None:
+        results = self.results
+        directory = self.directory
+        if isinstance(results, Path) and isinstance(directory, Path):
+            for name in storage.names_in(results):
+                (results / name).rename(directory / name)
+        elif isinstance(results, Remote) and isinstance(directory, Remote):
+            describing = {name for name in made if name.endswith(_DESCRIBING_SUFFIXES)}
+            for names in (made - describing, describing):
+                storage.map_side_by_side(
+                    directory, lambda name: (results / name).move_to(directory / name), names
+                )
 
     def _take_back(self, names: set[str]) -> None:
         for name in names:
@@ -146,7 +133,7 @@ class OutputDirectory:
             if isinstance(published, Remote):
                 storage.remove(published)
             elif published.exists():
-                published.rename(self.driver_results / name)
+                published.rename(str(self.results / name))
 
     def _sizes(self, names: Iterable[str]) -> dict[str, int]:
         return {name: _size_of(self.directory / name) for name in names}
@@ -163,13 +150,10 @@ def claim_directory(directory: AnyPath, fingerprint: str) -> Iterator[OutputDire
             directory, "holds files that Siren did not write; give -o a new or empty directory"
         )
     directory.mkdir(parents=True, exist_ok=True)
-    with contextlib.ExitStack() as stack:
-        on_driver = None
-        if isinstance(directory, Remote):
-            storage.write_bytes(directory / _MARK, b"")
-            on_driver = Path(stack.enter_context(storage.scratch_folder()))
-        check_held = stack.enter_context(locking.exclusive(directory / _MARK))
-        yield OutputDirectory(directory, fingerprint, check_held, on_driver)
+    if isinstance(directory, Remote):
+        storage.write_bytes(directory / _MARK, b"")
+    with locking.exclusive(directory / _MARK) as check_held:
+        yield OutputDirectory(directory, fingerprint, check_held)
 
 
 def _size_of(path: AnyPath) -> int:

@@ -1,6 +1,7 @@
 """What a job is asked to do, and the fingerprint by which the same job is known again."""
 
 import hashlib
+import itertools
 import json
 import shlex
 import uuid
@@ -15,7 +16,8 @@ from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.jobs.runtime.declaration import Declaration, OptionSet
 from siren_genomics.jobs.version import VERSION
 
-_WORK_FORMAT_VERSION = 3  # it is in the fingerprint, which names the work folder
+_WORK_FORMAT_VERSION = 4  # it is in the fingerprint, which names the work folder
+_WORK_FOLLOWS_INPUT = ("run", "align", "call", "repair", "somatic", "cohort", "compress")
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,13 @@ class Request:
     def files(self) -> list[AnyPath]:
         """Return all that the job reads, or raise if an option names a file that cannot be."""
         return [*self.inputs, *self.own_options.files(), *self.options.files()]
+
+    def is_smaller_than(self, limit: int) -> bool:
+        """Return whether the inputs have fewer bytes, and the work goes by their size."""
+        if self.command not in _WORK_FOLLOWS_INPUT:
+            return False
+        sizes = itertools.accumulate(map(storage.size_of, self.inputs))
+        return all(size < limit for size in sizes)
 
     @property
     def command_line(self) -> str:

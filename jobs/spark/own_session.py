@@ -43,6 +43,7 @@ class OwnSession:
 
     local_cores: int | None
     settings: dict[str, str]
+    may_be_spared: bool = False
     _spark: Future[SparkSession] = field(default_factory=Future)
     _log: IO[bytes] | None = None  # there is one from the start on
     _class_list: Path | None = None  # where the JVM notes what it loads, for the cache
@@ -72,7 +73,7 @@ class OwnSession:
             settings[_MASTER] = f"local[{cores},{_LOCAL_ATTEMPTS}]"
         if LOCAL_MASTER.fullmatch(settings[_MASTER]):
             settings = read_profile("local") | settings
-        return cls(cores, settings)
+        return cls(cores, settings, may_be_spared=not (master or conf or profile))
 
     @property
     def is_local(self) -> bool:

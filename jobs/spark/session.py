@@ -6,6 +6,7 @@ import contextlib
 import os
 import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from siren_genomics.genomeio.errors import SirenError
@@ -25,6 +26,10 @@ class Session(Protocol):
     @property
     def is_local(self) -> bool:
         """Whether tasks are known to run on the driver's machine."""
+
+    @property
+    def may_be_spared(self) -> bool:
+        """Whether a small job may run its tasks in this process, and never start Spark."""
 
     def check(self) -> None:
         """Refuse at once if Spark cannot start."""
@@ -61,6 +66,10 @@ class GivenSession:
             return False
         return bool(LOCAL_MASTER.fullmatch(self.spark.sparkContext.master or ""))
 
+    @property
+    def may_be_spared(self) -> bool:
+        return False
+
     def check(self) -> None:
         pass
 
@@ -73,7 +82,10 @@ class GivenSession:
     def cores(self) -> int:
         if self._is_classic:
             context = self.spark.sparkContext
-            requested = int(context.getConf().get("spark.cores.max", "0"))
+            settings = context.getConf()
+            executors = int(settings.get("spark.executor.instances", "0"))
+            requested = int(settings.get("spark.cores.max", "0"))
+            requested = requested or executors * int(settings.get("spark.executor.cores", "1"))
             return max(context.defaultParallelism, requested)  # executors may still be registering
         # Spark Connect has no context, but a range has a partition for each core.
         try:
@@ -88,6 +100,31 @@ class GivenSession:
     def redact(self, text: str) -> str:
         with contextlib.suppress(Exception):  # the session may be gone
             return without_secrets(text, self.spark.conf.getAll)
+        return without_secrets(text, {})
+
+
+class NoSession:
+    """Stands for a session where a whole job runs in one process: a small one, or a task's own."""
+
+    is_local = True
+    may_be_spared = True
+
+    def check(self) -> None:
+        pass
+
+    def start(self) -> None:
+        pass
+
+    def get(self) -> SparkSession:
+        raise AssertionError("this job has no Spark")
+
+    def cores(self) -> int:
+        return 1
+
+    def log(self) -> str:
+        return ""
+
+    def redact(self, text: str) -> str:
         return without_secrets(text, {})
 
 
@@ -111,6 +148,15 @@ def without_secrets(text: str, settings: dict[str, str]) -> str:
         if len(secret) >= _MIN_SECRET_LENGTH:
             text = text.replace(secret, "(redacted)")
     return text
+
+
+def available_memory() -> int:
+    """Return the bytes of this machine, or of its container."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limits)
 
 
 def available_cores() -> int:

@@ -7,7 +7,7 @@ from siren_genomics.genomeio.reads.archive import ARCHIVE, ArchiveBlock, ReadArc
 from siren_genomics.genomeio.reads.originals import OriginalFile, check_pieces, measure_piece
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.store import storage
-from siren_genomics.genomeio.store.joining import Piece, join_pieces
+from siren_genomics.genomeio.store.joining import concatenate_files
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.jobs.runtime.job import SPARK_LOG, Job
 from siren_genomics.jobs.runtime.output import SUMMARY
@@ -31,10 +31,9 @@ def run(job: Job, reference: Reference, archive: ReadArchive, *, writes: bool) -
     }
     if scratch is None:
         return
-    with job.step("join files"):
-        for file, name in enumerate(_safe_names([original.name for original in originals])):
-            pieces = [Piece(scratch / f"{file}-{block.number}") for block in archive.blocks]
-            join_pieces(pieces, job.results / name)
+    for file, name in enumerate(_safe_names([original.name for original in originals])):
+        pieces = [scratch / f"{file}-{block.number}" for block in archive.blocks]
+        job.join("join files", partial(concatenate_files, pieces, job.results / name))
 
 
 def _safe_names(names: list[str]) -> list[str]:

@@ -97,7 +97,7 @@ def run(
 
     job.summary.counts["duplicate_reads"] = sum(marked for _, marked in results)
     encoded = [shard for shard, _ in results]
-    join_sam_shards.run(job, encoded, table.reference, name, table.rows)
+    join_sam_shards.run(job, encoded, name, table.rows)
 
 
 def _plan_shards(

@@ -18,7 +18,7 @@ def run(job: Job, table: HitTable, *, shard_reads: int) -> None:
     shards = plan_shards(table, 2 * shard_reads, job.cores)  # most records have no bases
     encode = partial(_encode, table, header, job.scratch_folder("bam"))
     encoded = job.map("encode BAM", encode, list(enumerate(shards)))
-    join_sam_shards.run(job, encoded, table.reference, "hits.bam", table.rows)
+    join_sam_shards.run(job, encoded, "hits.bam", table.rows)
 
 
 def _encode(

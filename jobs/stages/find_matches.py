@@ -7,7 +7,8 @@ import pyarrow as pa
 
 from siren_genomics.genomeio.columns import numbers, write_lines
 from siren_genomics.genomeio.store import storage
-from siren_genomics.genomeio.store.scratch import concatenate_files, load_array, save_array
+from siren_genomics.genomeio.store.joining import concatenate_files
+from siren_genomics.genomeio.store.scratch import load_array, save_array
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.jobs.runtime.job import Job
 from siren_genomics.siren.matches import Comparison, MatchCell, Unseeded

@@ -9,7 +9,8 @@ import numpy as np
 
 from siren_genomics.genomeio.intervals import LocusRange, Steps
 from siren_genomics.genomeio.reference.packed import Reference
-from siren_genomics.genomeio.store.scratch import concatenate_files, load_array, save_array
+from siren_genomics.genomeio.store.joining import concatenate_files
+from siren_genomics.genomeio.store.scratch import load_array, save_array
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.jobs.runtime.job import Job
 from siren_genomics.siren import (
@@ -33,7 +34,7 @@ Arrays = TypeVar("Arrays", Runs, Groups, Regions, Steps)
 
 @dataclass(frozen=True)
 class SimilaritySettings:
-    memory: float
+    memory: float | None
     grid: int | None
     for_users: bool  # an index needs neither the clusters nor the mappability track
     thesis_formats: bool
@@ -54,7 +55,9 @@ def run(
 ) -> Similarity:
     """Write the regions' files into `directory`."""
     definition.check_feasible(reference.bases)
-    size = settings.grid or grid.grid_size(reference, int(settings.memory * 2**30), job.cores)
+    size = settings.grid or grid.grid_size(
+        reference, int(job.task_memory(settings.memory) * 2**30), job.cores
+    )
     ranges = grid.ranges(reference, size)
     scratch = job.scratch_folder("similarity")
     search = _SimilaritySearch(reference, definition, scratch, directory, settings.for_users)
@@ -150,7 +153,7 @@ class _SimilaritySearch:
         name = f"mappability {self.definition.length}/{self.definition.distance}"
         title = f'track type=bedGraph name="{name}" viewLimits=0:1\n'
         pieces = map(self._track_piece, part_starts)
-        concatenate_files(pieces, self.directory / "mappability.bedgraph", title.encode())
+        concatenate_files(list(pieces), self.directory / "mappability.bedgraph", title.encode())
 
     def write_thesis_formats(self) -> None:
         thesis.write_clusters(

@@ -41,13 +41,17 @@ def run(job: Job, reference: Reference, members: list[Member], model: CohortMode
     passing = job.map("genotype structural variants", genotype, units)
     job.summary.counts["passing_structural"] = sum(passing)
 
-    with job.step("write VCF"):
-        dialect = COHORT_STRUCTURAL_VCF
-        names = [member.name for member in members]
-        header = vcf.header_with(
-            dialect.definitions(), reference, names, VERSION, job.command_line, dialect.version
-        )
-        vcf.join_shards(header, [unit.path for unit in units], job.driver_results / _VCF, reference)
+    dialect = COHORT_STRUCTURAL_VCF
+    names = [member.name for member in members]
+    header = vcf.header_with(
+        dialect.definitions(), reference, names, VERSION, job.command_line, dialect.version
+    )
+    job.join(
+        "write VCF",
+        partial(
+            vcf.join_shards, header, [unit.path for unit in units], job.results / _VCF, reference
+        ),
+    )
 
 
 def _genotype(

@@ -1,16 +1,15 @@
 """The stage that joins encoded shards into one BAM or CRAM file, and indexes it."""
 
+from functools import partial
+
 from siren_genomics.genomeio.alignments import sam
 from siren_genomics.genomeio.alignments.sam import SamShard
-from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.jobs.runtime.job import Job, check_count
-from siren_genomics.jobs.spark.session import available_cores
 
 
 def run(
     job: Job,
     shards: list[SamShard],
-    reference: Reference,
     name: str,
     expected_records: int | None,
 ) -> None:
@@ -20,5 +19,4 @@ def run(
     job.summary.counts["records"] = records
     if expected_records is not None:
         check_count(f"encode {kind}", expected_records, records)
-    with job.step(f"join {kind}"):
-        sam.join_shards(shards, job.driver_results / name, reference, available_cores())
+    job.join(f"join {kind}", partial(sam.join_shards, shards, job.results / name))

@@ -6,7 +6,6 @@ from bisect import bisect_left
 from collections import Counter
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -68,15 +67,21 @@ class StoredDonor:
 
 
 def write_truth(
-    job: Job, reference: Reference, name: str, scratch: AnyPath, runs: int, path: Path
+    job: Job, reference: Reference, name: str, scratch: AnyPath, runs: int, path: AnyPath
 ) -> None:
     """Join the truth that each run of contigs left in a scratch folder."""
-    with job.step("write truth"):
-        path.parent.mkdir(exist_ok=True)
-        header = vcf.header_with(truth.HEADER, reference, [name], VERSION, job.command_line)
-        vcf.join_shards(
-            header, [scratch / f"truth-{number}" for number in range(runs)], path, reference
-        )
+    path.parent.mkdir(exist_ok=True)
+    header = vcf.header_with(truth.HEADER, reference, [name], VERSION, job.command_line)
+    job.join(
+        "write truth",
+        partial(
+            vcf.join_shards,
+            header,
+            [scratch / f"truth-{number}" for number in range(runs)],
+            path,
+            reference,
+        ),
+    )
 
 
 def store_haplotypes(
@@ -120,7 +125,7 @@ def run(
         log.warning("%s: %d variants were left out, as they %s", settings.variants, count, reason)
 
     name = settings.sample or "donor"
-    path = job.driver_results / folder / settings.truth_name
+    path = job.results / folder / settings.truth_name
     write_truth(job, reference, name, scratch, len(runs), path)
     variant_counts = sum((each.variants for each in made), Counter[str]())
     return StoredDonor(
@@ -170,7 +175,9 @@ class _DonorMaker:
     def _write(
         self, number: int, loci: LocusRange, kept: list[Mutation], left_out: Counter[str]
     ) -> _MadeRun:
-        vcf.write_piece(truth.lines(self.reference, kept), self.scratch / f"truth-{number}")
+        vcf.write_piece(
+            truth.lines(self.reference, kept), self.scratch / f"truth-{number}", self.reference
+        )
         save_object(kept, self.scratch / f"mutations-{number}")
         letters = store_haplotypes(self.reference, loci, kept, self.scratch, number)
         variants = Counter(f"{mutation.cause}_variants" for mutation in kept)

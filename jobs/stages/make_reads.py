@@ -14,7 +14,7 @@ from siren_genomics.genomeio.alignments.parts import TablePart, table_part_name,
 from siren_genomics.genomeio.alignments.schema import ReadGroup
 from siren_genomics.genomeio.alignments.table import AlignmentTable
 from siren_genomics.genomeio.store import storage
-from siren_genomics.genomeio.store.scratch import concatenate_files
+from siren_genomics.genomeio.store.joining import concatenate_files
 from siren_genomics.genomeio.store.storage import AnyPath
 from siren_genomics.jobs.runtime.job import Job
 from siren_genomics.jobs.stages.finish_table import folder_for_parts
@@ -139,4 +139,5 @@ def _join(job: Job, scratch: AnyPath, batches: int, paths: list[AnyPath]) -> Non
         )
         for mate, path in enumerate(paths)
     ]
-    job.run_all("join reads", joins, on_driver=True)
+    for join in joins:
+        job.join("join reads", join)

@@ -28,9 +28,7 @@ def run(job: Job, donor: StoredDonor, rate: float) -> list[StoredDonor]:
     folders = [job.scratch_folder(clone) for clone in CLONES]
     runs = list(enumerate(contig_runs(donor.reference)))
     made = job.map("make tumour", partial(_make, donor, rate, folders), runs)
-    write_truth(
-        job, donor.reference, "tumour", folders[0], len(runs), job.driver_results / TRUTH_VCF
-    )
+    write_truth(job, donor.reference, "tumour", folders[0], len(runs), job.results / TRUTH_VCF)
     job.summary.counts |= sum((counts for _, counts in made), Counter[str]())
     letters = np.sum([by_clone for by_clone, _ in made], axis=0).tolist()
     clones = zip(folders, letters, strict=True)
@@ -46,7 +44,7 @@ def _make(
     inherited = donor.load_mutations(number)
     random = np.random.default_rng([donor.seed, _SOMATIC_STREAM, number])
     somatic = tumour.draw(reference, loci, inherited, rate, random)
-    vcf.write_piece(truth.lines(reference, somatic), folders[0] / f"truth-{number}")
+    vcf.write_piece(truth.lines(reference, somatic), folders[0] / f"truth-{number}", reference)
     letters = [
         store_haplotypes(
             reference, loci, tumour.of_cells(inherited, somatic, clones), folder, number

@@ -33,7 +33,7 @@ def run(
         header = sam.with_program(str(file.header), VERSION, job.command_line)
         records = None if file.is_cram else file.mapped + file.unmapped
     encoded = job.map("encode BAM", partial(_rewrite, source, realignments, header), units)
-    join_sam_shards.run(job, encoded, source.reference, "alignments.bam", records)
+    join_sam_shards.run(job, encoded, "alignments.bam", records)
 
 
 def _plan_regions(source: ExternalAlignments, shard_reads: int, cores: int) -> list[list[Region]]:

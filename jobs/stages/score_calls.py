@@ -46,18 +46,20 @@ def run(job: Job, scorer: Scorer, truth: SharedVariants, calls: SharedVariants) 
     if not overall["tp"] + overall["fn"] and not structural.counts:
         log.warning("%s has no passing SNP or indel in the regions that are scored", truth.path)
 
-    with job.step("write errors"):
-        header = vcf.header_with(
-            ERRORS_HEADER, scorer.reference, ERRORS_SAMPLES, VERSION, job.command_line
-        )
-        pieces = [unit.errors for unit in units]
-        vcf.join_shards(header, pieces, job.driver_results / "errors.vcf.gz", scorer.reference)
-        curves = {
-            (stratum, kind): scores.curve(tally, stratum, kind)
-            for stratum in (ALL, UNIQUE, SIMILAR)
-            for kind in scoring.KINDS
-        }
-        storage.write_bytes(job.results / "curves.tsv", scores.as_text(curves).encode())
+    header = vcf.header_with(
+        ERRORS_HEADER, scorer.reference, ERRORS_SAMPLES, VERSION, job.command_line
+    )
+    pieces = [unit.errors for unit in units]
+    job.join(
+        "write errors",
+        partial(vcf.join_shards, header, pieces, job.results / "errors.vcf.gz", scorer.reference),
+    )
+    curves = {
+        (stratum, kind): scores.curve(tally, stratum, kind)
+        for stratum in (ALL, UNIQUE, SIMILAR)
+        for kind in scoring.KINDS
+    }
+    storage.write_bytes(job.results / "curves.tsv", scores.as_text(curves).encode())
     job.summary.report_parts.append(partial(call_sections, curves))
     return overall
 
@@ -66,7 +68,7 @@ def _score(scorer: Scorer, unit: _ScoringUnit) -> tuple[ScoreTally, StructuralSc
     truth = load_records(unit.truth_files)
     calls = load_records(unit.call_files)
     tally, errors = scorer.score(truth, calls)
-    vcf.write_piece(errors, unit.errors)
+    vcf.write_piece(errors, unit.errors, scorer.reference)
     structural = StructuralScores()
     counted = [[each for each in truth if not each.filters], scorer.counted(calls)]
     structural.count(*(list(structural_alleles(scorer.confident_of(each))) for each in counted))

@@ -16,10 +16,11 @@ from siren_genomics.caller.sv.genotyping import measure_depth
 from siren_genomics.genomeio.intervals import LocusRange
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.store import bgzf, storage
+from siren_genomics.genomeio.store.compression import BGZF_END
+from siren_genomics.genomeio.store.joining import Piece, join_pieces
 from siren_genomics.genomeio.store.parcels import Parcels
 from siren_genomics.genomeio.store.scratch import save_object
 from siren_genomics.genomeio.store.storage import AnyPath
-from siren_genomics.genomeio.variants import vcf
 from siren_genomics.jobs.runtime.job import Job
 from siren_genomics.jobs.stages.fit_depth import CountedRun, FittedDepth
 from siren_genomics.jobs.stages.join_evidence import JoinedJunctions
@@ -73,8 +74,10 @@ def run(
         for number, each in enumerate(depth.runs)
     ]
     tracks = job.map("segment depth", partial(_segment, reference, depth.curve, scratch), units)
-    with job.step("write depth track"), storage.whole_file(job.results / DEPTH_TRACK) as file:
-        bgzf.join([(scratch / f"bedgraph-{unit.number}", 0) for unit in units], file)
+    pieces = [Piece(scratch / f"bedgraph-{unit.number}") for unit in units]
+    job.join(
+        "write depth track", partial(join_pieces, [*pieces, BGZF_END], job.results / DEPTH_TRACK)
+    )
     segments = [scratch / f"segments-{unit.number}" for unit in units]
     return SegmentedDepth(segments, Parcels.joined(tracks), depth.shared, depth.curve.dispersion)
 
@@ -92,5 +95,6 @@ def _segment(reference: Reference, curve: DepthCurve, scratch: AnyPath, unit: _R
 
     track = DepthTrack.of(coverage)
     heading = BEDGRAPH_HEADING if number == 0 else b""
-    vcf.write_piece(heading + track.as_bedgraph(reference), scratch / f"bedgraph-{number}")
+    blocks = bgzf.blocks(heading + track.as_bedgraph(reference), level=6)
+    storage.write_bytes(scratch / f"bedgraph-{number}", b"".join(blocks))
     return Parcels.write_by_locus(scratch / f"track-{number}", track.loci, track.__getitem__)

@@ -103,13 +103,15 @@ def run(
     if not (table and tally):
         return large
 
-    with job.step("write VCF"):
-        STRUCTURAL_TABLE.write_manifest(table, reference, sample, [table_part_name(0)])
-        definitions = STRUCTURAL_VCF.definitions()
-        header = vcf.header_with(
-            definitions, reference, [sample], VERSION, job.command_line, STRUCTURAL_VCF.version
-        )
-        vcf.join_shards(header, [scratch / "records"], job.driver_results / _VCF, reference)
+    STRUCTURAL_TABLE.write_manifest(table, reference, sample, [table_part_name(0)])
+    definitions = STRUCTURAL_VCF.definitions()
+    header = vcf.header_with(
+        definitions, reference, [sample], VERSION, job.command_line, STRUCTURAL_VCF.version
+    )
+    job.join(
+        "write VCF",
+        partial(vcf.join_shards, header, [scratch / "records"], job.results / _VCF, reference),
+    )
     job.summary.counts["passing_structural_variants"] = tally.sizes.total()
     job.summary.counts["ambiguous_structural_events"] = tally.events.total()
     job.summary.facts["structural_depth"] = _use_of_depth(findings.depth, settings)

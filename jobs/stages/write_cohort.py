@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -57,18 +58,19 @@ def run(
         of_all = dict(zip(SAMPLE_COUNTS, by_sample.sum(axis=0).tolist(), strict=True))
         job.summary.counts |= {key: of_all[key] for key in ("mendelian_errors", "de_novo")}
 
-    with job.step("write VCF"):
-        parts = [table_part_name(number) for number in range(len(shards))]
-        content = {"samples": names, "reference_checksum": reference.checksum, "parts": parts}
-        COHORT_FORMAT.write(table, content)
-        outputs = [(_VCF, COHORT_VCF, names)]
-        if has_pedigree:
-            outputs.append((_DE_NOVO, DE_NOVO_VCF, [names[column] for column in columns]))
-        for name, dialect, samples in outputs:
-            definitions = dialect.definitions()
-            header = vcf.header_with(definitions, reference, samples, VERSION, job.command_line)
-            pieces = [writer.piece_path(number, name) for number in range(len(shards))]
-            vcf.join_shards(header, pieces, job.driver_results / name, reference)
+    parts = [table_part_name(number) for number in range(len(shards))]
+    content = {"samples": names, "reference_checksum": reference.checksum, "parts": parts}
+    COHORT_FORMAT.write(table, content)
+    outputs = [(_VCF, COHORT_VCF, names)]
+    if has_pedigree:
+        outputs.append((_DE_NOVO, DE_NOVO_VCF, [names[column] for column in columns]))
+    for name, dialect, samples in outputs:
+        definitions = dialect.definitions()
+        header = vcf.header_with(definitions, reference, samples, VERSION, job.command_line)
+        pieces = [writer.piece_path(number, name) for number in range(len(shards))]
+        job.join(
+            "write VCF", partial(vcf.join_shards, header, pieces, job.results / name, reference)
+        )
     return [dict(zip(SAMPLE_COUNTS, row, strict=True)) for row in by_sample.tolist()]
 
 
@@ -91,11 +93,15 @@ class _CohortWriter:
         records = make_records(self.reference, self.model, matrix, by_site)
         records.write_part(self.reference, self.names, self.table / table_part_name(number))
         vcf.write_piece(
-            records.vcf_texts(self.reference, COHORT_VCF), self.piece_path(number, _VCF)
+            records.vcf_texts(self.reference, COHORT_VCF),
+            self.piece_path(number, _VCF),
+            self.reference,
         )
         new = de_novo_records(records, self.names, self.de_novo_columns)
         vcf.write_piece(
-            new.vcf_texts(self.reference, DE_NOVO_VCF), self.piece_path(number, _DE_NOVO)
+            new.vcf_texts(self.reference, DE_NOVO_VCF),
+            self.piece_path(number, _DE_NOVO),
+            self.reference,
         )
 
         passing = [site for site in records.sites if not site.filters]

@@ -4,6 +4,7 @@ import functools
 import itertools
 import operator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -129,11 +130,10 @@ def run(
     ]
     tally = functools.reduce(operator.add, job.map("write records", writer, units))
 
-    with job.step("write VCF"):
-        part_names = [table_part_name(number) for number in range(len(units))]
-        SOMATIC_TABLE.write_manifest(table, reference, names[0], part_names)
-        definitions = SOMATIC_VCF.definitions() + sample_lines(*names)
-        header = vcf.header_with(definitions, reference, names, VERSION, job.command_line)
-        pieces = [scratch / f"records-{number}" for number in range(len(units))]
-        vcf.join_shards(header, pieces, job.driver_results / _VCF, reference)
+    part_names = [table_part_name(number) for number in range(len(units))]
+    SOMATIC_TABLE.write_manifest(table, reference, names[0], part_names)
+    definitions = SOMATIC_VCF.definitions() + sample_lines(*names)
+    header = vcf.header_with(definitions, reference, names, VERSION, job.command_line)
+    pieces = [scratch / f"records-{number}" for number in range(len(units))]
+    job.join("write VCF", partial(vcf.join_shards, header, pieces, job.results / _VCF, reference))
     return tally

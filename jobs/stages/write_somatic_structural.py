@@ -39,13 +39,12 @@ def run(
     job.summary.counts["passing_junction_records"] = junctions
     job.summary.counts["changed_segments"] = len(fitted.profile.segments)
 
-    with job.step("write VCF"):
-        dialect = SOMATIC_STRUCTURAL_VCF
-        definitions = dialect.definitions() + sample_lines(*names)
-        header = vcf.header_with(
-            definitions, reference, names, VERSION, job.command_line, dialect.version
-        )
-        vcf.join_shards(header, [path], job.driver_results / _VCF, reference)
+    dialect = SOMATIC_STRUCTURAL_VCF
+    definitions = dialect.definitions() + sample_lines(*names)
+    header = vcf.header_with(
+        definitions, reference, names, VERSION, job.command_line, dialect.version
+    )
+    job.join("write VCF", partial(vcf.join_shards, header, [path], job.results / _VCF, reference))
 
 
 def _write(

@@ -3,6 +3,7 @@
 import itertools
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from siren_genomics.aligner.index import Index
@@ -94,14 +95,15 @@ def run(
     job.summary.counts |= counts
     job.summary.facts |= {"sample": sample, "ti_tv": tally.ti_tv}
 
-    with job.step("write VCF"):
-        part_names = [table_part_name(unit.number) for unit in units]
-        VARIANT_TABLE.write_manifest(table, reference, sample, part_names)
-        outputs = [VCF, GVCF] if settings.gvcf else [VCF]
-        for name in outputs:
-            header = vcf.header(reference, [sample], VERSION, job.command_line, gvcf=name == GVCF)
-            pieces = [writer.piece_path(unit.number, name) for unit in units]
-            vcf.join_shards(header, pieces, job.driver_results / name, reference)
+    part_names = [table_part_name(unit.number) for unit in units]
+    VARIANT_TABLE.write_manifest(table, reference, sample, part_names)
+    outputs = [VCF, GVCF] if settings.gvcf else [VCF]
+    for name in outputs:
+        header = vcf.header(reference, [sample], VERSION, job.command_line, gvcf=name == GVCF)
+        pieces = [writer.piece_path(unit.number, name) for unit in units]
+        job.join(
+            "write VCF", partial(vcf.join_shards, header, pieces, job.results / name, reference)
+        )
     return tally
 
 

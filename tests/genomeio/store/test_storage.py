@@ -1,8 +1,7 @@
-"""Jobs on an object store: moto's S3 server, on loopback."""
+"""Jobs on an object store: MinIO, on loopback."""
 
 import contextlib
 import gzip
-import socket
 import threading
 
 import pytest
@@ -11,13 +10,14 @@ import siren_genomics as siren
 from siren_genomics.aligner.index import Index
 from siren_genomics.genomeio.errors import SirenError, UsageError
 from siren_genomics.genomeio.reads import fastq
-from siren_genomics.genomeio.store import cache, remote, storage
+from siren_genomics.genomeio.store import cache, clients, storage
 from siren_genomics.genomeio.store.seekable import Seekable
 from siren_genomics.jobs.runtime import locking
 from siren_genomics.siren.lookup import other_copies
 
 from support.jobs import command, upload
 from support.outputs import sam_lines, sorted_alignments, vcf_lines
+from support.store import Relay
 
 
 def test_index_reads_work_and_output_may_all_be_in_s3(spark, sample, finished, bucket):
@@ -82,13 +82,6 @@ def test_the_index_is_fetched_once_and_verified(indexed, bucket, tmp_path, monke
     assert other_copies(index, "chr1:6000-6100") == other_copies(indexed, "chr1:6000-6100")
 
 
-def test_a_file_too_large_for_the_store_to_copy_is_streamed(bucket, monkeypatch):
-    monkeypatch.setattr(remote, "_LARGEST_COPY", 3)
-    storage.write_bytes(bucket / "a.gz", b"not gzip")
-    (bucket / "a.gz").copy_to(bucket / "b.gz")
-    assert (bucket / "b.gz").read_bytes() == b"not gzip"
-
-
 def test_a_prefix_that_is_not_sirens_is_left_alone(no_spark, sample, bucket):
     storage.write_bytes(bucket / "out/deep/thesis.txt", b"years of work")
     with pytest.raises(SirenError, match="did not write"):
@@ -123,35 +116,9 @@ def test_a_uri_with_a_secret_is_refused_and_not_shown(uri):
     assert "ter22" not in str(raised.value)
 
 
-class Relay(threading.Thread):
-    """Stands before the store, and hangs up on everyone while it is not `open`."""
-
-    def __init__(self, port):
-        super().__init__(daemon=True)
-        self.port, self.open, self.listener = port, True, socket.create_server(("127.0.0.1", 0))
-        self.url = f"http://127.0.0.1:{self.listener.getsockname()[1]}"
-        self.closes_on = None
-
-    def run(self):
-        with contextlib.suppress(OSError):
-            while True:
-                ends = self.listener.accept()[0], socket.create_connection(("127.0.0.1", self.port))
-                for pair in (ends, ends[::-1]):
-                    threading.Thread(target=self.pump, args=pair, daemon=True).start()
-
-    def pump(self, source, target):
-        with contextlib.suppress(OSError), source:
-            while data := source.recv(1 << 16):
-                self.open &= not (self.closes_on and self.closes_on in data)
-                if not self.open:
-                    break
-                target.sendall(data)
-            target.shutdown(socket.SHUT_RDWR)
-
-
 @pytest.fixture
 def relay(s3_server):
-    relay = Relay(s3_server)
+    relay = Relay(s3_server.port)
     relay.start()
     yield relay
     relay.listener.close()
@@ -200,7 +167,8 @@ def test_a_store_that_fails_in_the_first_pass_is_not_taken_for_a_damaged_file(
 ):
     reads = upload(sample.reads[0], bucket)
     monkeypatch.setenv("AWS_ENDPOINT_URL", relay.url)
-    monkeypatch.setattr(remote, "_ATTEMPTS", 1)
+    monkeypatch.setattr(clients, "_ATTEMPTS", 1)
+    monkeypatch.setattr(clients, "_PATIENCE_SECONDS", 0)
     relay.closes_on = request_line.replace(b"%b", bucket.host.encode())
-    with pytest.raises(remote.StoreError):
+    with pytest.raises(clients.StoreError):
         fastq.scan(Seekable(reads, reads, bucket / "seek-points"))
