@@ -7,6 +7,7 @@ has the layout.
 
 import functools
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ PLACE_BITS = 40
 _SEEDS_PER_BUCKET = 8  # at most, on average: one or two cache lines
 _BASES_PER_PART = 1 << 25  # a quarter of them are seeds: about 300 MB while it is merged
 _MAX_PART_BITS = 16
+_SEED_FILES = ("buckets.bin", "seeds.bin")
 
 
 class Index:
@@ -52,9 +54,23 @@ class Index:
 
         self.repeats = tandem.read(home_of(tandem.FORMAT), self.reference)
         self.alt_map = alt_map.read(home_of(alt_map.FORMAT), self.reference)
-        self.buckets = FORMAT.map(directory / "buckets.bin", manifest, np.uint64)
-        self.entries_file = FORMAT.local_file(directory / "seeds.bin", manifest)
-        self.entries = map_array(self.entries_file, np.uint64)
+        self._manifest = manifest
+        self.seed_bytes = sum(manifest["files"][name]["size"] for name in _SEED_FILES)
+        if isinstance(directory, Path):  # remote seeds are fetched only where they are used
+            for name in _SEED_FILES:
+                FORMAT.local_file(directory / name, manifest)
+
+    @functools.cached_property
+    def buckets(self) -> np.ndarray:
+        return FORMAT.map(self.directory / "buckets.bin", self._manifest, np.uint64)
+
+    @functools.cached_property
+    def entries_file(self) -> Path:
+        return FORMAT.local_file(self.directory / "seeds.bin", self._manifest)
+
+    @functools.cached_property
+    def entries(self) -> np.ndarray:
+        return map_array(self.entries_file, np.uint64)
 
     def __reduce__(self) -> tuple:
         """Send a task only the path. Each worker maps the files once."""

@@ -52,6 +52,8 @@ class Effort:
     doubt: float  # the odds of an unseen placement that are low enough
     doubt_beside_others: float  # the same, as a share of the odds of the other placements found
     margin: int  # placements that cost this much more than the best are dropped
+    # A read with other placements is of a repeat. If it is short, its few seeds miss most copies.
+    unseen_per_placement: float = 0
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,8 @@ class Model:
     copy_allowance: int = 6
     short_read: int = SHORT_READ
     effort: Effort = Effort(2e-7, 3e-3, 70)  # the rest cannot move a MAPQ of 60
-    short_read_effort: Effort = Effort(1e-4, 0.3, 50)  # as sure a search takes three times as long
+    # As sure a search would take three times as long.
+    short_read_effort: Effort = Effort(1e-4, 0.3, 50, unseen_per_placement=6)
     bounds: Bounds = Bounds(
         hits=20_000, placements=400, gapped=48, wide=8, rescues=96, rescue_diagonals=24
     )

@@ -48,7 +48,7 @@ def count(index: Index, max_bytes: float | None) -> int:
     """Return how many partitions keep each within a budget, if there is one."""
     if not max_bytes:
         return 1
-    size = index.buckets.nbytes + index.entries.nbytes
+    size = index.seed_bytes
     return min(math.ceil(size / max_bytes), _MAX_PARTITIONS)
 
 

@@ -17,6 +17,7 @@ import socket
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 from siren_genomics.jobs.spark.jvm import installed_spark
@@ -32,10 +33,15 @@ def free_port() -> int:
 
 
 class Cluster:
-    def __init__(self, directory: Path) -> None:
+    def __init__(
+        self, directory: Path, address: str = HOST, hosts: Sequence[tuple[str, str]] = ()
+    ) -> None:
+        """`address` is the master's. `hosts` are the workers' network namespaces and addresses."""
         self.directory = directory.absolute()
+        self.address = address
+        self._hosts = {f"worker-{number}": host for number, host in enumerate(hosts)}
         self.port = free_port()
-        self.url = f"spark://{HOST}:{self.port}"
+        self.url = f"spark://{address}:{self.port}"
         self._processes: dict[str, subprocess.Popen] = {}
 
     def start(self, workers: int) -> None:
@@ -59,7 +65,7 @@ class Cluster:
         settings = {
             "spark.pyspark.python": "./environment/bin/python",
             "spark.pyspark.driver.python": sys.executable,
-            "spark.driver.host": HOST,
+            "spark.driver.host": self.address,
             "spark.ui.enabled": "false",
             "spark.driver.extraJavaOptions": QUICK_START,
             "spark.executor.extraJavaOptions": QUICK_START,
@@ -95,6 +101,9 @@ class Cluster:
         for name in list(self._processes):
             self._kill(name)
 
+    def _place_of(self, name: str) -> tuple[str | None, str]:
+        return self._hosts.get(name, (None, self.address))
+
     def _daemon(self, name: str, kind: str, *arguments: str) -> None:
         self._start(
             name,
@@ -102,7 +111,7 @@ class Cluster:
                 "spark-class",
                 f"org.apache.spark.deploy.{kind}",
                 "-h",
-                HOST,
+                self._place_of(name)[1],
                 "--webui-port",
                 "0",
                 *arguments,
@@ -110,6 +119,8 @@ class Cluster:
         )
 
     def _start(self, name: str, command: list[str], **more: str) -> None:
+        namespace, address = self._place_of(name)
+        entering = ["ip", "netns", "exec", namespace] if namespace else []
         home = self.directory / name
         (home / "scratch").mkdir(parents=True, exist_ok=True)
         environment = {
@@ -119,7 +130,8 @@ class Cluster:
         }
         environment |= {
             "SPARK_HOME": str(installed_spark()),
-            "SPARK_LOCAL_IP": HOST,
+            "SPARK_LOCAL_IP": address,
+            "TMPDIR": str(home / "scratch"),
             "SPARK_LOCAL_DIRS": str(home / "scratch"),
             "SPARK_DAEMON_JAVA_OPTS": f"{QUICK_START} -Dspark.master.rest.enabled=false",
             "SPARK_LAUNCHER_OPTS": QUICK_START,
@@ -131,7 +143,7 @@ class Cluster:
         }
         with (home / "log").open("a") as log:
             self._processes[name] = subprocess.Popen(
-                [installed_spark() / "bin" / command[0], *command[1:]],
+                [*entering, installed_spark() / "bin" / command[0], *command[1:]],
                 cwd=home,
                 env=environment,
                 stdin=subprocess.DEVNULL,

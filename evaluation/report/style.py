@@ -2,7 +2,9 @@
 
 import base64
 import contextlib
+import importlib
 import io
+import threading
 import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -32,6 +34,11 @@ _SETTINGS: Any = {
     "grid.color": "#e8eaed",
     "legend.frameon": False,
 }
+
+
+def load_in_background() -> None:
+    """Begin to import matplotlib, which takes a second, for a job that has an idle core."""
+    threading.Thread(target=importlib.import_module, args=["matplotlib.figure"]).start()
 
 
 @contextlib.contextmanager

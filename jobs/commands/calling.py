@@ -10,6 +10,7 @@ from siren_genomics.caller.paralogs.gathering import Gatherer, wide_aligner
 from siren_genomics.caller.ploidy import even_ploidy, ploidy_by_sex, read_ploidy
 from siren_genomics.caller.settings import CallerSettings, read_targets
 from siren_genomics.caller.sv.records import InsertSizes
+from siren_genomics.evaluation.report import style
 from siren_genomics.evaluation.report.paralogs import paralog_sections
 from siren_genomics.evaluation.report.run import sample_sections
 from siren_genomics.genomeio.alignments.realignments import Realignments
@@ -123,6 +124,7 @@ def call_variants(
     shards = workload.shards(gatherer.similar if gatherer else None)
     called = call_shards.run(job, source, shards, extras, settings, model)
 
+    style.load_in_background()  # the next stages have few tasks
     large = None
     paralog_calls = None
     realignments = None

@@ -19,9 +19,11 @@ from siren_genomics.jobs.runtime.summary import Summary
 from siren_genomics.jobs.spark.session import Session
 from siren_genomics.jobs.stages.make_donor import TRUTH_VCF
 from siren_genomics.jobs.stages.make_reads import fastq_path
+from siren_genomics.jobs.stages.settle_structural import STRUCTURAL_FILE
 from siren_genomics.jobs.stages.write_variants import VCF
 
 _INPUTS = "inputs"
+_STRUCTURAL_RATE = 3e-5  # fifteen times the usual, so that the slice has a few
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +43,10 @@ def execute(
         index = open_index(job, fasta_path, reference, options)
 
         donor = SimulateOptions(
-            seed=own_options.seed, structural_rate=0, copy_number_rate=0, oracle=False
+            seed=own_options.seed,
+            structural_rate=_STRUCTURAL_RATE,
+            copy_number_rate=0,
+            oracle=False,
         )
         simulate_sample(job, reference, index.directory, options, donor, _INPUTS)
         lane = LaneFiles((fastq_path(inputs, 0), fastq_path(inputs, 1)))
@@ -49,6 +54,8 @@ def execute(
 
         truth = job.results / _INPUTS / TRUTH_VCF
         calls = job.results / VCF
-        compare_calls(job, index.directory, reference, truth, calls, options, EvaluateOptions())
+        scoring = EvaluateOptions(mask_structural=150)
+        structural = job.results / STRUCTURAL_FILE
+        compare_calls(job, index.directory, reference, truth, calls, options, scoring, structural)
 
     return run_job(session, Request("demo", [], output, options, own_options), stages)

@@ -76,6 +76,7 @@ def compare_calls(
     calls_path: AnyPath,
     options: Options,
     own_options: EvaluateOptions,
+    structural_path: AnyPath | None = None,
 ) -> Score:
     """Run the stages that score calls, and return the score over all strata and kinds."""
     confident = None
@@ -84,6 +85,9 @@ def compare_calls(
     user_strata = read_user_strata(own_options, reference)
     truth = read_variants.run(job, "truth", truth_path, reference, sample=options.sample)
     calls = read_variants.run(job, "calls", calls_path, reference, sample=options.sample)
+    structural = calls
+    if structural_path:
+        structural = read_variants.run(job, "structural", structural_path, reference, sample=None)
     strata = Strata(open_regions(job, reference_path, reference, options, own_options), user_strata)
     scorer = own_options.select(
         Scorer,
@@ -92,4 +96,4 @@ def compare_calls(
         confident=confident,
         vague_events=calls.vague_events,
     )
-    return score_calls.run(job, scorer, truth, calls)
+    return score_calls.run(job, scorer, truth, calls, structural)

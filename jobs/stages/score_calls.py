@@ -24,14 +24,23 @@ class _ScoringUnit(NamedTuple):
     errors: AnyPath  # where to write them
     truth_files: list[AnyPath]
     call_files: list[AnyPath]
+    structural_files: list[AnyPath]  # usually the same
 
 
-def run(job: Job, scorer: Scorer, truth: SharedVariants, calls: SharedVariants) -> Score:
+def run(
+    job: Job,
+    scorer: Scorer,
+    truth: SharedVariants,
+    calls: SharedVariants,
+    large_calls: SharedVariants,
+) -> Score:
     """Return the score over all strata and kinds."""
     scratch = job.scratch_folder("errors")
     units = [
         _ScoringUnit(scratch / str(number), *files)
-        for number, files in enumerate(zip(truth.files, calls.files, strict=True))
+        for number, files in enumerate(
+            zip(truth.files, calls.files, large_calls.files, strict=True)
+        )
     ]
     tally = ScoreTally()
     structural = StructuralScores()
@@ -69,6 +78,8 @@ def _score(scorer: Scorer, unit: _ScoringUnit) -> tuple[ScoreTally, StructuralSc
     calls = load_records(unit.call_files)
     tally, errors = scorer.score(truth, calls)
     vcf.write_piece(errors, unit.errors, scorer.reference)
+    if unit.structural_files != unit.call_files:
+        calls = load_records(unit.structural_files)
     structural = StructuralScores()
     counted = [[each for each in truth if not each.filters], scorer.counted(calls)]
     structural.count(*(list(structural_alleles(scorer.confident_of(each))) for each in counted))

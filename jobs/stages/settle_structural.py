@@ -47,7 +47,7 @@ from siren_genomics.jobs.stages.join_evidence import JoinedJunctions
 from siren_genomics.jobs.stages.segment_depth import SegmentedDepth
 from siren_genomics.jobs.version import VERSION
 
-_VCF = "structural.vcf.gz"
+STRUCTURAL_FILE = "structural.vcf.gz"
 STRUCTURAL_FOLDER = "structural.parquet"
 _GENOME_POINTS = 600
 _PICTURE_POINTS = 80
@@ -110,7 +110,9 @@ def run(
     )
     job.join(
         "write VCF",
-        partial(vcf.join_shards, header, [scratch / "records"], job.results / _VCF, reference),
+        partial(
+            vcf.join_shards, header, [scratch / "records"], job.results / STRUCTURAL_FILE, reference
+        ),
     )
     job.summary.counts["passing_structural_variants"] = tally.sizes.total()
     job.summary.counts["ambiguous_structural_events"] = tally.events.total()

@@ -91,7 +91,8 @@ double Search::unseen_weight(int m) const {
   const int insert = partner ? best_ - placement.cost - partner->cost : 0;
   const double alone = partner ? weight_of(pairing_.improper - insert) : 1;
   const double together = partner ? weight_of(pairing_.cheapest - insert) : 0;
-  const double hits = unfollowed_hits(mate);
+  const double hits =
+      unfollowed_hits(mate) + effort(m).unseen_per_placement * (mate.placements.size() - 1);
 
   const double bound =
       weight_of(mate.unseen_floor - placement.cost) * (1 + hits) *

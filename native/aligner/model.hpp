@@ -52,6 +52,7 @@ struct Diverged {
 struct Effort {
   double doubt, doubt_beside_others;
   int margin;
+  double unseen_per_placement;
 };
 
 struct Bounds {

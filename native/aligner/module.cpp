@@ -79,7 +79,7 @@ Indexes indexes_of(nb::handle index, nb::list fm_parts) {
 
 Effort effort_of(nb::handle object) {
   return {field<double>(object, "doubt"), field<double>(object, "doubt_beside_others"),
-          field<int>(object, "margin")};
+          field<int>(object, "margin"), field<double>(object, "unseen_per_placement")};
 }
 
 std::vector<Neighbours> neighbours_of(nb::object kinds) {

@@ -94,7 +94,12 @@ class Relay(threading.Thread):
     def run(self):
         with contextlib.suppress(OSError):
             while True:
-                ends = self.listener.accept()[0], socket.create_connection(("127.0.0.1", self.port))
+                client, _ = self.listener.accept()
+                try:
+                    ends = client, socket.create_connection(("127.0.0.1", self.port))
+                except OSError:  # the store is restarting
+                    client.close()
+                    continue
                 for pair in (ends, ends[::-1]):
                     threading.Thread(target=self.pump, args=pair, daemon=True).start()
 

@@ -72,13 +72,13 @@ def test_the_index_is_fetched_once_and_verified(indexed, bucket, tmp_path, monke
     with pytest.raises(
         SirenError, match=r"seeds\.bin: is not the file that its manifest describes"
     ):
-        Index(index)
+        len(Index(index).entries)
     upload(indexed / "seeds.bin", index)
-    tasks = [threading.Thread(target=Index, args=(index,)) for _ in range(4)]
+    tasks = [threading.Thread(target=lambda: Index(index).entries) for _ in range(4)]
     [task.start() for task in tasks], [task.join() for task in tasks]
     assert (Index(index).entries == Index(indexed).entries).all()
     assert fetched.count("seeds.bin") == 2
-    assert fetched.count("buckets.bin") == fetched.count("reference.bin") == 1
+    assert (fetched.count("buckets.bin"), fetched.count("reference.bin")) == (0, 1)
     assert other_copies(index, "chr1:6000-6100") == other_copies(indexed, "chr1:6000-6100")
 
 

@@ -96,6 +96,7 @@ def test_the_demo_runs_through_spark_submit(tmp_path):
     scores = json.loads((tmp_path / "demo/summary.json").read_text())["strata"]["all"]["snps"]
     assert scores["precision"] > 0.98
     assert scores["detected"]["recall"] > 0.95
+    assert json.loads((tmp_path / "demo/summary.json").read_text())["structural"]["all"]["tp"] >= 2
     assert "Against the truth" in (tmp_path / "demo/report.html").read_text()
 
 
