@@ -27,7 +27,7 @@ _HEADER = struct.Struct("<4sB4I")
 _MAGIC = b"SIRB"
 
 
-class ReadPlaces(NamedTuple):
+class BlockPlaces(NamedTuple):
     """By read, with mates side by side."""
 
     locus: np.ndarray  # -1 for none
@@ -83,7 +83,7 @@ def write_block(
     reference: Reference,
     texts: list[np.ndarray],
     mates: int,
-    places: ReadPlaces,
+    places: BlockPlaces,
 ) -> tuple[ArchiveBlock, list[int]]:
     """Store a block, and read it back. Return it with the bytes of each of its STREAMS."""
     streams = _native.encode_block(reference, texts, mates, *places)

@@ -14,8 +14,8 @@ from siren_genomics.genomeio.reads.archive import (
     ARCHIVE,
     STREAMS,
     ArchiveBlock,
+    BlockPlaces,
     ReadArchive,
-    ReadPlaces,
     describe_reference,
     write_block,
 )
@@ -98,7 +98,7 @@ def _encode(
     return _EncodedBlock(block, sizes, pieces, int((places.locus >= 0).sum()))
 
 
-def _places(aligner: Aligner, fragments: Fragments) -> ReadPlaces:
+def _places(aligner: Aligner, fragments: Fragments) -> BlockPlaces:
     records = aligner.align(fragments, read_group="")
     flag = numbers(records["flag"])
     primary = np.flatnonzero(~flags.has(flag, flags.SUPPLEMENTARY))
@@ -106,4 +106,4 @@ def _places(aligner: Aligner, fragments: Fragments) -> ReadPlaces:
     rows = primary[np.argsort(read[primary])]
     loci = np.where(flags.has(flag, flags.UNMAPPED), -1, loci_of(records, aligner.index.reference))
     reverse = flags.has(flag, flags.REVERSE).astype(np.uint8)
-    return ReadPlaces(loci[rows], reverse[rows], to_native(records["cigar"].take(rows)))
+    return BlockPlaces(loci[rows], reverse[rows], to_native(records["cigar"].take(rows)))

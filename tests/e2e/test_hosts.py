@@ -205,7 +205,7 @@ def test_compress(no_spark, site, index, indexed, sample, tmp_path):
 @inside
 def test_the_driver_moves_little(no_spark, site, tmp_path):
     siren.index(
-        no_spark, write_fasta(tmp_path / "ref.fa", {"c": dna(1_500_000, 1)}), output=tmp_path / "ix"
+        no_spark, write_fasta(tmp_path / "ref.fa", {"c": dna(4_000_000, 1)}), output=tmp_path / "ix"
     )
     simulate(tmp_path / "ix", tmp_path / "donor", oracle=False)
     inputs = [

@@ -31,6 +31,7 @@ def test_a_mark_counts_only_if_the_scarce_allele_alone_has_it(mark):
         first_read=rows,
         fragment=rows,
         reverse=(rows % 2 == 0) | (is_scarce & (mark == "strand")),
+        is_flipped=rows % 4 < 2,
         mapq=np.full(48, 60),
         end_distance=np.where(is_scarce & (mark == "end"), 5, 10 + rows % 8 * 9),
         stray=is_scarce & (mark == "stray"),
