@@ -1,5 +1,7 @@
 #include "caller/qualities.hpp"
 
+#include <array>
+
 #include "genomeio/flags.hpp"
 
 namespace siren {
@@ -7,7 +9,13 @@ namespace {
 
 constexpr int kMaxQuality = 60;
 
-int cycle_bin(int cycle) { return std::min(std::min(cycle, 3 + cycle / 4), kCycles / 2 - 1); }
+constexpr int kLastCycle = 2 * kCycles;  // from here on, all are in the last bin
+constexpr auto kCycleBins = [] {
+  std::array<uint8_t, 2 * kLastCycle + 1> bins{};
+  for (int cycle = 0; cycle <= 2 * kLastCycle; ++cycle)
+    bins[cycle] = static_cast<uint8_t>(std::min({cycle, 3 + cycle / 4, kCycles / 2 - 1}));
+  return bins;
+}();
 
 // Calls `visit(offset, cell by cycle, cell by context)` for each base, in the order sequenced.
 template <class Visit>
@@ -22,16 +30,14 @@ void for_each_base(const Reads& reads, const Runs& runs, size_t row, Visit&& vis
             group = runs.group[row] * kQualities;
   const char *base = bases.data(), *letter = letters.data();
   const int turned = reverse ? 0b101010 : 0;  // complements a context
-  // Bases of one bin of cycles at a time.
-  for (int done = 0, i = reverse ? length - 1 : 0, context = turned; done < length;) {
-    const int cycle = first_cycle + done, bin = mate + cycle_bin(cycle);
-    for (const int last = std::min(length, done + (cycle < 4 ? 1 : 4 - cycle % 4)); done < last;
-         ++done, i += step) {
-      const int kind =
-          group + std::min<unsigned>(static_cast<uint8_t>(letter[i] - '!'), kQualities - 1);
-      context = (context << 2 | (base[i] >> 1 & 3)) & (kContexts - 1);
-      visit(i, kind * kCycles + bin, kind * kContexts + (context ^ turned));
-    }
+  const uint8_t* const bins = kCycleBins.data() + std::min(first_cycle, kLastCycle);
+  for (int done = 0, i = reverse ? length - 1 : 0, context = turned; done < length;
+       ++done, i += step) {
+    const int kind =
+        group + std::min<unsigned>(static_cast<uint8_t>(letter[i] - '!'), kQualities - 1);
+    context = (context << 2 | (base[i] >> 1 & 3)) & (kContexts - 1);
+    visit(i, kind * kCycles + mate + bins[std::min(done, kLastCycle)],
+          kind * kContexts + (context ^ turned));
   }
 }
 
