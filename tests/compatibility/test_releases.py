@@ -122,3 +122,16 @@ def test_hits_keep_their_columns(no_spark, stored, tmp_path):
     tables = (pq.read_table(folder / "hits.parquet") for folder in (stored / "search", tmp_path))
     old, new = (sorted(table["start"].to_pylist()) for table in tables)
     assert new == old
+
+
+def test_a_stored_gvcf_joins_a_cohort(no_spark, stored, tmp_path):
+    options = siren.Options(gvcf=True, sample="later")
+    siren.run(
+        no_spark, stored / "index", *reads_of(stored), output=tmp_path / "run", options=options
+    )
+    siren.cohort(
+        no_spark, stored / "index", stored / "run", tmp_path / "run", output=tmp_path / "out"
+    )
+    rows = [line.split("\t") for line in vcf_lines(tmp_path / "out", "cohort.vcf.gz")]
+    assert [(int(row[1]), row[6]) for row in rows] == EXPECTED
+    assert [sample[:3] for sample in rows[0][9:]] == ["0/1", "0/1"]
