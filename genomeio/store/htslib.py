@@ -17,7 +17,7 @@ from siren_genomics.genomeio.store.compression import Chunks
 
 # Beyond this, BAI and TBI indexes cannot address a contig, and CSI is used.
 MAX_CLASSIC_INDEX_LENGTH = 2**29 - 1
-_LARGEST_IN_PROCESS = 1 << 27  # bytes of a file; a shard's are fewer
+_LARGEST_IN_PROCESS = 1 << 27  # bytes of a file
 _ONE_AT_A_TIME = threading.Lock()  # samtools has global state
 
 # Without this, older htslib asks a server for a CRAM's reference.
@@ -27,7 +27,7 @@ os.environ.setdefault("REF_PATH", os.devnull)
 def samtools(subject: object, command: str, *arguments: str) -> None:
     """Run a command that writes to a file. A failure is reported as a fault of `subject`."""
     sizes = (path.stat().st_size for path in map(Path, arguments) if path.is_file())
-    if max(sizes, default=0) > _LARGEST_IN_PROCESS:
+    if command != "view" and max(sizes, default=0) > _LARGEST_IN_PROCESS:  # a view is of one shard
         _in_own_process(subject, command, arguments)
     else:
         _in_this_process(subject, command, arguments)

@@ -52,12 +52,17 @@ def read_pedigree(path: AnyPath, samples: Collection[str]) -> dict[str, Person]:
 
 
 def _rows(path: AnyPath, samples: Collection[str]) -> Iterator[tuple[int, list[str]]]:
+    has_begun = False
     for number, line in text.decoded_lines(path):
         line = unicodedata.normalize("NFC", line).replace("\u200b", "")
         if re.fullmatch(r'[\s,;"]*(#.*)?|sep=.', line):
             continue
         cells = _cells(line, samples)
-        if len(cells) < _MIN_CELLS:
+        is_short = len(cells) < _MIN_CELLS
+        if is_short and not has_begun and not any(cell in samples for cell in cells):
+            continue  # a title
+        has_begun = True
+        if is_short:
             raise InputError(
                 path,
                 f"line {number} has {len(cells)} columns; "
@@ -73,19 +78,23 @@ def _is_heading(cells: list[str]) -> bool:
 
 
 def _cells(line: str, samples: Collection[str]) -> list[str]:
-    """Split a line by one delimiter; or, if people have mixed them, by any blank."""
-    for delimiter in "\t,;":
-        reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
-        cells = [cell.strip() for cell in next(reader)]
-        is_mixed = delimiter == "\t" and any(
-            " " in each and each not in samples for each in cells[1:4]
-        )
-        is_mixed |= " " in cells[0] and cells[0].split()[-1] in samples
-        if len(cells) > _MIN_CELLS and cells[1] and (not is_mixed or _is_heading(cells)):
-            return cells
+    """Split a line by the delimiter that gives the most samples in their columns."""
     spaced = re.sub(r"\s", " ", line.strip())
-    by_spaces = next(csv.reader([spaced], delimiter=" ", skipinitialspace=True))
-    return by_spaces if len(by_spaces) > 1 else re.split("[,;]", line)
+    readings = [
+        [cell.strip() for cell in next(csv.reader([each], delimiter=mark, skipinitialspace=True))]
+        for each, mark in ((line, "\t"), (line, ","), (line, ";"), (spaced, " "))
+    ]
+
+    def fit(cells: list[str]) -> tuple[bool, int, bool]:
+        is_whole = len(cells) >= _MIN_CELLS
+        known = sum(cell in samples or cell.lower() in _NOTHING for cell in cells[1:_MIN_CELLS])
+        return (
+            is_whole and cells[1] in samples,
+            is_whole * (1 + known),
+            not is_whole and len(cells) > 1,
+        )
+
+    return max(readings, key=fit)
 
 
 def _check_cycles(path: AnyPath, people: dict[str, Person]) -> None:

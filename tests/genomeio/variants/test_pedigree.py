@@ -14,6 +14,7 @@ FORMS = {
         '"' + line.replace("\t", '";"') + '"\r\n' for line in CLEAN.splitlines()
     ).encode(),
     "comment": ("#Family ID\n\n" + CLEAN.replace("\t0", "\t.")).encode("utf-8-sig"),
+    "title": ("Our families\n" + CLEAN.replace("F\t", "The Does\t")).encode(),
     "empty cells": CLEAN.replace("\t0", "\t").encode("utf-16"),
     "words": CLEAN.replace("\t2\t", "\tfemale\t").replace("\t0", "\tNA").encode("cp1252"),
     "decomposed": CLEAN.replace("ë", "e\u0308").replace("\n", "\r").encode(),
