@@ -16,7 +16,8 @@ from siren_genomics.caller.germline.calls import PHRED
 from siren_genomics.caller.model.active_regions import REGION_FLANK, ActiveRegion
 from siren_genomics.caller.model.evidence import MAX_TRUST, Evidence, Pileup
 from siren_genomics.caller.model.haplotypes import evidence_from_haplotypes
-from siren_genomics.caller.reads.loading import ReadSource
+from siren_genomics.caller.reads.loading import PADDING
+from siren_genomics.caller.reads.read_ahead import ReadAhead
 from siren_genomics.caller.reads.selection import MAX_SPAN, is_usable
 from siren_genomics.caller.settings import CallerSettings
 from siren_genomics.caller.sv.called_alleles import CalledAllele
@@ -75,12 +76,12 @@ def revisit(
     loci = matrix.loci
     elsewhere = {}
     for sample in np.flatnonzero(is_wanted.any(axis=0)).tolist():
-        source = members[sample].read_source(reference)
         wanted = np.flatnonzero(is_wanted[:, sample])
+        ahead = ReadAhead(members[sample].read_source(reference), int(loci[wanted[-1]]) + PADDING)
         is_far = np.diff(loci[wanted], prepend=0) > _MAX_GAP
         cuts = intervals.run_firsts(loci[wanted] // _WINDOW, np.cumsum(is_far))[1:]
         for sites in np.split(wanted, cuts):
-            reader = _AlleleReader(source, all_alleles, [matrix.alleles[site] for site in sites])
+            reader = _AlleleReader(ahead, all_alleles, [matrix.alleles[site] for site in sites])
             for site, look in zip(sites.tolist(), reader.looks(places[sites]), strict=True):
                 if look is None:
                     continue
@@ -123,19 +124,19 @@ class _AlleleReader:
     """The reads over some alleles that lie near each other, whatever their MAPQ."""
 
     def __init__(
-        self, source: ReadSource, all_alleles: list[CalledAllele], alleles: list[CalledAllele]
+        self, ahead: ReadAhead, all_alleles: list[CalledAllele], alleles: list[CalledAllele]
     ) -> None:
-        self._reference = source.reference
+        self._reference = ahead.source.reference
         self._all_alleles = all_alleles
         self._alleles = alleles
         self._regions = list(map(self._region, alleles))
         starts, ends = np.array([(region.start, region.end) for region in self._regions]).T
-        thinned = source.thinned(int(starts.min()) - MAX_SPAN, int(ends.max()) + REGION_FLANK)
+        thinned = ahead.thinned(int(starts.min()) - MAX_SPAN, int(ends.max()) + REGION_FLANK)
         table = thinned.table
         loci = loci_of(table, self._reference)
         near = Spans.merged(starts - REGION_FLANK, ends + REGION_FLANK)
         is_near = near.overlapping(loci, loci + aligned_lengths(table)) > 0
-        reads = source.prepare(
+        reads = ahead.source.prepare(
             table.take(np.flatnonzero(is_near & is_usable(table) & ~thinned.duplicate))
         )
         # Likelihoods then take each read to be of this place, and its own MAPQ can still be told.

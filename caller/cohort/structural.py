@@ -18,7 +18,8 @@ from siren_genomics.caller.cohort.records import MIN_QUAL
 from siren_genomics.caller.cohort.sites import Basis, SiteMatrix
 from siren_genomics.caller.germline.annotations import LOW_QUAL
 from siren_genomics.caller.germline.calls import PHRED
-from siren_genomics.caller.reads.loading import PADDING, ReadSource
+from siren_genomics.caller.reads.loading import PADDING
+from siren_genomics.caller.reads.read_ahead import ReadAhead
 from siren_genomics.caller.sv.called_alleles import CalledAllele
 from siren_genomics.caller.sv.junctions import End, reverse_complement
 from siren_genomics.caller.sv.records import InsertSizes, ShardRecords
@@ -111,7 +112,7 @@ def genotype_tile(
     for sample, (member, track) in enumerate(zip(members, tracks, strict=True)):
         if member.ploidy:
             matrix.ploidy[:, sample] = member.ploidy.at(matrix.loci)
-        evidence = _SampleEvidence(reference, member, track)
+        evidence = _SampleEvidence(reference, member, track, leaders[-1].locus)
         for site, leader in enumerate(leaders):
             if (site, sample) in own_calls:
                 _take_call(matrix, site, own_calls[site, sample])
@@ -187,11 +188,14 @@ def _take_call(matrix: SiteMatrix, site: int, call: _OwnCall) -> None:
 class _SampleEvidence:
     """What a sample that has no call of a variant shows: by its junction, or else by its depth."""
 
-    def __init__(self, reference: Reference, member: Member, track: TextRange | None) -> None:
+    def __init__(
+        self, reference: Reference, member: Member, track: TextRange | None, last: int
+    ) -> None:
         self._reference = reference
         self._member = member
         self._track = track
-        self._source: ReadSource | None = None
+        self._last = last + PADDING
+        self._ahead: ReadAhead | None = None
         self._sizes: InsertSizes | None = None
         self._windows: np.ndarray | None = None
 
@@ -215,8 +219,9 @@ class _SampleEvidence:
 
     def _junction_nats(self, call: _OwnCall) -> np.ndarray:
         end, partner, inserted = _junction_of(self._reference, call)
-        self._source = self._source or self._member.read_source(self._reference)
-        table = self._source.thinned(end.locus - PADDING, end.locus + PADDING).table
+        if not self._ahead:
+            self._ahead = ReadAhead(self._member.read_source(self._reference), self._last)
+        table = self._ahead.thinned(end.locus - PADDING, end.locus + PADDING).table
         self._sizes = self._sizes or InsertSizes(inserts.density(inserts.count_sizes(table)))
         none_lifted = pc.and_not(table["duplicate"], table["duplicate"])
         records = ShardRecords(self._reference, table.append_column("lifted", none_lifted))

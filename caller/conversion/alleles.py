@@ -7,9 +7,7 @@ import numpy as np
 
 from siren_genomics.caller import kernels
 from siren_genomics.caller.conversion.homology import Homology
-from siren_genomics.caller.reads.loading import ReadSource
 from siren_genomics.caller.reads.prepared import Reads
-from siren_genomics.caller.reads.selection import is_usable
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.keys import scramble
 from siren_genomics.genomeio.reference.packed import COMPLEMENT
@@ -20,7 +18,6 @@ _ANCHOR = 30  # bases of a read outside the copies, by which it belongs to one
 _ANCHOR_NATS = 12.0
 _SURE_MAPQ = 20
 _MIXED_BASES = 2
-_MATE_REACH = 700
 
 
 class AlignedCopy(NamedTuple):
@@ -75,13 +72,6 @@ class CopyAlleles:
         nats = self.nats.copy()
         nats[:, first:end] = 0
         return replace(self, nats=nats)
-
-
-def load_reads(source: ReadSource, start: int, end: int) -> Reads:
-    """Return the reads on and beside a copy, whatever their MAPQ."""
-    thinned = source.thinned(start - _MATE_REACH, end + _MATE_REACH)
-    rows = np.flatnonzero(is_usable(thinned.table) & ~thinned.duplicate)
-    return source.prepare(thinned.table.take(rows))
 
 
 def _observed(

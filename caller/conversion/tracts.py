@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from siren_genomics.caller import kernels
-from siren_genomics.caller.conversion.alleles import AlignedCopy, CopyAlleles, load_reads
+from siren_genomics.caller.conversion.alleles import AlignedCopy, CopyAlleles
+from siren_genomics.caller.conversion.copy_reads import CopyReads
 from siren_genomics.caller.conversion.fitting import TractFit, fit_tract
 from siren_genomics.caller.conversion.homology import CopyPair, Homology, align_copies
 from siren_genomics.caller.germline.annotations import LOW_QUAL
 from siren_genomics.caller.germline.calls import MAX_GQ, PHRED, Call, as_pl
 from siren_genomics.caller.model.alleles import Stretch
-from siren_genomics.caller.reads.loading import ReadSource
 from siren_genomics.caller.sv.junctions import reverse_complement
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.intervals import LocusRange, Spans, Steps
@@ -57,15 +57,15 @@ class Tract:
         )
 
 
-def call_tracts(source: ReadSource, pairs: list[CopyPair], ploidy: Steps) -> Iterator[Tract]:
+def call_tracts(reads: CopyReads, pairs: list[CopyPair], ploidy: Steps) -> Iterator[Tract]:
     """Yield what tract there is between one copy and each of some others."""
-    reference = source.reference
+    reference = reads.source.reference
     homologies = [each for pair in pairs if (each := align_copies(reference, pair))]
     if not homologies:
         return
     starts, ends = zip(*(each.span(0) for each in homologies), strict=True)
-    first = load_reads(source, min(starts), max(ends))
-    others = [AlignedCopy(each, load_reads(source, *each.span(1))) for each in homologies]
+    first = reads.around(min(starts), max(ends))
+    others = [AlignedCopy(each, reads.around(*each.span(1))) for each in homologies]
     for number, other in enumerate(others):
         alleles = CopyAlleles.of(
             first, other, _elsewhere(others[:number] + others[number + 1 :], other)

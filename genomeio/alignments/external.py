@@ -195,6 +195,9 @@ class ExternalAlignments:
     def between(self, start: int, end: int) -> Self:
         return self
 
+    def cheap_until(self, start: int) -> int:
+        return start
+
     def read(
         self, start: int, end: int, columns: Sequence[str], fragments: np.ndarray | None = None
     ) -> pa.Table:

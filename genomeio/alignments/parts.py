@@ -12,7 +12,7 @@ from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.store import storage
 from siren_genomics.genomeio.store.storage import AnyPath
 
-_GROUP_ROWS = 4096  # a shard reads whole groups, so they are small
+GROUP_ROWS = 4096  # a shard reads whole groups, so they are small
 _DEPTH_ROWS = 512  # rows, whose depth is compared with that of the next so many
 _DEPTH_LEAP = 16  # times as deep, or as shallow
 # Other columns have few values, and get a dictionary. Spark, DuckDB and Arrow read all three.
@@ -58,7 +58,7 @@ def write_table_part(
     """Write rows that are in locus order. Reads with no place get their own groups."""
     loci = loci_of(reads, reference)
     placed = int(np.searchsorted(loci, NOWHERE))
-    cuts = [*_group_starts(loci[:placed]), *range(placed, len(reads), _GROUP_ROWS), len(reads)]
+    cuts = [*_group_starts(loci[:placed]), *range(placed, len(reads), GROUP_ROWS), len(reads)]
     encodings = {name: _ENCODINGS[name] for name in schema.names if name in _ENCODINGS}
     groups = []
     with storage.whole_file(path) as partial:
@@ -87,7 +87,7 @@ def _group_starts(loci: np.ndarray) -> list[int]:
     leaps = np.abs(np.diff(np.log2(widths))) > np.log2(_DEPTH_LEAP)
     starts: list[int] = []
     for first, end in itertools.pairwise([0, *firsts[1:][leaps].tolist(), len(loci)]):
-        starts += range(first, end, _GROUP_ROWS)
+        starts += range(first, end, GROUP_ROWS)
     return starts
 
 

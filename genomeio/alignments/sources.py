@@ -44,6 +44,9 @@ class AlignmentSource(Protocol):
     def between(self, start: int, end: int) -> Self:
         """Return only what a task needs that reads between two loci."""
 
+    def cheap_until(self, start: int) -> int:
+        """Return up to which locus it costs little more to read than only at the start."""
+
     def read(
         self, start: int, end: int, columns: Sequence[str], fragments: np.ndarray | None = None
     ) -> pa.Table:

@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 import pyarrow as pa
 
-from siren_genomics.genomeio.alignments.parts import TablePart
+from siren_genomics.genomeio.alignments.parts import GROUP_ROWS, TablePart
 from siren_genomics.genomeio.alignments.profile import ReadProfile
 from siren_genomics.genomeio.alignments.schema import (
     ALIGNMENT_FORMAT,
@@ -24,6 +24,8 @@ from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.store import storage
 from siren_genomics.genomeio.store.manifest import Format
 from siren_genomics.genomeio.store.storage import AnyPath
+
+_MAX_ROWS_AHEAD = 250_000
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,10 @@ class AlignmentTable:
         return True
 
     def profile(self, resolution: int) -> ReadProfile:
+        return self._profile
+
+    @cached_property
+    def _profile(self) -> ReadProfile:
         groups = [group for part in self.parts for group in part.placed_groups]
         first, last, rows = np.array(groups, np.int64).reshape(-1, 3).T
         return ReadProfile.of_spans(first, last + 1, rows, self.reference.size)
@@ -92,6 +98,13 @@ class AlignmentTable:
         first, last = self._extents
         near = np.flatnonzero((first < end) & (last >= start))
         return replace(self, parts=[self.parts[number] for number in near])
+
+    def cheap_until(self, start: int) -> int:
+        first, last = self._extents
+        loaded_anyway = GROUP_ROWS * np.count_nonzero((first <= start) & (last >= start))
+        loci, before = self._profile
+        rows_before_end = np.interp(start, loci, before) + min(loaded_anyway, _MAX_ROWS_AHEAD)
+        return int(np.interp(rows_before_end, before, loci))
 
     @cached_property
     def _extents(self) -> np.ndarray:

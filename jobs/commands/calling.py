@@ -131,7 +131,7 @@ def call_variants(
     if extras:
         fitted, junctions, candidates = join_evidence.run(job, called, extras, settings.ploidy)
         depth = segment_depth.run(job, reference, fitted, junctions) if fitted else None
-        tracts = call_conversions.run(job, source, candidates, settings.ploidy)
+        tracts = call_conversions.run(job, source, shards, candidates, settings.ploidy)
         findings = Findings(called, depth, junctions, tracts)
         large = settle_structural.run(job, reference, sample, findings, settings)
     if index and large and gatherer:

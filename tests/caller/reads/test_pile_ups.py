@@ -8,7 +8,11 @@ import pytest
 
 import siren_genomics as siren
 from siren_genomics.caller.reads import pile_ups
+from siren_genomics.caller.reads.loading import ReadSource
+from siren_genomics.caller.reads.read_ahead import ReadAhead
 from siren_genomics.genomeio.alignments import bam
+from siren_genomics.genomeio.alignments.table import AlignmentTable
+from siren_genomics.genomeio.reference.packed import Reference
 
 from support.jobs import stand_in_for_spark
 from support.outputs import sam_lines
@@ -92,3 +96,22 @@ def test_calling_counts_the_duplicates_that_the_bam_marks(no_spark, study, tmp_p
     directory, summary = study
     called = siren.call(no_spark, directory / "index", directory / "run", output=tmp_path)
     assert called["counts"]["duplicate_reads"] == summary["counts"]["duplicate_reads"] > 2000
+
+
+def test_reading_ahead_gives_the_same_rows_from_fewer_loads(study, monkeypatch):
+    directory, _ = study
+    table = AlignmentTable.open(
+        directory / "run/alignments.parquet", Reference(directory / "index")
+    )
+    source = ReadSource(table)
+    draw = random.Random(1)
+    starts = [start + draw.randrange(-1500, 500) for start in range(2000, len(TEXT), 700)]
+    stretches = [(start, start + draw.randrange(1, 2000)) for start in starts]
+    expected = [source.thinned(*stretch) for stretch in stretches]
+
+    loads = []
+    read = AlignmentTable.read
+    monkeypatch.setattr(AlignmentTable, "read", lambda *given: loads.append(1) or read(*given))
+    ahead = ReadAhead(source, len(TEXT))
+    assert [ahead.thinned(*stretch) for stretch in stretches] == expected
+    assert 0 < len(loads) < len(stretches) / 3
