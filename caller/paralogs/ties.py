@@ -6,6 +6,8 @@ joined by their mirror images, and tied places get the same chances exactly.
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +25,7 @@ _COMPARED_BASES = 550  # to each side
 _LINKED_BASES = 900  # within which a placed variant may place another, by the molecules of both
 _SAME_DIAGONAL = 200
 _LOCUS_BITS = 38
+_BATCH_ROWS = 250_000
 
 
 @dataclass(frozen=True)
@@ -76,30 +79,88 @@ def find_ties(
     site = paralogs.site_of_alleles[variant]
     here = paralogs.start[site]
     there = paralogs.start[paralogs.site_of_alleles[competitor]]
+    pairs = _SitePairs(paralogs, penalties, site, there, direction)
 
     molecules = np.diff(paralogs.fragment_bounds)[site]
-    pair = np.repeat(np.arange(len(site)), molecules)
-    placement = paralogs.fragments[intervals.expand(paralogs.fragment_bounds[site], molecules)]
-    mirror = _mirrors(paralogs, placement, here[pair], there[pair], direction[pair])
-    diagonals = paralogs.anchor[mirror] - direction[pair] * paralogs.anchor[placement]
-    diagonal = _medians(diagonals, pair, len(site))
-    # Reads with gaps or clips may be aligned otherwise in two copies that are the same.
-    are_identical = _are_identical(reference, here, diagonal + direction * here, direction)
-    is_telling = np.abs(penalties[placement] - penalties[mirror]) >= _TELLING_PENALTY
-    is_telling = (is_telling & ~are_identical[pair]) | (mirror < 0)
-    is_blind = np.bincount(pair, is_telling, len(site)) <= _MAX_TELLING_SHARE * molecules
-    is_blind |= are_identical
+    diagonal = np.zeros(len(site), np.int64)
+    are_identical = np.zeros(len(site), bool)
+    telling = np.zeros(len(site))
+    for batch in _batches(molecules):
+        seen = pairs.molecules(batch)
+        anchors = paralogs.anchor[seen.placement] * direction[batch][seen.pair]
+        diagonal[batch] = _medians(paralogs.anchor[seen.mirror] - anchors, seen.pair, len(batch))
+        mirrored = diagonal[batch] + direction[batch] * here[batch]
+        are_identical[batch] = _are_identical(reference, here[batch], mirrored, direction[batch])
+        telling[batch] = np.bincount(seen.pair, seen.tell(are_identical[batch]), len(batch))
+    is_blind = are_identical | (telling <= _MAX_TELLING_SHARE * molecules)
 
     may_place = ~is_blind & (np.abs(dosages[variant] - dosages[competitor]) >= 0.5)
     is_tied = is_blind & ~_is_linked(here, diagonal, may_place) & (likeness >= _MIN_LIKENESS)
-    by_likeness = np.flatnonzero(is_tied)[np.argsort(-likeness[is_tied], kind="stable")]
+    tied = np.flatnonzero(is_tied)
+    by_likeness = tied[np.argsort(-likeness[tied], kind="stable")]
     classes = _classes(paralogs, variant[by_likeness], competitor[by_likeness])
 
-    is_mirrored = is_tied[pair] & ~is_telling
-    one = placement[is_mirrored]
-    other = mirror[is_mirrored]
-    keys = intervals.distinct(pack_pair(one, other), pack_pair(other, one))
+    keys = np.zeros(0, np.int64)
+    for batch in _batches(molecules[tied]):
+        seen = pairs.molecules(tied[batch])
+        is_mirrored = ~seen.tell(are_identical[tied[batch]])
+        one = seen.placement[is_mirrored]
+        other = seen.mirror[is_mirrored]
+        keys = intervals.distinct(keys, pack_pair(one, other), pack_pair(other, one))
     return Ties(paralogs, classes, unpack_pair(keys))
+
+
+class _Molecules(NamedTuple):
+    """The molecules over the first sites of some pairs."""
+
+    pair: np.ndarray
+    placement: np.ndarray
+    mirror: np.ndarray  # the placement that is to the second site as this is to the first, or -1
+    fits_otherwise: np.ndarray
+
+    def tell(self, are_identical: np.ndarray) -> np.ndarray:
+        """Return whether each tells its pair's sites apart."""
+        # Reads with gaps or clips may be aligned otherwise in two copies that are the same.
+        return (self.fits_otherwise & ~are_identical[self.pair]) | (self.mirror < 0)
+
+
+@dataclass(frozen=True)
+class _SitePairs:
+    paralogs: ParalogGroup
+    penalties: np.ndarray
+    site: np.ndarray
+    there: np.ndarray  # the locus of each second site
+    direction: np.ndarray
+
+    @cached_property
+    def _sorted_placements(self) -> tuple[np.ndarray, np.ndarray]:
+        """The placements, in the order of their molecules and anchors; and their keys."""
+        keys = pack_pair(self.paralogs.molecule, self.paralogs.anchor.clip(0), _LOCUS_BITS)
+        order = np.argsort(keys, kind="stable")
+        return order, keys[order]
+
+    def molecules(self, pairs: np.ndarray) -> _Molecules:
+        paralogs = self.paralogs
+        site = self.site[pairs]
+        counts = np.diff(paralogs.fragment_bounds)[site]
+        pair = np.repeat(np.arange(len(site)), counts)
+        placement = paralogs.fragments[intervals.expand(paralogs.fragment_bounds[site], counts)]
+
+        from_site = paralogs.anchor[placement] - paralogs.start[site][pair]
+        anchor = self.there[pairs][pair] + self.direction[pairs][pair] * from_site
+        wanted = pack_pair(paralogs.molecule[placement], anchor.clip(0), _LOCUS_BITS)
+        order, keys = self._sorted_placements
+        at = np.searchsorted(keys, wanted - _SAME_DIAGONAL).clip(0, len(keys) - 1)
+        is_found = (np.abs(keys[at] - wanted) <= _SAME_DIAGONAL) & (order[at] != placement)
+        mirror = np.where(is_found, order[at], -1)
+        difference = np.abs(self.penalties[placement] - self.penalties[mirror])
+        return _Molecules(pair, placement, mirror, difference >= _TELLING_PENALTY)
+
+
+def _batches(rows: np.ndarray) -> list[np.ndarray]:
+    """Number some pairs, in batches of bounded rows. Pairs grow with the square of the copies."""
+    cuts = intervals.run_firsts(np.cumsum(rows) // _BATCH_ROWS)
+    return np.split(np.arange(len(rows)), cuts)[1:]
 
 
 def _medians(values: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
@@ -122,31 +183,17 @@ def _are_identical(
     return np.array([around(own, 1) == around(other, step) for own, other, step in pairs], bool)
 
 
-def _mirrors(
-    paralogs: ParalogGroup,
-    placement: np.ndarray,
-    here: np.ndarray,
-    there: np.ndarray,
-    direction: np.ndarray,
-) -> np.ndarray:
-    """Return the placement of the same molecule that is to `there` as each is to `here`, or -1."""
-    keys = pack_pair(paralogs.molecule, paralogs.anchor.clip(0), _LOCUS_BITS)
-    order = np.argsort(keys, kind="stable")
-    anchor = there + direction * (paralogs.anchor[placement] - here)
-    wanted = pack_pair(paralogs.molecule[placement], anchor.clip(0), _LOCUS_BITS)
-    found = order.take(np.searchsorted(keys[order], wanted - _SAME_DIAGONAL), mode="clip")
-    is_found = (np.abs(keys[found] - wanted) <= _SAME_DIAGONAL) & (found != placement)
-    return np.where(is_found, found, -1)
-
-
 def _is_linked(loci: np.ndarray, diagonals: np.ndarray, may_place: np.ndarray) -> np.ndarray:
     """Return whether each pair, in the order of their loci, is near one that may place it."""
     placing = np.flatnonzero(may_place)
     first, last = np.searchsorted(loci[placing], [loci - _LINKED_BASES, loci + _LINKED_BASES])
-    pair = np.repeat(np.arange(len(loci)), last - first)
-    near = placing[intervals.expand(first, last - first)]
-    is_alike = np.abs(diagonals[near] - diagonals[pair]) <= _SAME_DIAGONAL
-    return np.bincount(pair, is_alike, len(loci)) > 0
+    counts = last - first
+    is_linked = np.zeros(len(loci), bool)
+    for batch in _batches(counts):
+        pair = np.repeat(batch, counts[batch])
+        near = placing[intervals.expand(first[batch], counts[batch])]
+        is_linked[pair[np.abs(diagonals[near] - diagonals[pair]) <= _SAME_DIAGONAL]] = True
+    return is_linked
 
 
 def _classes(
