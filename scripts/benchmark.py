@@ -132,36 +132,6 @@ def measure(command: str, log: Path, environment: dict[str, str]) -> tuple[float
     return wall, sum(cpu.values()), peak // 1024
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("reference", type=Path, help="plain FASTA")
-    parser.add_argument("r1", type=Path, nargs="?")
-    parser.add_argument("r2", type=Path, nargs="?")
-    parser.add_argument("-o", "--output", type=Path, required=True)
-    parser.add_argument("--cores", type=int, default=os.cpu_count())
-    parser.add_argument("--aligners", nargs="*", choices=ALIGNERS, default=["bwa"])
-    parser.add_argument("--callers", nargs="*", choices=CALLERS, default=[])
-    parser.add_argument("--distances", nargs="*", type=int, default=[], help="for `siren regions`")
-    parser.add_argument(
-        "--only", nargs="+", metavar="STEP", help="repeat only these steps, by their printed names"
-    )
-    given = parser.parse_args()
-    given.output.mkdir(parents=True, exist_ok=True)
-    if given.callers:
-        shutil.copyfile(given.reference, given.output / "ref.fa")
-        subprocess.run(["samtools", "faidx", "ref.fa"], cwd=given.output, check=True)
-    every_step = steps(given.aligners, given.callers, given.distances)
-    chosen = [step for step in every_step if given.only is None or step[0] in given.only]
-    inputs = {"REF": given.reference, "R1": given.r1, "R2": given.r2}
-    run_steps(chosen, inputs, given.output, given.cores)
-
-
-if __name__ == "__main__":
-    main()
-
-
 def siren_step(name: str, arguments: str, output: str) -> tuple[str, str]:
     return name, f"siren {arguments} -o {output} --cores $CORES"
 
@@ -192,3 +162,33 @@ def run_steps(
             print(name, f"{wall:.1f}", f"{cpu:.1f}", memory, sep="\t", file=table, flush=True)
             seconds[name] = wall
     return seconds
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("reference", type=Path, help="plain FASTA")
+    parser.add_argument("r1", type=Path, nargs="?")
+    parser.add_argument("r2", type=Path, nargs="?")
+    parser.add_argument("-o", "--output", type=Path, required=True)
+    parser.add_argument("--cores", type=int, default=os.cpu_count())
+    parser.add_argument("--aligners", nargs="*", choices=ALIGNERS, default=["bwa"])
+    parser.add_argument("--callers", nargs="*", choices=CALLERS, default=[])
+    parser.add_argument("--distances", nargs="*", type=int, default=[], help="for `siren regions`")
+    parser.add_argument(
+        "--only", nargs="+", metavar="STEP", help="repeat only these steps, by their printed names"
+    )
+    given = parser.parse_args()
+    given.output.mkdir(parents=True, exist_ok=True)
+    if given.callers:
+        shutil.copyfile(given.reference, given.output / "ref.fa")
+        subprocess.run(["samtools", "faidx", "ref.fa"], cwd=given.output, check=True)
+    every_step = steps(given.aligners, given.callers, given.distances)
+    chosen = [step for step in every_step if given.only is None or step[0] in given.only]
+    inputs = {"REF": given.reference, "R1": given.r1, "R2": given.r2}
+    run_steps(chosen, inputs, given.output, given.cores)
+
+
+if __name__ == "__main__":
+    main()
