@@ -86,7 +86,7 @@ def find_ties(
     are_identical = np.zeros(len(site), bool)
     telling = np.zeros(len(site))
     for batch in _batches(molecules):
-        seen = pairs.molecules(batch)
+        seen = pairs.witnesses(batch)
         anchors = paralogs.anchor[seen.placement] * direction[batch][seen.pair]
         diagonal[batch] = _medians(paralogs.anchor[seen.mirror] - anchors, seen.pair, len(batch))
         mirrored = diagonal[batch] + direction[batch] * here[batch]
@@ -102,7 +102,7 @@ def find_ties(
 
     keys = np.zeros(0, np.int64)
     for batch in _batches(molecules[tied]):
-        seen = pairs.molecules(tied[batch])
+        seen = pairs.witnesses(tied[batch])
         is_mirrored = ~seen.tell(are_identical[tied[batch]])
         one = seen.placement[is_mirrored]
         other = seen.mirror[is_mirrored]
@@ -110,7 +110,7 @@ def find_ties(
     return Ties(paralogs, classes, unpack_pair(keys))
 
 
-class _Molecules(NamedTuple):
+class _Witnesses(NamedTuple):
     """The molecules over the first sites of some pairs."""
 
     pair: np.ndarray
@@ -139,7 +139,7 @@ class _SitePairs:
         order = np.argsort(keys, kind="stable")
         return order, keys[order]
 
-    def molecules(self, pairs: np.ndarray) -> _Molecules:
+    def witnesses(self, pairs: np.ndarray) -> _Witnesses:
         paralogs = self.paralogs
         site = self.site[pairs]
         counts = np.diff(paralogs.fragment_bounds)[site]
@@ -154,7 +154,7 @@ class _SitePairs:
         is_found = (np.abs(keys[at] - wanted) <= _SAME_DIAGONAL) & (order[at] != placement)
         mirror = np.where(is_found, order[at], -1)
         difference = np.abs(self.penalties[placement] - self.penalties[mirror])
-        return _Molecules(pair, placement, mirror, difference >= _TELLING_PENALTY)
+        return _Witnesses(pair, placement, mirror, difference >= _TELLING_PENALTY)
 
 
 def _batches(rows: np.ndarray) -> list[np.ndarray]:
