@@ -36,12 +36,7 @@ def weigh_marks(
     return np.array([(reverse + forward) / 2, *others, is_hairpin / _HAIRPIN_CHANCE])
 
 
-def weigh_traits(
-    traits: np.ndarray,
-    usual_shares: np.ndarray,
-    odds: np.ndarray,
-    marked_share: float = _MARKED_SHARE,
-) -> np.ndarray:
+def weigh_traits(traits: np.ndarray, usual_shares: np.ndarray, odds: np.ndarray) -> np.ndarray:
     """Return the likelihood ratio that nearly all of an allele's fragments have each trait.
 
     `traits` are by trait and fragment, and `odds` are each fragment's for the allele. Chance is
@@ -51,7 +46,7 @@ def weigh_traits(
     has_common = odds <= 1 / CLEAR_RATIO
     of_common = traits[:, has_common].sum(axis=1) + _PRIOR_FRAGMENTS * usual_shares
     by_chance = of_common / (has_common.sum() + _PRIOR_FRAGMENTS)
-    if_marked = np.maximum(marked_share, by_chance)
+    if_marked = np.maximum(_MARKED_SHARE, by_chance)
     marked = traits[:, has_scarce].sum(axis=1)
     log_ratios = marked * np.log(if_marked / by_chance)
     log_ratios += (has_scarce.sum() - marked) * np.log((1 - if_marked) / (1 - by_chance))

@@ -1,5 +1,6 @@
 """Candidate mutations: what is kept of a contest, once its reads are gone."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -23,6 +24,9 @@ SOMATIC_MARKS = (*MARKS, "orientation", "mapping")
 _DOUBTFUL_MAPQ = 40
 _USUAL_SHARES = np.array([0.05, 0.05])
 _ONE_SIDED = 0.98
+_SKEWED_PLACES = 0.1  # whose sides are not even, as at an amplicon's or a capture probe's end
+_UNSEEN_DAMAGE = 0.02  # how often a place has damage of a kind that the library hardly shows
+_MAX_LOG_RATIO = 50
 _POOR_ODDS = 40
 
 
@@ -63,7 +67,7 @@ class SomaticAllele:
             elsewhere=tuple(
                 np.bincount(sample[is_clear], absence[is_clear], len(SAMPLES)).tolist()
             ),
-            marks=_weigh_marks(fragments[own], odds[own], contest.is_hairpin),
+            marks=_weigh_marks(fragments[own], odds[own], contest),
             log_prior=contest.log_prior,
             may_be_damage=contest.may_be_damage,
             is_paralog_aware=presence is not None,
@@ -77,15 +81,44 @@ class SomaticAllele:
 Candidate = Sequence[SomaticAllele]  # in order: where one mutation may be
 
 
-def _weigh_marks(fragments: SiteFragments, odds: np.ndarray, is_hairpin: bool) -> np.ndarray:
-    """A mutation has few fragments, so a side is a mark only if all but none are on it."""
-    ratios = dict(
-        zip(MARKS, weigh_marks(fragments, odds, np.ones_like(odds), is_hairpin), strict=True)
-    )
-    for mark, side in (("strand", fragments.reverse), ("orientation", fragments.is_flipped)):
-        ratios[mark] = weigh_traits(
-            np.stack([side, ~side]), np.full(2, 0.5), odds, _ONE_SIDED
-        ).mean()
+def weigh_sides(with_it: Sequence[int], without: Sequence[int]) -> float:
+    """Return the likelihood ratio that an allele is of one side only, against chance.
+
+    Both arguments count fragments by side. A mutation has few, so all but none must be on one.
+    """
+    first, second = with_it
+    log_mostly = math.log(_ONE_SIDED)
+    log_rarely = math.log1p(-_ONE_SIDED)
+    on_first = first * log_mostly + second * log_rarely
+    on_second = second * log_mostly + first * log_rarely
+    one_sided = np.logaddexp(on_first, on_second) - math.log(2)
+    by_chance = _log_sides(first + without[0], second + without[1]) - _log_sides(*without)
+    return math.exp(min(_MAX_LOG_RATIO, one_sided - by_chance))
+
+
+def _log_sides(first: int, second: int) -> float:
+    """Return the log chance of some fragments' sides, at a place whose own skew is unknown."""
+    if_even = -(first + second) * math.log(2)
+    log_beta = math.lgamma(first + 0.5) + math.lgamma(second + 0.5)
+    if_skewed = log_beta - math.lgamma(first + second + 1) - math.log(math.pi)
+    log_even = math.log1p(-_SKEWED_PLACES)
+    return float(np.logaddexp(log_even + if_even, math.log(_SKEWED_PLACES) + if_skewed))
+
+
+def _weigh_marks(fragments: SiteFragments, odds: np.ndarray, contest: Contest) -> np.ndarray:
+    """Return the likelihood ratio for each of SOMATIC_MARKS."""
+    as_in_germline = weigh_marks(fragments, odds, np.ones_like(odds), contest.is_hairpin)
+    ratios = dict(zip(MARKS, as_in_germline, strict=True))
+    has_it = odds >= CLEAR_RATIO
+    lacks_it = odds <= 1 / CLEAR_RATIO
+    sides = {"strand": fragments.reverse, "orientation": fragments.is_flipped}
+    for mark, side in sides.items():
+        with_it = np.bincount(side[has_it], minlength=2).tolist()
+        without = np.bincount(side[lacks_it], minlength=2).tolist()
+        ratios[mark] = weigh_sides(with_it, without)
+    # One orientation is the mark of a damaged strand, so it needs a change that damage makes here.
+    if not contest.may_be_damage:
+        ratios["orientation"] *= _UNSEEN_DAMAGE
     # Damage makes a true allele's bases weak, but not so weak.
     traits = np.stack([fragments.mapq < _DOUBTFUL_MAPQ, np.maximum(odds, 1 / odds) < _POOR_ODDS])
     ratios["mapping"], ratios["quality"] = weigh_traits(traits, _USUAL_SHARES, odds)
