@@ -1,7 +1,8 @@
 """The life of a job: claim its directory, run its stages, and publish what they made."""
 
+import contextlib
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from siren_genomics.genomeio import simd
 from siren_genomics.genomeio.errors import SirenError, describe
@@ -12,10 +13,14 @@ from siren_genomics.jobs.runtime.reporting import write_reports
 from siren_genomics.jobs.runtime.request import Request
 from siren_genomics.jobs.runtime.summary import Summary, with_released_names
 from siren_genomics.jobs.spark.session import NoSession, Session
+from siren_genomics.jobs.spark.workers import LocalWorkers
 
 log = logging.getLogger("siren")
 
-_SMALL_JOB_BYTES = 12 << 20  # of input; one core is through with so few before Spark would gain
+# Of input. One core is through with a small job before more would gain; and of a short one, Spark's
+# start would be a tenth or more.
+_SMALL_JOB_BYTES = 12 << 20
+_SHORT_JOB_BYTES = 1 << 30
 
 Stages = Callable[[Job], object]
 
@@ -25,10 +30,11 @@ def run_job(session: Session, request: Request, stages: Stages) -> Summary:
     files = request.files()
     simd.level()  # refuses a wrong SIREN_SIMD
     session.check()
-    if session.may_be_spared and request.is_smaller_than(_SMALL_JOB_BYTES):
-        session = NoSession()
     try:
-        with claim_directory(storage.locate(request.output), request.fingerprint()) as output:
+        with (
+            _quickest_session(session, request) as session,
+            claim_directory(storage.locate(request.output), request.fingerprint()) as output,
+        ):
             if summary := output.finished():
                 log.info("%s has this job's results already", output.directory)
             else:
@@ -38,6 +44,19 @@ def run_job(session: Session, request: Request, stages: Stages) -> Summary:
     except OSError as error:
         raise SirenError(describe(error)) from error
     return summary
+
+
+@contextlib.contextmanager
+def _quickest_session(session: Session, request: Request) -> Iterator[Session]:
+    """Yield the session; or, if it may be spared, what runs a job of this size sooner."""
+    is_short = session.may_be_spared and request.is_smaller_than(_SHORT_JOB_BYTES)
+    if is_short and request.is_smaller_than(_SMALL_JOB_BYTES):
+        yield NoSession()
+    elif is_short and (workers := LocalWorkers.if_possible(session.cores())):
+        with contextlib.closing(workers):
+            yield workers
+    else:
+        yield session
 
 
 def _run_stages(

@@ -21,6 +21,7 @@ from siren_genomics.jobs.runtime.output import OutputDirectory
 from siren_genomics.jobs.runtime.summary import SummaryBuilder
 from siren_genomics.jobs.spark import tasks
 from siren_genomics.jobs.spark.session import NoSession, Session, available_memory, first_line
+from siren_genomics.jobs.spark.workers import LocalWorkers
 
 log = logging.getLogger("siren")
 
@@ -44,7 +45,7 @@ class Job:
         self.directory = output.directory
         self.results = output.results
         self.summary = SummaryBuilder()
-        if self.is_in_process:
+        if isinstance(session, NoSession):
             self.summary.add_seconds(_START_SPARK, 0)
         self._work = output.work
         self._scratch_prefix = ""
@@ -63,7 +64,7 @@ class Job:
 
     @property
     def is_in_process(self) -> bool:
-        return isinstance(self.session, NoSession)
+        return isinstance(self.session, NoSession) and self.session.is_in_process
 
     def task_memory(self, stated: float | None) -> float:
         """Return the GB that a task may use to build an index. Like `cores`, they are kept."""
@@ -141,7 +142,7 @@ class Job:
         waiting = {number: unit for number, unit in enumerate(units) if number not in results}
         if waiting:
             checkpoints.folder.mkdir(parents=True, exist_ok=True)
-            run_tasks = self._on_driver if on_driver or self.is_in_process else self._on_spark
+            run_tasks = self._on_driver if on_driver or self.is_in_process else self._on_workers
             for number, pickled in run_tasks(name, work, waiting, checkpoints):
                 results[number] = pickle.loads(pickled)
         return [results[number] for number in range(len(units))]
@@ -174,7 +175,7 @@ class Job:
             with ThreadPoolExecutor(max(1, self.cores // 2)) as pool:
                 return list(pool.map(run, units))
 
-    def _on_spark(
+    def _on_workers(
         self, name: str, work: Callable[[Any], object], units: dict[int, Any], saved: Checkpoints
     ) -> list[tuple[int, bytes]]:
         if _START_SPARK not in self.summary.seconds:
@@ -184,7 +185,10 @@ class Job:
         done_before = saved.count()
         with self.step(name, len(units), lambda: saved.count() - done_before):
             try:
-                finished = tasks.run_on_spark(self.session, runner)
+                if isinstance(self.session, LocalWorkers):
+                    finished = self.session.run(runner)
+                else:
+                    finished = tasks.run_on_spark(self.session, runner)
             except Exception as failure:
                 raise SirenError(self._explain(name, failure)) from failure
         self.summary.task_seconds[name] += [task.seconds for task in finished]

@@ -17,7 +17,16 @@ from siren_genomics.jobs.runtime.declaration import Declaration, OptionSet
 from siren_genomics.jobs.version import VERSION
 
 _WORK_FORMAT_VERSION = 4  # it is in the fingerprint, which names the work folder
-_WORK_FOLLOWS_INPUT = ("run", "align", "call", "repair", "somatic", "cohort", "compress")
+_WORK_FOLLOWS_INPUT = (
+    "run",
+    "align",
+    "call",
+    "repair",
+    "somatic",
+    "cohort",
+    "compress",
+    "decompress",
+)
 
 
 @dataclass(frozen=True)

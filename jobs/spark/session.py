@@ -29,7 +29,7 @@ class Session(Protocol):
 
     @property
     def may_be_spared(self) -> bool:
-        """Whether a small job may run its tasks in this process, and never start Spark."""
+        """Whether a short job may run its tasks by itself, and never start Spark."""
 
     def check(self) -> None:
         """Refuse at once if Spark cannot start."""
@@ -107,7 +107,8 @@ class NoSession:
     """Stands for a session where a whole job runs in one process: a small one, or a task's own."""
 
     is_local = True
-    may_be_spared = True
+    may_be_spared = False
+    is_in_process = True
 
     def check(self) -> None:
         pass

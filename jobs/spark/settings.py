@@ -10,8 +10,8 @@ from siren_genomics.jobs.spark import jvm
 
 _INSTALLED_PROFILES = Path(__file__).parent / "profiles"
 _CHECKOUT_PROFILES = Path(__file__).resolve().parents[2] / "conf"
+_LAUNCHER_OPTIONS = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-UsePerfData"
 _WORKER_ENVIRONMENT = {
-    "SPARK_LAUNCHER_OPTS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-UsePerfData",
     "OPENBLAS_NUM_THREADS": "1",  # a task has one core
     # Workers keep freed memory for their next task: fresh pages are slow on virtual machines.
     "GLIBC_TUNABLES": "glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold=1073741824",
@@ -45,6 +45,12 @@ def set_local_environment() -> None:
     os.environ.setdefault("SPARK_HOME", str(jvm.installed_spark()))
     os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
     os.environ["PYSPARK_PYTHON"] = sys.executable
+    os.environ.setdefault("SPARK_LAUNCHER_OPTS", _LAUNCHER_OPTIONS)
+    set_worker_environment()
+
+
+def set_worker_environment() -> None:
+    """Set the environment of the Python processes that run tasks on this machine."""
     os.environ["PYTHONSAFEPATH"] = "1"  # or files where the user stands could hide a library
     for name, value in _WORKER_ENVIRONMENT.items():
         os.environ.setdefault(name, value)

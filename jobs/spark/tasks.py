@@ -51,9 +51,9 @@ class TaskRunner:
     def __call__(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             for row in batch["id"].to_pylist():
-                yield _as_batch(self._run(self.task_numbers[row]))
+                yield _as_batch(self.run(self.task_numbers[row]))
 
-    def _run(self, number: int) -> FinishedTask:
+    def run(self, number: int) -> FinishedTask:
         began = time.monotonic()
         gc.disable()  # tasks make many objects and no cycles
         try:

@@ -31,7 +31,7 @@ def stand_in_for_spark(monkeypatch, plots=False):
     """
     if not plots:
         monkeypatch.setattr(style, "as_image", lambda _: "data:,")
-    monkeypatch.setattr(Job, "_on_spark", Job._on_driver)
+    monkeypatch.setattr(Job, "_on_workers", Job._on_driver)
     monkeypatch.setattr(GivenSession, "cores", lambda _: 2)
 
 
