@@ -33,6 +33,7 @@ def draw(target: Reference, query: Reference, lines: np.ndarray, total: int) -> 
         axes.set_title(title, loc="left")
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2)
         figure: Any = axes.figure
+        figure.tight_layout()
         figure.savefig(file, format="png", dpi=130)
     return file.getvalue()
 

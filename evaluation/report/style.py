@@ -22,6 +22,7 @@ GREY = "#8a9199"
 _SETTINGS: Any = {
     "font.size": 10,
     "text.parse_math": False,
+    "savefig.format": "svg",  # text is measured by this format's renderer
     "svg.hashsalt": "siren",
     "svg.fonttype": "none",
     "font.family": "sans-serif",
@@ -49,7 +50,7 @@ def figure(width: float = 4.6, height: float = 2.9) -> "Iterator[Axes]":
 
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield Figure((width, height), layout="tight").subplots()
+        yield Figure((width, height)).subplots()
 
 
 def plain_log_ticks(axis: "Axis") -> None:
@@ -65,6 +66,8 @@ def legend_above(axes: "Axes") -> None:
 def as_image(axes: "Axes") -> str:
     """Return the figure as a data URI. As an image, SVG can neither run a script nor fetch."""
     whole: Any = axes.figure
+    whole.tight_layout()
+    whole.set_layout_engine(None)  # with any engine, the figure would be drawn twice
     file = io.BytesIO()
     whole.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(file.getvalue()).decode()}"

@@ -1,5 +1,7 @@
 """The `siren` command."""
 
+import atexit
+import gc
 import importlib
 import signal
 import sys
@@ -33,6 +35,7 @@ COMMANDS = (
     "evaluate-regions",
     "demo",
 )
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # Python's own 700 cost a small job a fifth of its time
 _EXAMPLES = ("siren demo -o demo", "siren run ref.fa r1.fq.gz r2.fq.gz -o out --bam")
 
 
@@ -80,6 +83,8 @@ def _exit_on_signal(number: int, _frame: object) -> None:
 
 
 def main() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or Python would look through every object once more
     console.set_up()
     signal.signal(signal.SIGTERM, _exit_on_signal)
     try:

@@ -13,7 +13,7 @@ from siren_genomics.jobs.runtime.reporting import write_reports
 from siren_genomics.jobs.runtime.request import Request
 from siren_genomics.jobs.runtime.summary import Summary, with_released_names
 from siren_genomics.jobs.spark.session import NoSession, Session
-from siren_genomics.jobs.spark.workers import LocalWorkers
+from siren_genomics.jobs.spark.workers import LocalWorkers, without_pandas
 
 log = logging.getLogger("siren")
 
@@ -51,9 +51,10 @@ def _quickest_session(session: Session, request: Request) -> Iterator[Session]:
     """Yield the session; or, if it may be spared, what runs a job of this size sooner."""
     is_short = session.may_be_spared and request.is_smaller_than(_SHORT_JOB_BYTES)
     if is_short and request.is_smaller_than(_SMALL_JOB_BYTES):
-        yield NoSession()
+        with without_pandas():
+            yield NoSession()
     elif is_short and (workers := LocalWorkers.if_possible(session.cores())):
-        with contextlib.closing(workers):
+        with contextlib.closing(workers), without_pandas():
             yield workers
     else:
         yield session

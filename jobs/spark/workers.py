@@ -1,5 +1,6 @@
 """Worker processes on this machine, for a job so short that Spark's start would be much of it."""
 
+import contextlib
 import gc
 import multiprocessing
 import multiprocessing.forkserver
@@ -8,6 +9,7 @@ import signal
 import sys
 import threading
 import traceback
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.process import BaseProcess
@@ -52,7 +54,9 @@ class LocalWorkers(NoSession):
     def run(self, runner: TaskRunner) -> list[FinishedTask]:
         """Run a stage's tasks. If one fails, none goes on; the error is text, as Spark's is."""
         try:
-            futures = [self._pool.submit(runner.run, number) for number in runner.task_numbers]
+            futures = [
+                self._pool.submit(_run_task, runner, number) for number in runner.task_numbers
+            ]
             return [future.result() for future in as_completed(futures)]
         except BrokenProcessPool:
             raise RuntimeError(_DIED) from None
@@ -67,6 +71,28 @@ class LocalWorkers(NoSession):
         for worker in multiprocessing.active_children():
             worker.kill()
         self._pool.shutdown()
+
+
+@contextlib.contextmanager
+def without_pandas() -> Iterator[None]:
+    """Keep Arrow from importing pandas, which takes a third of a second and serves only Spark."""
+    finder = _PandasHider()
+    sys.meta_path.insert(0, finder)
+    try:
+        yield
+    finally:
+        sys.meta_path.remove(finder)
+
+
+class _PandasHider:
+    def find_spec(self, name: str, path: object, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError(name=name)
+
+
+def _run_task(runner: TaskRunner, number: int) -> FinishedTask:
+    with without_pandas():
+        return runner.run(number)
 
 
 def _set_up_worker() -> None:

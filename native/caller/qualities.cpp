@@ -1,5 +1,6 @@
 #include "caller/qualities.hpp"
 
+#include <algorithm>
 #include <array>
 
 #include "genomeio/flags.hpp"
@@ -17,29 +18,61 @@ constexpr auto kCycleBins = [] {
   return bins;
 }();
 
-// Calls `visit(offset, cell by cycle, cell by context)` for each base, in the order sequenced.
-template <class Visit>
-void for_each_base(const Reads& reads, const Runs& runs, size_t row, Visit&& visit) {
-  const std::string_view bases = reads.sequence[row], letters = reads.qualities[row];
-  require(runs.group[row] >= 0 && runs.group[row] < runs.groups && bases.size() == letters.size(),
-          "a read has no such read group, or too few qualities");
-  const bool reverse = runs.flag[row] & kReverse;
-  const int length = static_cast<int>(bases.size()), step = reverse ? -1 : 1;
-  const int first_cycle = std::max(0, reverse ? runs.cut_after[row] : runs.cut_before[row]);
-  const int mate = runs.flag[row] & kSecondMate ? kCycles / 2 : 0,
-            group = runs.group[row] * kQualities;
-  const char *base = bases.data(), *letter = letters.data();
-  const int turned = reverse ? 0b101010 : 0;  // complements a context
-  const uint8_t* const bins = kCycleBins.data() + std::min(first_cycle, kLastCycle);
-  for (int done = 0, i = reverse ? length - 1 : 0, context = turned; done < length;
-       ++done, i += step) {
-    const int kind =
-        group + std::min<unsigned>(static_cast<uint8_t>(letter[i] - '!'), kQualities - 1);
-    context = (context << 2 | (base[i] >> 1 & 3)) & (kContexts - 1);
-    visit(i, kind * kCycles + mate + bins[std::min(done, kLastCycle)],
-          kind * kContexts + (context ^ turned));
+// The cells of one read's bases in both tables. It is scratch, to be used for read after read.
+// Its loops carry nothing from base to base, so that the compiler makes vector code of them.
+class Cells {
+ public:
+  std::vector<int32_t> by_cycle, by_context;  // in the order of the stored bases
+
+  void find(const Reads& reads, const Runs& runs, size_t row) {
+    const std::string_view bases = reads.sequence[row], letters = reads.qualities[row];
+    require(runs.group[row] >= 0 && runs.group[row] < runs.groups && bases.size() == letters.size(),
+            "a read has no such read group, or too few qualities");
+    const bool reverse = runs.flag[row] & kReverse;
+    const int length = static_cast<int>(bases.size());
+    find_contexts(bases, reverse);
+    find_bins(length, reverse ? runs.cut_after[row] : runs.cut_before[row], reverse);
+
+    by_cycle.resize(length);
+    by_context.resize(length);
+    const int mate = runs.flag[row] & kSecondMate ? kCycles / 2 : 0;
+    const int group = runs.group[row] * kQualities;
+    const auto kind = [group](char letter) {
+      const int quality = static_cast<uint8_t>(letter - '!');
+      return group + (quality < kQualities ? quality : kQualities - 1);
+    };
+    std::transform(letters.begin(), letters.end(), bins_.begin(), by_cycle.begin(),
+                   [=](char letter, int bin) { return kind(letter) * kCycles + mate + bin; });
+    std::transform(letters.begin(), letters.end(), contexts_.begin(), by_context.begin(),
+                   [=](char letter, int context) { return kind(letter) * kContexts + context; });
   }
-}
+
+ private:
+  static constexpr int kFlank = 2;
+
+  // Each base has two bits, as it was sequenced. Those beyond the read's ends are zeros.
+  void find_contexts(std::string_view bases, bool reverse) {
+    codes_.assign(bases.size() + 2 * kFlank, 0);
+    const int complement = reverse ? 2 : 0;
+    std::transform(bases.begin(), bases.end(), codes_.begin() + kFlank,
+                   [complement](char base) { return (base >> 1 & 3) ^ complement; });
+    contexts_.resize(bases.size());
+    uint8_t* const contexts = contexts_.data();
+    const uint8_t* const own = codes_.data() + kFlank;
+    const uint8_t* const last = reverse ? own + 1 : own - 1;
+    const uint8_t* const earlier = reverse ? own + 2 : own - 2;
+    for (size_t i = 0; i < bases.size(); ++i) contexts[i] = 16 * earlier[i] + 4 * last[i] + own[i];
+  }
+
+  void find_bins(int length, int first_cycle, bool reverse) {
+    const int first = std::clamp(first_cycle, 0, kLastCycle);
+    bins_.assign(length, kCycleBins.back());
+    std::copy_n(kCycleBins.begin() + first, std::min(length, kLastCycle), bins_.begin());
+    if (reverse) std::reverse(bins_.begin(), bins_.end());
+  }
+
+  std::vector<uint8_t> codes_, contexts_, bins_;
+};
 
 }  // namespace
 
@@ -51,6 +84,7 @@ BaseCounts count_bases(const Reference& reference, const Reads& reads, const Run
                     std::vector<int64_t>(kinds * kContexts * 2)};
   std::vector<uint8_t> differs;
   std::vector<char> target;
+  Cells cells;
   for (size_t row = 0; row < reads.size(); ++row) {
     if (!chosen[row]) continue;
     const std::string_view bases = reads.sequence[row];
@@ -68,10 +102,12 @@ BaseCounts count_bases(const Reference& reference, const Reads& reads, const Run
       for (; site != masked.end() && *site < at + length; ++site)
         differs[offset + *site - at] = kUncounted;
     });
-    for_each_base(reads, runs, row, [&](int i, int cycle, int context) {
-      if (differs[i] == kUncounted) return;
-      ++counts.by_cycle[2 * cycle + differs[i]], ++counts.by_context[2 * context + differs[i]];
-    });
+    cells.find(reads, runs, row);
+    for (size_t i = 0; i < bases.size(); ++i) {
+      if (differs[i] == kUncounted) continue;
+      ++counts.by_cycle[2 * cells.by_cycle[i] + differs[i]];
+      ++counts.by_context[2 * cells.by_context[i] + differs[i]];
+    }
   }
   return counts;
 }
@@ -82,13 +118,15 @@ std::vector<char> recalibrate(const Reads& reads, const Runs& runs, Span<int16_t
   require(by_cycle.size() == kinds * kCycles && by_context.size() == kinds * kContexts,
           "the tables do not fit the read groups");
   std::vector<char> text(reads.qualities.offsets[reads.size()]);
+  Cells cells;
+  std::vector<int32_t> eighths;
   for (size_t row = 0; row < reads.size(); ++row) {
-    char* const letters = text.data() + reads.qualities.offsets[row];
-    for_each_base(reads, runs, row,
-                  [&, letters, by_cycle, by_context](int i, int cycle, int context) {
-                    const int quality = (by_cycle[cycle] + by_context[context] + 4) >> 3;
-                    letters[i] = static_cast<char>('!' + std::clamp(quality, 0, kMaxQuality));
-                  });
+    cells.find(reads, runs, row);
+    eighths.resize(cells.by_cycle.size());
+    for (size_t i = 0; i < eighths.size(); ++i)
+      eighths[i] = by_cycle[cells.by_cycle[i]] + by_context[cells.by_context[i]];
+    std::transform(eighths.begin(), eighths.end(), text.data() + reads.qualities.offsets[row],
+                   [](int32_t sum) { return '!' + std::clamp((sum + 4) >> 3, 0, kMaxQuality); });
   }
   return text;
 }
