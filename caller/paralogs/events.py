@@ -19,7 +19,7 @@ from siren_genomics.caller.model.artefacts import allow_for_artefacts
 from siren_genomics.caller.model.evidence import Evidence
 from siren_genomics.caller.model.genotypes import GenotypePosterior, infer_genotypes
 from siren_genomics.caller.paralogs.inference import ParalogPosterior
-from siren_genomics.caller.paralogs.places import Place, SortedPlaces, dosages_of, sample_weights
+from siren_genomics.caller.paralogs.places import Place, SortedPlaces, dosages_of, place_chances
 from siren_genomics.caller.paralogs.plan import TileSet
 from siren_genomics.caller.paralogs.tiles import TILE
 from siren_genomics.genomeio import intervals
@@ -30,6 +30,8 @@ from siren_genomics.genomeio.variants.records import AMBIGUOUS_COPY, Genotype, S
 
 _MIN_OWN_EVIDENCE = 15  # Phred; with less, a call rests on its neighbours and on conversion's prior
 _MAX_DOUBT = 0.06  # that a variant is elsewhere, if it stayed in every sample but nearly moved
+_STRAYING_ODDS = 0.08  # that a converted allele's fragments are of a copy that has changed too
+_STRAYING_SHARES = np.array([0.1, 0.3, 0.5, 0.7])  # of what a haplotype of the site would give
 _MAX_LISTED_PLACES = 10
 _MIN_PRESENCE = 1e-3  # a molecule less likely than this to lie at a site is not among its reads
 _MAX_NAMED_BASES = 12
@@ -100,10 +102,13 @@ class CallMaker:
         doubt = np.clip(self._posterior.doubt[site], 1e-30, _MAX_DOUBT)
         if_unsampled[0] = max(if_unsampled[0], math.log(doubt))
         log_weight = np.where(sampled_share > 0, np.log(sampled_share.clip(1e-9)), if_unsampled)
-        posterior = GenotypePosterior.normalised(alone.members, alone.log_likelihood, log_weight)
-        if self._posterior.has_converted(site):  # its reads look stray, and that is explained
+        if self._posterior.has_converted(site):
+            strayed = _log_odds_of_straying(evidence, alone.members[sampled_share.argmax()])
+            log_weight[0] = np.logaddexp(log_weight[0], strayed)
+            # All converted reads look stray to the model of artefacts.
             unmarked = replace(evidence.fragments, stray=np.zeros_like(evidence.fragments.stray))
             evidence = replace(evidence, fragments=unmarked)
+        posterior = GenotypePosterior.normalised(alone.members, alone.log_likelihood, log_weight)
         posterior = allow_for_artefacts(
             evidence, posterior, self._reference, self._model.artefacts, self._model.priors
         )
@@ -128,8 +133,8 @@ class CallMaker:
         qual = round(self._event_quality(places, dosages), 1)
         by_probability = np.argsort(-np.count_nonzero(dosages, axis=1), kind="stable")
         listed = sorted(by_probability[:_MAX_LISTED_PLACES].tolist())
-        weights = sample_weights(dosages)
-        calls = [self._possible_call(places[at], dosages[at], weights, qual) for at in listed]
+        chances = place_chances(dosages)
+        calls = [self._possible_call(places[at], dosages[at], chances[at], qual) for at in listed]
 
         name = event_name(min(calls, key=lambda call: call.locus).site)
         samples_by_total = np.bincount(dosages.sum(axis=0))
@@ -151,9 +156,7 @@ class CallMaker:
         samples = dosages.shape[1]
         return max(-PHRED * float(need), PHRED * -math.log(samples))
 
-    def _possible_call(
-        self, place: Place, dosages: np.ndarray, weights: np.ndarray, qual: float
-    ) -> Call:
+    def _possible_call(self, place: Place, dosages: np.ndarray, chance: float, qual: float) -> Call:
         """Return one place of an event. Its depths count all molecules that may lie there."""
         evidence = self._evidence(place.site)
         stretch = evidence.stretch
@@ -175,7 +178,8 @@ class CallMaker:
         likelihoods = evidence.likelihoods[:, [0, place.allele]]
         for_ref, for_alt = likelihoods.T
         depths = [int((for_ref > for_alt).sum()), int((for_alt > for_ref).sum())]
-        posteriors = np.bincount(dosages, weights, evidence.ploidy + 1)
+        if_here = np.bincount(dosages, minlength=evidence.ploidy + 1)[1:]
+        posteriors = [1 - chance, *(chance * if_here / if_here.sum())]
         genotype = Genotype(
             alleles=[-1] * evidence.ploidy,
             allele_depths=depths,
@@ -183,6 +187,22 @@ class CallMaker:
             posteriors=np.round(posteriors, 3).tolist(),
         )
         return Call(locus, site, genotype, evidence.fragments.fragment, likelihoods)
+
+
+def _log_odds_of_straying(evidence: Evidence, genotype: np.ndarray) -> float:
+    """Return the log odds that the fragments with another copy's allele are of some other copy.
+
+    Such fragments are fewer than a haplotype would give, which shows against the site's others.
+    """
+    presence = np.asarray(evidence.presence)
+    for_ref = evidence.likelihoods[:, 0]
+    for_alt = evidence.likelihoods[:, genotype.max()]
+    with_it = presence[for_alt > for_ref].sum()
+    without = presence[for_ref > for_alt].sum()
+    shares = np.append(1, _STRAYING_SHARES) / max(2, evidence.ploidy)
+    if_own, *if_strayed = with_it * np.log(shares) + without * np.log1p(-shares)
+    log_mean = np.logaddexp.reduce(if_strayed) - math.log(len(if_strayed))
+    return math.log(_STRAYING_ODDS) + float(log_mean - if_own)
 
 
 def _brief(bases: str) -> str:

@@ -12,7 +12,6 @@ _MIN_PLACE_PROBABILITY = 0.95  # for a record to be an ordinary one
 _MIN_GENOTYPE_PROBABILITY = 0.8  # likewise
 _MIN_EVENT_PROBABILITY = 0.9  # that a variant is in some copy
 _MIN_LISTED_PROBABILITY = 0.015  # that a copy has it, for a record there
-_CHAIN_SPREAD = 0.2  # by which the chances of two chains that have mixed may differ
 _CLEARLY_WORSE = 0.2  # how a molecule that has an allele fits the reference
 
 
@@ -92,14 +91,12 @@ def _commonest(genotypes: np.ndarray) -> tuple[np.ndarray, float]:
     return genotypes[first_rows[counts.argmax()]], counts.max() / len(genotypes)
 
 
-def sample_weights(dosages: np.ndarray) -> np.ndarray:
-    """Return weights that sum to 1 for the samples of an event, given its places' dosages.
+def place_chances(dosages: np.ndarray) -> np.ndarray:
+    """Return the chance that each place has an event, given its dosages by place and sample.
 
-    Chains that disagree have not mixed, and how many are stuck in each way says little. So chains
-    that agree share one weight.
+    Chains that disagree have not mixed, and how many are stuck in each place says little. So a
+    place weighs by the root mean square of their answers, which is the mean where they agree.
     """
     by_chain = (dosages > 0).reshape(len(dosages), CHAINS, -1).mean(axis=2)
-    distances = np.abs(by_chain[:, :, None] - by_chain[:, None, :]).max(axis=0)
-    weights = 1 / np.exp(-((distances / _CHAIN_SPREAD) ** 2)).sum(axis=1)
-    by_sample = np.repeat(weights, dosages.shape[1] // CHAINS)
-    return by_sample / by_sample.sum()
+    weights = np.sqrt((by_chain**2).mean(axis=1))
+    return np.minimum(1, weights * by_chain.mean(axis=1).sum() / weights.sum())
