@@ -15,6 +15,8 @@ from support.outputs import sam_lines, vcf_lines
 
 # The test's sample would otherwise count as small, and run in one process.
 _MAIN = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell would ignore it
 from siren_genomics.jobs.cli.main import main
 from siren_genomics.jobs.runtime import execution
 execution._SMALL_JOB_BYTES = 0
