@@ -80,7 +80,7 @@ def test_a_fault_leaves_no_process_and_no_traceback(sample, indexed, tmp_path, f
     for link, path in zip(reads, sample.reads, strict=True):
         link.symlink_to(path)
     output = tmp_path / "out"
-    with started("run", indexed, *reads, "-o", output, "--split-reads", 100) as driver:
+    with started("run", indexed, *reads, "-o", output, "--split-reads", 10) as driver:
         wait_until(lambda: any(output.glob("_work/*/checkpoints/align/3")))
         if fault == "dead worker":
             os.kill(workers_of(driver)[0], signal.SIGKILL)
