@@ -64,7 +64,7 @@ class Job:
 
     @property
     def is_in_process(self) -> bool:
-        return isinstance(self.session, NoSession) and self.session.is_in_process
+        return type(self.session) is NoSession  # and not LocalWorkers
 
     def task_memory(self, stated: float | None) -> float:
         """Return the GB that a task may use to build an index. Like `cores`, they are kept."""

@@ -108,7 +108,6 @@ class NoSession:
 
     is_local = True
     may_be_spared = False
-    is_in_process = True
 
     def check(self) -> None:
         pass

@@ -29,8 +29,6 @@ class LocalWorkers(NoSession):
     imports Siren while the driver scans its input.
     """
 
-    is_in_process = False
-
     def __init__(self, cores: int) -> None:
         set_worker_environment()
         context = multiprocessing.get_context("forkserver")
@@ -54,9 +52,7 @@ class LocalWorkers(NoSession):
     def run(self, runner: TaskRunner) -> list[FinishedTask]:
         """Run a stage's tasks. If one fails, none goes on; the error is text, as Spark's is."""
         try:
-            futures = [
-                self._pool.submit(_run_task, runner, number) for number in runner.task_numbers
-            ]
+            futures = [self._pool.submit(runner.run, number) for number in runner.task_numbers]
             return [future.result() for future in as_completed(futures)]
         except BrokenProcessPool:
             raise RuntimeError(_DIED) from None
@@ -90,14 +86,10 @@ class _PandasHider:
             raise ModuleNotFoundError(name=name)
 
 
-def _run_task(runner: TaskRunner, number: int) -> FinishedTask:
-    with without_pandas():
-        return runner.run(number)
-
-
 def _set_up_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the driver gets it too, and ends its workers
     threading.Thread(target=_exit_with_driver, daemon=True).start()
+    sys.meta_path.insert(0, _PandasHider())
     gc.freeze()
 
 
