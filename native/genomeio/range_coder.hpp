@@ -6,6 +6,7 @@
 #pragma once
 
 #include <array>
+#include <cstring>
 #include <utility>
 
 #include "common/columns.hpp"
@@ -18,104 +19,123 @@ namespace siren {
 
 constexpr int kSymbols = 16, kShareBits = 15;
 constexpr int kLearntShares = (1 << kShareBits) - kSymbols;  // each symbol has one more besides
+constexpr int kInertia = 5, kMaxUses = 250;
 
-// For each symbol, the shares of those before it. The first's would be 0, so it counts the uses.
-struct alignas(32) Distribution {
-  static constexpr int kInertia = 5, kMaxUses = 250;
-  std::array<int16_t, kSymbols> below;
+// Eight of a distribution's numbers, which a processor moves as one.
+struct alignas(16) Octet {
+  std::array<int16_t, 8> lanes{};
 
-  static constexpr Distribution even() {
-    Distribution made{};
-    for (int i = 0; i < kSymbols; ++i) made.below[i] = static_cast<int16_t>(i * kLearntShares / 16);
+  template <class Lane>
+  static constexpr Octet of(int first, Lane lane) {
+    Octet made;
+    for (int i = 0; i < 8; ++i) made.lanes[i] = static_cast<int16_t>(lane(first + i));
     return made;
   }
 
-  bool is_settled() const { return below[0] == kMaxUses; }
-  bool is_new() const { return below[0] == 0; }
+#if defined(__SSE2__)
+  __m128i& vector() { return *reinterpret_cast<__m128i*>(lanes.data()); }
+  __m128i vector() const { return *reinterpret_cast<const __m128i*>(lanes.data()); }
+
+  // A step is in units of 2^-17 of the way.
+  void move_towards(const Octet& target, const Octet& step) {
+    const __m128i twice = _mm_mulhi_epi16(_mm_sub_epi16(target.vector(), vector()), step.vector());
+    vector() = _mm_add_epi16(vector(), _mm_srai_epi16(_mm_add_epi16(twice, _mm_set1_epi16(1)), 1));
+  }
+
+  void average_with(const Octet& other) { vector() = _mm_avg_epu16(vector(), other.vector()); }
+
+  // Returns a bit for each lane that, with its offset, reaches a value.
+  int reaching(const Octet& offsets, int value) const {
+    const __m128i is_reached = _mm_cmpgt_epi16(_mm_add_epi16(vector(), offsets.vector()),
+                                               _mm_set1_epi16(static_cast<int16_t>(value - 1)));
+    return _mm_movemask_epi8(_mm_packs_epi16(is_reached, _mm_setzero_si128()));
+  }
+#else
+  void move_towards(const Octet& target, const Octet& step) {
+    for (int i = 0; i < 8; ++i) {
+      const int moved = ((target.lanes[i] - lanes[i]) * step.lanes[i] + (1 << 16)) >> 17;
+      lanes[i] = static_cast<int16_t>(lanes[i] + moved);
+    }
+  }
+
+  void average_with(const Octet& other) {
+    for (int i = 0; i < 8; ++i)
+      lanes[i] = static_cast<int16_t>((lanes[i] + other.lanes[i] + 1) >> 1);
+  }
+
+  int reaching(const Octet& offsets, int value) const {
+    int bits = 0;
+    for (int i = 0; i < 8; ++i) bits |= (lanes[i] + offsets.lanes[i] >= value) << i;
+    return bits;
+  }
+#endif
+};
+
+// For each of the first symbols, the shares that it and those before it have learnt. No symbol's
+// shares depend on later ones', so where only the first eight occur, one octet gives the same code.
+template <int kOctets>
+struct Distribution {
+  std::array<Octet, kOctets> up_to;
+  uint16_t uses = 0;
+
+  static constexpr Distribution even() {
+    Distribution made{};
+    for (int at = 0; at < kOctets; ++at)
+      made.up_to[at] = Octet::of(8 * at, [](int i) { return (i + 1) * kLearntShares / kSymbols; });
+    return made;
+  }
 
   // Moves 1 / (uses + kInertia) of the way towards the symbol.
   void learn(int symbol) {
     static constexpr auto kSteps = [] {
-      std::array<int16_t, kMaxUses + 1> steps{};
+      std::array<Octet, kMaxUses + 1> steps{};
       for (int n = 0; n <= kMaxUses; ++n)
-        steps[n] = static_cast<int16_t>((1 << 17) / (n + kInertia));
+        steps[n] = Octet::of(0, [n](int) { return (1 << 17) / (n + kInertia); });
       return steps;
     }();
     static constexpr auto kTargets = [] {
-      std::array<Distribution, kSymbols> targets{};
-      for (int s = 0; s < kSymbols; ++s)
-        for (int i = s + 1; i < kSymbols; ++i) targets[s].below[i] = kLearntShares;
+      std::array<std::array<Octet, kOctets>, 8 * kOctets> targets{};
+      for (int s = 0; s < 8 * kOctets; ++s)
+        for (int at = 0; at < kOctets; ++at)
+          targets[s][at] = Octet::of(8 * at, [s](int i) { return i < s ? 0 : kLearntShares; });
       return targets;
     }();
-    const int16_t uses = below[0], step = kSteps[uses];
-#if defined(__SSE2__)
-    const __m128i steps = _mm_set1_epi16(step);
-    const auto moved = [&](int half) {
-      const __m128i own = _mm_load_si128(lanes() + half);
-      const __m128i gaps = _mm_sub_epi16(_mm_load_si128(kTargets[symbol].lanes() + half), own);
-      return _mm_add_epi16(
-          own, _mm_srai_epi16(_mm_add_epi16(_mm_mulhi_epi16(gaps, steps), _mm_set1_epi16(1)), 1));
-    };
-    const __m128i low = _mm_insert_epi16(moved(0), uses + (uses < kMaxUses), 0), high = moved(1);
-    _mm_store_si128(lanes(), low), _mm_store_si128(lanes() + 1, high);
-#else
-    for (int i = 1; i < kSymbols; ++i)
-      below[i] = static_cast<int16_t>(
-          below[i] + (((kTargets[symbol].below[i] - below[i]) * step + (1 << 16)) >> 17));
-    below[0] = static_cast<int16_t>(uses + (uses < kMaxUses));
-#endif
+    const unsigned used = uses;
+    for (int at = 0; at < kOctets; ++at) up_to[at].move_towards(kTargets[symbol][at], kSteps[used]);
+    uses = static_cast<uint16_t>(used + (used < kMaxUses));
   }
 
-  // Starts from what a broader context has learnt.
-  void inherit(const Distribution& broader) { *this = broader, below[0] = 0; }
-
-  friend Distribution mean(const Distribution& a, const Distribution& b) {
-    Distribution mixed;
-#if defined(__SSE2__)
-    for (int half = 0; half < 2; ++half)
-      mixed.lanes()[half] = _mm_avg_epu16(a.lanes()[half], b.lanes()[half]);
-#else
-    for (int i = 0; i < kSymbols; ++i)
-      mixed.below[i] = static_cast<int16_t>((a.below[i] + b.below[i] + 1) >> 1);
-#endif
-    return mixed;
+  void average_with(const Distribution& other) {
+    for (int at = 0; at < kOctets; ++at) up_to[at].average_with(other.up_to[at]);
   }
 
-  uint32_t start(int symbol) const { return (below[symbol] + symbol) & -(symbol > 0); }
-  uint32_t end(int symbol) const {
-    return symbol + 1 < kSymbols ? below[symbol + 1] + symbol + 1 : 1 << kShareBits;
+  // Returns a symbol's first share, and the first beyond its own.
+  std::pair<uint32_t, uint32_t> shares_of(int symbol) const {
+    alignas(16) int16_t learnt[8 + 8 * kOctets];
+    learnt[7] = 0;
+    std::memcpy(learnt + 8, up_to.data(), sizeof up_to);
+    return {learnt[7 + symbol] + symbol, learnt[8 + symbol] + symbol + 1};
   }
 
+  // Returns 8 * kOctets if the share is of none of these symbols.
   int symbol_at(int share) const {
-#if defined(__SSE2__)
-    const __m128i wanted = _mm_set1_epi16(static_cast<int16_t>(share));
-    const __m128i low = _mm_add_epi16(lanes()[0], _mm_setr_epi16(0, 1, 2, 3, 4, 5, 6, 7));
-    const __m128i high = _mm_add_epi16(lanes()[1], _mm_setr_epi16(8, 9, 10, 11, 12, 13, 14, 15));
-    const int beyond = _mm_movemask_epi8(
-        _mm_packs_epi16(_mm_cmpgt_epi16(low, wanted), _mm_cmpgt_epi16(high, wanted)));
-    return __builtin_ctz((beyond | 1 << kSymbols) >> 1);
-#else
-    int symbol = 0;
-    for (int i = 1; i < kSymbols; ++i) symbol += below[i] + i <= share;
-    return symbol;
-#endif
+    int holding = 1 << 8 * kOctets;
+    for (int at = 0; at < kOctets; ++at)
+      holding |= up_to[at].reaching(Octet::of(8 * at, [](int i) { return i; }), share) << 8 * at;
+    return __builtin_ctz(holding);
   }
-
-#if defined(__SSE2__)
-  __m128i* lanes() { return reinterpret_cast<__m128i*>(below.data()); }
-  const __m128i* lanes() const { return reinterpret_cast<const __m128i*>(below.data()); }
-#endif
 };
 
 class RangeEncoder {
  public:
   static constexpr bool kEncodes = true;
 
-  int code(const Distribution& shares, int symbol) {
-    const uint64_t unit = range_ >> kShareBits, start = shares.start(symbol);
-    if (__builtin_add_overflow(low_, unit * start, &low_))
-      for (size_t at = words_.size(); at && !++words_[--at];) continue;
-    range_ = unit * (shares.end(symbol) - start);
+  template <int kOctets>
+  int code(const Distribution<kOctets>& distribution, int symbol) {
+    const uint64_t unit = range_ >> kShareBits;
+    const auto [start, end] = distribution.shares_of(symbol);
+    carry_ += __builtin_add_overflow(low_, unit * start, &low_);
+    range_ = unit * (end - start);
     if (!(range_ >> 32)) shift();
     return symbol;
   }
@@ -129,9 +149,15 @@ class RangeEncoder {
   }
 
  private:
-  void shift() { words_.push_back(static_cast<uint32_t>(low_ >> 32)), low_ <<= 32, range_ <<= 32; }
+  void shift() {
+    for (size_t at = words_.size(); carry_; carry_ = !++words_[--at]) continue;
+    words_.push_back(static_cast<uint32_t>(low_ >> 32));
+    low_ <<= 32;
+    range_ <<= 32;
+  }
 
   uint64_t low_ = 0, range_ = ~uint64_t{0};
+  uint64_t carry_ = 0;  // into the words; the range only narrows, so it is at most 1
   std::vector<uint32_t> words_;
 };
 
@@ -142,13 +168,15 @@ class RangeDecoder {
 
   explicit RangeDecoder(std::string_view bytes) : rest_(bytes) { take_word(), take_word(); }
 
-  int code(const Distribution& shares, int) {
+  template <int kOctets>
+  int code(const Distribution<kOctets>& distribution, int) {
     const uint64_t unit = range_ >> kShareBits;
-    const int symbol =
-        shares.symbol_at(static_cast<int>(std::min<uint64_t>(code_ / unit, (1 << kShareBits) - 1)));
-    const uint64_t start = shares.start(symbol);
+    const uint64_t share = std::min<uint64_t>(code_ / unit, (1 << kShareBits) - 1);
+    const int symbol = distribution.symbol_at(static_cast<int>(share));
+    require(symbol < 8 * kOctets, "a symbol is unknown");
+    const auto [start, end] = distribution.shares_of(symbol);
     code_ -= unit * start;
-    range_ = unit * (shares.end(symbol) - start);
+    range_ = unit * (end - start);
     if (!(range_ >> 32)) take_word(), range_ <<= 32;
     return symbol;
   }
@@ -203,8 +231,10 @@ class ContextCoder {
   }
 
  private:
+  using Shares = Distribution<kSymbols / 8>;
+
   int at_node(uint32_t context, uint64_t node, int value) {
-    Distribution& shares = find((node << 32 | context) + 1);
+    Shares& shares = find((node << 32 | context) + 1);
     value = coder.code(shares, value);
     shares.learn(value);
     return value;
@@ -216,11 +246,11 @@ class ContextCoder {
     return slot;
   }
 
-  Distribution& find(uint64_t key) {
+  Shares& find(uint64_t key) {
     if (const size_t slot = slot_of(key); keys_[slot]) return table_[slot];
     if (2 * ++used_ > keys_.size()) {
       const auto keys = std::exchange(keys_, std::vector<uint64_t>(2 * keys_.size()));
-      const auto table = std::exchange(table_, std::vector<Distribution>(keys_.size()));
+      const auto table = std::exchange(table_, std::vector<Shares>(keys_.size()));
       for (size_t old = 0; old < keys.size(); ++old) {
         if (!keys[old]) continue;
         const size_t slot = slot_of(keys[old]);
@@ -229,11 +259,11 @@ class ContextCoder {
     }
     const size_t slot = slot_of(key);
     keys_[slot] = key;
-    return table_[slot] = Distribution::even();
+    return table_[slot] = Shares::even();
   }
 
   std::vector<uint64_t> keys_;
-  std::vector<Distribution> table_;
+  std::vector<Shares> table_;
   size_t used_ = 0;
 };
 
