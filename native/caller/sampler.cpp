@@ -118,8 +118,8 @@ class Chain {
   }
 
   // Returns the log posterior ratio, whether or not the changes were made.
-  double propose() {
-    const double gain = slots_.weigh(changes_, heat_);
+  double propose(bool may_give_up = false) {
+    const double gain = slots_.weigh(changes_, heat_, may_give_up);
     // Barker's rule: unlike Metropolis's, it does not swing between equal states on every turn.
     const double chance = 1 / (1 + std::exp(-std::clamp(gain, -200.0, 200.0)));
     if (draw(1 << 30) >= chance * (1 << 30)) {
@@ -264,9 +264,9 @@ class Chain {
     }
     list_changes();
     if (changes_.empty()) return;
-    const double gain = propose();
-    exchange_work_ += slots_.fragments_weighed();
+    const double gain = propose(true);  // most lose hundreds of nats
     for (const Change& change : changes_) {
+      exchange_work_ += paralogs_.fragments_of(change.site).size();
       const int allele = slots_.at(change.site, change.slot);
       if (allele && would_lose(change.site, allele))
         doubt_[change.site] = std::max<float>(doubt_[change.site], std::exp(-std::abs(gain)));

@@ -9,6 +9,12 @@ namespace {
 // A molecule that fits nothing better than this is from elsewhere. It is well above a double's
 // rounding error.
 constexpr double kElsewhere = 1e-13;
+// Molecules are weighed in batches: an eighth of them, and then each time as many again.
+constexpr int kBatches = 4;
+constexpr int kBatchOfMolecule[] = {0, 1, 2, 2, 3, 3, 3, 3};
+// Changes are hopeless if the batches so far lose so many nats, and all would lose so many at that
+// rate, whatever the prior gains.
+constexpr double kHopelessSoFar = -20;
 
 }  // namespace
 
@@ -36,10 +42,51 @@ Slots::Slots(const ParalogGroup& paralogs, const Prior& prior)
                                                    std::lgamma(k + 1) - std::lgamma(slots - k + 1));
     }
   }
+  lay_out_rows();
   refresh(nullptr);
-  for (size_t m = 0; m < molecules_.size(); ++m)
-    molecules_[m].floor = kElsewhere + paralogs.unlisted[m] * molecules_[m].total;
+  for (size_t p = 0; p < molecule_of_.size(); ++p) {
+    Molecule& molecule = molecules_[molecule_of_[p]];
+    molecule.floor = kElsewhere + paralogs.unlisted[paralogs.molecule[p]] * molecule.total;
+  }
   refresh(nullptr);
+}
+
+// Placements and molecules are kept by batch, in the order in which sites first have them. So what
+// is weighed together lies together in memory.
+void Slots::lay_out_rows() {
+  constexpr int32_t kNone = -1;
+  const auto batch_of = [&](size_t placement) {
+    const int32_t molecule = paralogs_.molecule[placement];
+    return paralogs_.counted[molecule] ? kBatchOfMolecule[molecule % 8] : kBatches;
+  };
+  value_of_.assign(paralogs_.molecule.size(), kNone);
+  molecule_of_.resize(value_of_.size());
+  std::vector<int32_t> kept_at(molecules_.size(), kNone);
+  int32_t values = 0, molecules = 0;
+  const auto keep = [&](size_t placement) {
+    int32_t& at = kept_at[paralogs_.molecule[placement]];
+    if (at == kNone) at = molecules++;
+    if (value_of_[placement] == kNone) value_of_[placement] = values++;
+    molecule_of_[placement] = at;
+  };
+  for (int batch = 0; batch < kBatches; ++batch) {
+    for (const int32_t placement : paralogs_.fragments)
+      if (batch_of(placement) == batch) keep(placement);
+  }
+  for (size_t placement = 0; placement < value_of_.size(); ++placement) keep(placement);
+
+  row_bounds_.push_back(0);
+  for (int site = 0; site < paralogs_.sites(); ++site) {
+    const Span<int32_t> placements = paralogs_.fragments_of(site);
+    for (int batch = 0; batch < kBatches; ++batch) {
+      for (size_t at = 0; at < placements.size(); ++at) {
+        const int32_t p = placements[at];
+        if (batch_of(p) == batch)
+          rows_.push_back({static_cast<int32_t>(at), value_of_[p], molecule_of_[p]});
+      }
+      row_bounds_.push_back(static_cast<int32_t>(rows_.size()));
+    }
+  }
 }
 
 void Slots::refresh(std::vector<double>* posterior) {
@@ -49,17 +96,19 @@ void Slots::refresh(std::vector<double>* posterior) {
   for (int slot = 0; slot < width_; ++slot) {
     double* const values = values_.data() + slot * placements;
     for (size_t p = 0; p < placements; ++p)
-      values[p] = slot < paralogs_.placement_slots[p] ? paralogs_.weight[p] : 0;
+      values[value_of_[p]] = slot < paralogs_.placement_slots[p] ? paralogs_.weight[p] : 0;
     for (int site = 0; site < paralogs_.sites(); ++site) {
       const float* likelihood = paralogs_.likelihoods_of(site, at(site, slot));
-      for (const int32_t p : paralogs_.fragments_of(site)) values[p] *= *likelihood++;
+      for (const int32_t p : paralogs_.fragments_of(site)) values[value_of_[p]] *= *likelihood++;
     }
-    for (size_t p = 0; p < placements; ++p) molecules_[paralogs_.molecule[p]].total += values[p];
+    for (size_t p = 0; p < placements; ++p)
+      molecules_[molecule_of_[p]].total += values[value_of_[p]];
   }
   for (Molecule& molecule : molecules_) molecule.proposed = molecule.total;
   for (int slot = 0; posterior && slot < width_; ++slot) {
     for (size_t p = 0; p < placements; ++p)
-      (*posterior)[p] += values_[slot * placements + p] / molecules_[paralogs_.molecule[p]].total;
+      (*posterior)[p] +=
+          values_[slot * placements + value_of_[p]] / molecules_[molecule_of_[p]].total;
   }
 }
 
@@ -98,51 +147,76 @@ double Slots::set(const Change& change) {
   return gain;
 }
 
-double Slots::weigh(const std::vector<Change>& changes, double heat) {
+double Slots::weigh(const std::vector<Change>& changes, double heat, bool may_give_up) {
   double gain = 0;
-  size_t undone = 0, touched = 0;
-  const int64_t turn = ++turn_;
+  size_t fragments = 0;
   undone_.clear();
   for (const Change& change : changes) {
-    const int held = at(change.site, change.slot);
-    undone_.push_back({change.site, change.slot, static_cast<uint8_t>(held)});
+    undone_.push_back(
+        {change.site, change.slot, static_cast<uint8_t>(at(change.site, change.slot))});
     gain += set(change);
-    const Span<int32_t> fragments = paralogs_.fragments_of(change.site);
-    const float *from = paralogs_.likelihoods_of(change.site, held),
-                *to = paralogs_.likelihoods_of(change.site, change.allele);
-    if (undo_.size() < undone + fragments.size()) undo_.resize(2 * (undone + fragments.size()));
-    double* const values = values_.data() + change.slot * paralogs_.molecule.size();
-    const int32_t* const molecule_of = paralogs_.molecule.data;
-    Molecule* const molecules = molecules_.data();
-    Undo* const undo = undo_.data();
-    int32_t* const list = touched_.data();
-    for (const int32_t placement : fragments) {
-      const float ratio = *to++ / *from++;
-      const double before = values[placement], after = before * ratio;
-      undo[undone++] = {values + placement, before};
-      values[placement] = after;
-      Molecule& molecule = molecules[list[touched] = molecule_of[placement]];
+    fragments += paralogs_.fragments_of(change.site).size();
+  }
+  if (undo_.size() < fragments) undo_.resize(2 * fragments);
+  ++turn_;
+  undo_count_ = 0;
+  touched_count_ = 0;
+  log_likelihood_ratio_ = 0;
+  if (!may_give_up) return gain + heat * weigh_batches(changes, 0, kBatches);
+  for (int batch = 0; batch + 1 < kBatches; ++batch) {
+    const double so_far = weigh_batches(changes, batch, batch + 1);
+    const double projected = gain + heat * so_far * (1 << (kBatches - 1 - batch));
+    if (std::max(so_far, projected) < kHopelessSoFar) return -HUGE_VAL;
+  }
+  return gain + heat * weigh_batches(changes, kBatches - 1, kBatches);
+}
+
+// Adds some batches to the log likelihood ratio, and returns it.
+double Slots::weigh_batches(const std::vector<Change>& changes, int first_batch, int end_batch) {
+  const int64_t turn = turn_;
+  Molecule* const molecules = molecules_.data();
+  Undo* undo = undo_.data() + undo_count_;
+  int32_t* const first_touched = touched_.data() + touched_count_;
+  int32_t* touched = first_touched;
+  for (size_t number = 0; number < changes.size(); ++number) {
+    const Change& change = changes[number];
+    const float* const from = paralogs_.likelihoods_of(change.site, undone_[number].allele);
+    const float* const to = paralogs_.likelihoods_of(change.site, change.allele);
+    double* const values = values_.data() + change.slot * value_of_.size();
+    const int32_t* const bounds = &row_bounds_[change.site * kBatches];
+    const Row* const end = rows_.data() + bounds[end_batch];
+    for (const Row* row = rows_.data() + bounds[first_batch]; row != end; ++row) {
+      double& value = values[row->value];
+      const double before = value, after = before * (to[row->fragment] / from[row->fragment]);
+      *undo++ = {&value, before};
+      value = after;
+      Molecule& molecule = molecules[*touched = row->molecule];
       touched += std::exchange(molecule.weighed_in, turn) != turn;
       molecule.proposed += after - before;
     }
   }
-  undo_count_ = undone, touched_count_ = touched;
+  undo_count_ = undo - undo_.data();
+  touched_count_ = touched - touched_.data();
+
   // A total lies within 1e-13 to 1e7, so products of a dozen stay in range.
   double ratio = 1;
   int doublings = 0;
-  for (size_t first = 0; first < touched; first += 12) {
+  for (const int32_t* next = first_touched; next != touched;) {
     double above = 1, below = 1;
-    for (size_t i = first; i < std::min(touched, first + 12); ++i) {
-      Molecule& molecule = molecules_[touched_[i]];
+    for (const int32_t* const end = next + std::min<ptrdiff_t>(12, touched - next); next != end;
+         ++next) {
+      Molecule& molecule = molecules[*next];
       molecule.proposed = std::max(molecule.proposed, molecule.floor);
-      if (paralogs_.counted[touched_[i]]) above *= molecule.proposed, below *= molecule.total;
+      above *= molecule.proposed;
+      below *= molecule.total;
     }
+    ratio *= above / below;
+    if (ratio > 1e-50 && ratio < 1e50) continue;
     int exponent;
-    ratio = std::frexp(ratio * (above / below), &exponent);
+    ratio = std::frexp(ratio, &exponent);
     doublings += exponent;
   }
-  log_likelihood_ratio_ = std::log(ratio) + doublings * M_LN2;
-  return gain + heat * log_likelihood_ratio_;
+  return log_likelihood_ratio_ += std::log(ratio) + doublings * M_LN2;
 }
 
 void Slots::accept() {

@@ -30,12 +30,10 @@ class Slots {
   int copies(int variant) const { return copies_[variant]; }
 
   // The log posterior ratio for changes to distinct slots, with the likelihood raised to the power
-  // `heat`. It must be followed by `accept` or `reject`.
-  double weigh(const std::vector<Change>& changes, double heat);
-  double log_likelihood_ratio() const {
-    return log_likelihood_ratio_;
-  }  // of the changes last weighed
-  size_t fragments_weighed() const { return undo_count_; }  // likewise
+  // `heat`. It must be followed by `accept` or `reject`. With `may_give_up`, it is minus infinity
+  // as soon as a share of the molecules shows the changes to be hopeless.
+  double weigh(const std::vector<Change>& changes, double heat, bool may_give_up);
+  double log_likelihood_ratio() const { return log_likelihood_ratio_; }  // of the last changes
   void accept();
   void reject();
 
@@ -49,11 +47,18 @@ class Slots {
     double proposed;     // the total with the change that is being weighed
     int64_t weighed_in;  // the last turn that touched it
   };
+  // A counted molecule's fragment over a site: its number there, and where its placement's value
+  // and its molecule are kept.
+  struct Row {
+    int32_t fragment, value, molecule;
+  };
   struct Undo {
     double* value;
     double before;
   };
 
+  void lay_out_rows();
+  double weigh_batches(const std::vector<Change>& changes, int first_batch, int end_batch);
   double set(const Change& change);
   double log_prior(int variant) const;
 
@@ -64,6 +69,9 @@ class Slots {
   std::vector<std::vector<int32_t>> before_;  // the variants whose next each is
   std::vector<uint8_t> alleles_;
   std::vector<int32_t> copies_, carried_in_group_;
+  std::vector<Row> rows_;  // by site and batch
+  std::vector<int32_t> row_bounds_;
+  std::vector<int32_t> value_of_, molecule_of_;  // by placement: where they are kept
   std::vector<double> values_;  // by slot and placement: its weight times its likelihoods
   std::vector<Molecule> molecules_;
   // By slots and copies: what that many copies, in one order, take off the prior.
