@@ -143,7 +143,9 @@ def among(wanted: np.ndarray, values: np.ndarray) -> np.ndarray:
 def run_starts(*keys: np.ndarray) -> np.ndarray:
     """Return whether each row differs from the one before it in any key."""
     differs = np.ones(len(keys[0]), bool)
-    differs[1:] = np.any([key[1:] != key[:-1] for key in keys], axis=0)
+    differs[1:] = keys[0][1:] != keys[0][:-1]
+    for key in keys[1:]:
+        differs[1:] |= key[1:] != key[:-1]
     return differs
 
 

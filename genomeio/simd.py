@@ -1,5 +1,6 @@
 """The choice, at load time, among the builds of a package's kernels."""
 
+import functools
 import importlib
 import os
 from typing import Any
@@ -26,4 +27,9 @@ def level() -> str:
 
 def kernel(package: str, name: str) -> Any:
     """Return a function of a package's kernels, at the chosen level."""
+    return _find_kernel(package, name, os.environ.get("SIREN_SIMD"))
+
+
+@functools.cache
+def _find_kernel(package: str, name: str, _asked_level: str | None) -> Any:
     return getattr(importlib.import_module(f"siren_genomics.{package}._kernels_{level()}"), name)

@@ -16,7 +16,7 @@ from siren_genomics.caller.reads.selection import MAX_SPAN, is_usable
 from siren_genomics.genomeio.alignments import flags
 from siren_genomics.genomeio.alignments.schema import loci_of
 from siren_genomics.genomeio.columns import numbers
-from siren_genomics.genomeio.keys import scramble
+from siren_genomics.genomeio.keys import order_by, scramble
 from siren_genomics.genomeio.reference.packed import Reference
 
 DEPTH_BIN = 128
@@ -54,7 +54,8 @@ class SharedReads:
         bins = np.concatenate([none, *(part.bin for part in parts)])
         reads = np.concatenate([none, *(part.read for part in parts)])
         chances = np.concatenate([np.zeros(0, np.float32), *(part.chance for part in parts)])
-        return cls(bins, reads, chances)[np.lexsort([chances, reads, bins])]
+        by_chance = np.argsort(chances)  # rows that are equal in all three need no order
+        return cls(bins, reads, chances)[by_chance[order_by(bins[by_chance], reads[by_chance])]]
 
     def between(self, first_bin: int, end_bin: int) -> "SharedReads":
         first, last = np.searchsorted(self.bin, [first_bin, end_bin])

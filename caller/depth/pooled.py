@@ -46,7 +46,6 @@ class DepthPool:
         self._usual = Coverage(stretches[0].curve, 0, reads, expected, ploidy, shared)
         self._row_bounds = np.searchsorted(row_bins, np.arange(len(self.bins) + 1))
         self._by_read = np.argsort(read, kind="stable")
-        self._shared_gains = kernels.shared_gains  # finding a kernel takes as long as a call
         self._marks = np.zeros(len(keys), np.int64)  # scratch, by read
         self._read_bounds = intervals.bounds(np.bincount(read, minlength=len(keys)))
         self._changes = np.zeros(len(self.bins), np.int64)
@@ -91,7 +90,7 @@ class DepthPool:
         """Return what the log likelihood would gain by a change of each bin alone."""
         usual = self._usual
         rises, gains = self._unshared_gains(bins, change)
-        gains += self._shared_gains(self._row_bounds, usual.shared, self._weights, bins, rises)
+        gains += kernels.shared_gains(self._row_bounds, usual.shared, self._weights, bins, rises)
         return gains / usual.curve.dispersion
 
     def _unshared_gains(self, bins: np.ndarray, change: int) -> tuple[np.ndarray, np.ndarray]:

@@ -48,7 +48,6 @@ class ChangeSearch:
         self.events: list[BinChange] = []
         self.score = 0.0  # the log posterior
         self._random = random.Random(0)
-        self._best_stretch = kernels.best_stretch  # finding a kernel takes as long as a call
         self.copies = functools.lru_cache(256)(self._copies)
         self.near = functools.lru_cache(256)(self._near)
 
@@ -88,7 +87,7 @@ class ChangeSearch:
         while True:
             found = []
             for change, values in gains.items():
-                total, first, end = self._best_stretch(values, earliest)
+                total, first, end = kernels.best_stretch(values, earliest)
                 found.append((total + _log_size_prior(change), first, end, change))
             gain, first, end, change = max(found)
             if first == end:

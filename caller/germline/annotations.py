@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from siren_genomics.caller import kernels
 from siren_genomics.caller.model.evidence import SiteFragments
 from siren_genomics.genomeio.variants.records import Site
 
@@ -32,27 +33,26 @@ def annotate(site: Site, ploidy: int, fragments: SiteFragments, allele: np.ndarr
     site.mapping_quality = round(math.sqrt(mean_square), 1)
     if site.qual < _MIN_QUAL:
         site.filters.append(LOW_QUAL)
-    has_ref = allele == 0
-    has_alt = allele > 0
-    if not (has_ref.any() and has_alt.any()):
+    strands = kernels.count_strands(fragments.reverse, allele)
+    ref_strands = strands[:2]
+    alt_strands = strands[2:]
+    if not (any(ref_strands) and any(alt_strands)):
         return
 
-    ref_strands = np.bincount(fragments.reverse[has_ref], minlength=2).tolist()
-    alt_strands = np.bincount(fragments.reverse[has_alt], minlength=2).tolist()
-    site.strand_bias = fisher(*ref_strands, *alt_strands)
+    site.strand_bias = fisher(*strands)
     if _is_on_one_strand(site.strand_bias, ref_strands, alt_strands, ploidy):
         site.filters.append("StrandBias")
 
-    alt_distances = fragments.end_distance[has_alt]
-    site.read_position_z = rank_sum(alt_distances, fragments.end_distance[has_ref])
+    def is_low(z_score: float, values: np.ndarray, low_median: int) -> bool:
+        return z_score <= _MIN_RANK_SUM and bool(np.median(values[allele > 0]) < low_median)
+
+    site.read_position_z = rank_sum(fragments.end_distance, allele)
     has_one_place = max(map(len, [site.ref, *site.alts])) <= _MAX_POINT_ALLELE
-    is_near_ends = site.read_position_z <= _MIN_RANK_SUM and np.median(alt_distances) < _NEAR_END
-    if has_one_place and is_near_ends:
+    if has_one_place and is_low(site.read_position_z, fragments.end_distance, _NEAR_END):
         site.filters.append("ReadEnd")
 
-    alt_mapq = fragments.mapq[has_alt]
-    site.mapping_quality_z = rank_sum(alt_mapq, fragments.mapq[has_ref])
-    if site.mapping_quality_z <= _MIN_RANK_SUM and np.median(alt_mapq) < _LOW_MAPQ:
+    site.mapping_quality_z = rank_sum(fragments.mapq, allele)
+    if is_low(site.mapping_quality_z, fragments.mapq, _LOW_MAPQ):
         site.filters.append("LowMappingQuality")
 
 
@@ -91,14 +91,6 @@ def fisher(a: int, b: int, c: int, d: int) -> float:
     return round(10 * (math.log10(sum(ways)) - math.log10(as_extreme)), 1)
 
 
-def rank_sum(these: np.ndarray, those: np.ndarray) -> float:
-    """Return the Mann-Whitney z-score, corrected for ties. It is negative if these are lower."""
-    pairs = len(these) * len(those)
-    total = len(these) + len(those)
-    ties = np.bincount(np.concatenate([these, those]))
-    tie_correction = int(ties @ (ties * ties - 1)) / (total * (total - 1))
-    variance = pairs / 12 * (total + 1 - tie_correction)
-    if variance <= 1e-9:
-        return 0.0
-    net_wins = int(np.sign(these[:, None] - those).sum())
-    return round(net_wins / 2 / math.sqrt(variance), 2)
+def rank_sum(values: np.ndarray, allele: np.ndarray) -> float:
+    """Return the Mann-Whitney z-score. It is negative if the reference's values are higher."""
+    return round(kernels.rank_sum(values.astype(np.int64), allele), 2)

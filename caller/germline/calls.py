@@ -1,18 +1,20 @@
 """From an active region's genotype, which is of whole haplotypes, to a record for each site."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from siren_genomics.caller.germline import annotations
 from siren_genomics.caller.model.alleles import Haplotype, Stretch
-from siren_genomics.caller.model.evidence import Evidence
+from siren_genomics.caller.model.evidence import Evidence, clear_alleles
 from siren_genomics.caller.model.genotypes import GenotypePosterior, enumerate_genotypes
 from siren_genomics.caller.settings import CallerSettings
-from siren_genomics.genomeio.intervals import LocusRange
+from siren_genomics.genomeio.intervals import LocusRange, run_firsts
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.variants.normal_form import Edit, normalise
 from siren_genomics.genomeio.variants.records import Genotype, Site, Variant
@@ -68,13 +70,15 @@ def calls_of(
         if not alts:
             continue
         alleles = [ref, *alts]
-        allele_of = np.array([alleles.index(text) if text in alleles else -1 for text in spelled])
+        allele_of = tuple(alleles.index(text) if text in alleles else -1 for text in spelled)
         yield _call(evidence, reference, posterior, allele_of, start, alleles)
 
 
 def as_pl(log_likelihoods: np.ndarray) -> list[int]:
     """Return genotypes' likelihoods as VCF's PL has them."""
-    return np.rint(PHRED * (log_likelihoods - log_likelihoods.max())).astype(int).tolist()
+    values = log_likelihoods.tolist()
+    best = max(values)
+    return [round(PHRED * (value - best)) for value in values]
 
 
 def _replacements(haplotype: Haplotype) -> Iterator[LocusRange]:
@@ -122,30 +126,58 @@ def _allele(haplotype: Haplotype, stretch: Stretch, start: int, end: int) -> str
     return stretch.spell(dict.fromkeys(inside), start, end)
 
 
+class _SiteGenotypes(NamedTuple):
+    """How a region's haplotypes, and its genotypes of those, are seen at one site."""
+
+    haplotypes: np.ndarray  # those of listed alleles, by allele
+    first_haplotypes: np.ndarray  # where each allele's begin
+    listed: np.ndarray  # by genotype: the number of the site's genotype, or -1
+    spelling: np.ndarray  # the genotypes that have such a number, by it
+    first_spelling: np.ndarray  # where each number's begin
+    without_alt: np.ndarray  # the genotypes that have no listed allele but the reference's
+
+
+@functools.lru_cache(maxsize=256)
+def _site_genotypes(allele_of: tuple[int, ...], ploidy: int) -> _SiteGenotypes:
+    alleles = np.array(allele_of)
+    members, _ = enumerate_genotypes(len(alleles), ploidy)
+    at_site = np.sort(alleles[members], axis=1)
+    of_site, _ = enumerate_genotypes(max(allele_of) + 1, ploidy)
+    numbers, spelling = np.nonzero((at_site[None, :, :] == of_site[:, None, :]).all(axis=2))
+    listed = np.full(len(members), -1)
+    listed[spelling] = numbers
+    haplotypes = np.argsort(alleles)[allele_of.count(-1) :]
+    return _SiteGenotypes(
+        haplotypes=haplotypes,
+        first_haplotypes=run_firsts(alleles[haplotypes]),
+        listed=listed,
+        spelling=spelling,
+        first_spelling=run_firsts(numbers),
+        without_alt=np.flatnonzero(at_site[:, -1] <= 0),
+    )
+
+
 def _call(
     evidence: Evidence,
     reference: Reference,
     posterior: GenotypePosterior,
-    allele_of: np.ndarray,
+    allele_of: tuple[int, ...],
     start: int,
     alleles: list[str],
 ) -> Call:
     """Make a record. `allele_of` has each haplotype's allele, or -1 for one that is not listed."""
-    at_site = np.sort(allele_of[posterior.members], axis=1)  # by genotype of haplotypes
-    called = at_site[posterior.log_posterior.argmax()]
-    has_no_alt = at_site[:, -1] <= 0
-    is_wrong = (at_site != called).any(axis=1)
-    qual = PHRED * np.logaddexp.reduce(posterior.log_posterior[has_no_alt])
+    ploidy = posterior.members.shape[1]
+    seen = _site_genotypes(allele_of, ploidy)
+    called = sorted(allele_of[number] for number in posterior.best)
+    is_wrong = seen.listed != seen.listed[posterior.log_posterior.argmax()]
+    qual = PHRED * np.logaddexp.reduce(posterior.log_posterior[seen.without_alt])
     quality = PHRED * np.logaddexp.reduce(posterior.log_posterior[is_wrong])
 
-    listed, _ = enumerate_genotypes(len(alleles), len(called))
-    spells_listed = (at_site[None, :, :] == listed[:, None, :]).all(axis=2)
-    log_likelihoods = np.where(spells_listed, posterior.log_likelihood, -np.inf).max(axis=1)
-
-    by_allele = [
-        evidence.likelihoods[:, allele_of == allele].max(axis=1) for allele in range(len(alleles))
-    ]
-    likelihoods = np.stack(by_allele, axis=1)
+    by_listed = posterior.log_likelihood[seen.spelling]
+    log_likelihoods = np.maximum.reduceat(by_listed, seen.first_spelling)
+    likelihoods = evidence.likelihoods.take(seen.haplotypes, axis=1)
+    if len(seen.haplotypes) > len(alleles):
+        likelihoods = np.maximum.reduceat(likelihoods, seen.first_haplotypes, axis=1)
     supported, depths = _supported_alleles(likelihoods, evidence.presence)
 
     locus, (ref, *alts) = normalise(reference, evidence.contig, start, alleles)
@@ -157,13 +189,13 @@ def _call(
         qual=round(max(0.0, float(qual)), 1),
     )
     genotype = Genotype(
-        alleles=called.tolist(),
+        alleles=called,
         allele_depths=depths,
         depth=sum(depths),
         quality=int(min(MAX_GQ, quality)),
         likelihoods=as_pl(log_likelihoods),
     )
-    annotations.annotate(site, len(called), evidence.fragments, supported)
+    annotations.annotate(site, ploidy, evidence.fragments, supported)
     return Call(locus, site, genotype, evidence.fragments.fragment, likelihoods)
 
 
@@ -172,11 +204,9 @@ def _supported_alleles(
 ) -> tuple[np.ndarray, list[int]]:
     """Return the allele that each fragment clearly supports, or -1; and each allele's depth."""
     if_here = likelihoods if presence is None else likelihoods - (1 - presence)[:, None]
-    ranked = np.sort(if_here, axis=1)
-    is_clear = ranked[:, -1] >= _MIN_SUPPORT_RATIO * ranked[:, -2]
-    supported = np.where(is_clear, likelihoods.argmax(axis=1), -1)
+    supported = clear_alleles(if_here, _MIN_SUPPORT_RATIO)
     counts = np.bincount(supported + 1, presence, likelihoods.shape[1] + 1)
-    depths = np.rint(counts[1:]).astype(int).tolist()
+    depths = [round(count) for count in counts.tolist()[1:]]
     if presence is not None:
         supported[presence < _MIN_PRESENCE] = -1
     return supported, depths

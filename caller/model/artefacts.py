@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from siren_genomics.caller.model.evidence import Evidence
+from siren_genomics.caller.model.evidence import Evidence, clear_alleles
 from siren_genomics.caller.model.genotypes import GenotypePosterior
 from siren_genomics.caller.model.marks import CLEAR_RATIO, MARKS, folds_back, weigh_marks
 from siren_genomics.caller.model.priors import Priors
@@ -89,9 +89,8 @@ def allow_for_artefacts(
 def _find_contest(likelihoods: np.ndarray, genotype: list[int]) -> _Contest | None:
     """Return the haplotype that has too few fragments for its one copy, if there is one."""
     members = sorted(set(genotype))
-    own = likelihoods[:, members]
-    is_clear = own >= CLEAR_RATIO * np.sort(own, axis=1)[:, -2:-1]
-    fragments = is_clear.sum(axis=0).tolist()
+    clear = clear_alleles(likelihoods.take(members, axis=1), CLEAR_RATIO)
+    fragments = np.bincount(clear + 1, minlength=len(members) + 1)[1:].tolist()
     per_copy = {
         member: count / genotype.count(member)
         for member, count in zip(members, fragments, strict=True)

@@ -1,5 +1,6 @@
 """What the fragments over a site or an active region say about its haplotypes."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from siren_genomics.caller.reads.prepared import Reads
 from siren_genomics.genomeio import intervals
 from siren_genomics.genomeio.alignments import flags
 from siren_genomics.genomeio.intervals import Steps
-from siren_genomics.genomeio.keys import base_codes
+from siren_genomics.genomeio.keys import base_codes, order_by
 from siren_genomics.genomeio.reference.packed import Reference
 
 # Whatever its MAPQ, a read may be from elsewhere, or have been copied wrongly before sequencing.
@@ -74,6 +75,12 @@ class SiteFragments:
         return relative_to_best(merged) * (1 - misplaced) + misplaced
 
 
+def clear_alleles(likelihoods: np.ndarray, ratio: float) -> np.ndarray:
+    """Return the column of each row that is so many times as high as any other, or -1."""
+    by_row = np.ascontiguousarray(likelihoods, float)
+    return kernels.clear_alleles(by_row, likelihoods.shape[1], ratio)
+
+
 def relative_to_best(likelihoods: np.ndarray) -> np.ndarray:
     """Divide each row by its highest value."""
     return likelihoods / likelihoods.max(axis=1, keepdims=True)
@@ -103,7 +110,7 @@ class Pileup:
     @classmethod
     def at(cls, reads: Reads, loci: np.ndarray) -> "Pileup":
         found = kernels.pile_up(reads, loci)
-        order = np.lexsort([reads.fragment[found["row"]], found["site"]])
+        order = order_by(found["site"], reads.fragment[found["row"]])
         found = {name: column[order] for name, column in found.items()}
         site = found["site"]
         fragments = SiteFragments.of(reads, found["row"], found["offset"], site)
@@ -128,13 +135,17 @@ def evidence_from_pileup(
         locus = region.edits[0].start
         stretch = Stretch(locus, reference.bases_between(locus, locus + 1))
         letters = stretch.text + "".join(edit.bases for edit in region.edits)
-        codes = base_codes(np.frombuffer(letters.encode(), np.uint8))
         rows = slice(bounds[number], bounds[number + 1])
         yield Evidence(
             contig=region.contig,
             ploidy=ploidies[number],
             stretch=stretch,
             haplotypes=[(), *((edit,) for edit in region.edits)],
-            likelihoods=pileup.likelihoods[rows, codes],
+            likelihoods=pileup.likelihoods[rows].take(_codes_of(letters), axis=1),
             fragments=pileup.fragments[rows],
         )
+
+
+@functools.cache
+def _codes_of(letters: str) -> np.ndarray:
+    return base_codes(np.frombuffer(letters.encode(), np.uint8)).astype(np.intp)

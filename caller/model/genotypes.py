@@ -45,7 +45,7 @@ class GenotypePosterior:
     ) -> "GenotypePosterior":
         return cls(members, log_likelihood, log_weight - np.logaddexp.reduce(log_weight))
 
-    @property
+    @functools.cached_property
     def best(self) -> list[int]:
         """The haplotypes of the likeliest genotype."""
         return self.members[self.log_posterior.argmax()].tolist()
@@ -63,10 +63,23 @@ def infer_genotypes(evidence: Evidence, priors: Priors) -> GenotypePosterior:
     log_likelihood = np.log(by_fragment).sum(axis=0)
 
     edits = sorted({edit for haplotype in haplotypes for edit in haplotype})
-    carries = np.array([[edit in haplotype for edit in edits] for haplotype in haplotypes], float)
-    edit_copies = dosage @ carries
-    edit_priors = np.array([priors.log_prior(edit, evidence.stretch) for edit in edits])
-    shared_priors = edit_priors - np.log(np.maximum(edit_copies, 1))
-    log_weight = log_likelihood + ((edit_copies > 0) * shared_priors).sum(axis=1)
-    log_weight += (dosage > 0) @ np.array([log_clustering(each) for each in haplotypes])
+    carriers = tuple(tuple(edit in haplotype for edit in edits) for haplotype in haplotypes)
+    has_part, log_sharing = _parts_of_genotypes(carriers, evidence.ploidy)
+    of_parts = [priors.log_prior(edit, evidence.stretch) for edit in edits]
+    of_parts += map(log_clustering, haplotypes)
+    log_weight = log_likelihood + has_part @ of_parts - log_sharing
     return GenotypePosterior.normalised(members, log_likelihood, log_weight)
+
+
+@functools.lru_cache(maxsize=64)
+def _parts_of_genotypes(
+    carriers: tuple[tuple[bool, ...], ...], ploidy: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return which edits, and then haplotypes, each genotype has; and what its edits' copies cost.
+
+    `carriers` say, by haplotype and edit, whether the one has the other.
+    """
+    _, dosage = enumerate_genotypes(len(carriers), ploidy)
+    edit_copies = dosage @ np.array(carriers, float)
+    has_part = np.hstack([edit_copies, dosage]) > 0
+    return has_part, np.log(np.maximum(edit_copies, 1)).sum(axis=1)

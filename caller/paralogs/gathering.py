@@ -36,7 +36,7 @@ from siren_genomics.genomeio.columns import (
     to_table,
 )
 from siren_genomics.genomeio.intervals import Spans
-from siren_genomics.genomeio.keys import base_codes, scramble
+from siren_genomics.genomeio.keys import base_codes, order_by, scramble
 from siren_genomics.genomeio.reads.fastq import MAX_READ_LENGTH
 from siren_genomics.genomeio.reads.fragments import Fragments
 from siren_genomics.genomeio.store.parcels import Parcels, pack_table
@@ -251,7 +251,7 @@ def _group_mates(table: pa.Table, loci: np.ndarray, rows: np.ndarray) -> list[np
     """Return the rows of pairs that lie together, in two columns; and of other reads, in one."""
     fragment = numbers(table["fragment"])
     is_second = flags.has(numbers(table["flag"]), flags.SECOND_MATE)
-    rows = rows[np.lexsort([is_second[rows], fragment[rows]])]
+    rows = rows[order_by(fragment[rows], is_second[rows])]
     one = rows[:-1]
     other = rows[1:]
     together = fragment[one] == fragment[other]

@@ -15,7 +15,7 @@ from siren_genomics.genomeio.alignments import flags
 from siren_genomics.genomeio.alignments.schema import ReadGroup, loci_of
 from siren_genomics.genomeio.alignments.sources import groups_of, libraries_of
 from siren_genomics.genomeio.columns import from_native, numbers
-from siren_genomics.genomeio.keys import scramble
+from siren_genomics.genomeio.keys import order_by, scramble
 from siren_genomics.genomeio.reference.packed import Reference
 from siren_genomics.genomeio.reference.primers import Primers
 from siren_genomics.genomeio.store.parcels import Parcels, unpack_table
@@ -66,8 +66,8 @@ class Pool:
         lowest_locus = np.full(len(reads), reference.size)
         np.minimum.at(lowest_locus, first_read, loci_of(placed, reference))
         second_mate = numbers(reads["flag"]) & flags.SECOND_MATE
-        rank = np.argsort(np.lexsort([second_mate, numbers(reads["fragment"]), lowest_locus]))
-        order = np.argsort(rank[first_read], kind="stable")
+        rank = np.argsort(order_by(lowest_locus, numbers(reads["fragment"]), second_mate > 0))
+        order = order_by(rank[first_read])
         placed = placed.take(order)
         first_read = first_read[order]
 

@@ -1,4 +1,5 @@
 // The module siren_genomics.caller._kernels_<level>. caller/kernels.pyi has the Python signatures.
+#include <nanobind/stl/array.h>
 #include <nanobind/stl/vector.h>
 
 #include "caller/consensus.hpp"
@@ -9,6 +10,7 @@
 #include "caller/qualities.hpp"
 #include "caller/reads.hpp"
 #include "caller/repeats.hpp"
+#include "caller/site_support.hpp"
 #include "caller/viterbi.hpp"
 #include "common/python.hpp"
 
@@ -240,6 +242,16 @@ SIREN_DEFINE_MODULE(SIREN_MODULE, m) {
   m.def("best_stretch", [](nb::handle values, nb::handle earliest) {
     const BestStretch best = best_stretch(span_of<double>(values), span_of<int64_t>(earliest));
     return nb::make_tuple(best.sum, best.first, best.end);
+  });
+  m.def("clear_alleles", [](nb::handle likelihoods, size_t alleles, double ratio) {
+    auto clear = clear_alleles(span_of<double>(likelihoods), alleles, ratio);
+    return to_numpy(clear);
+  });
+  m.def("count_strands", [](nb::handle reverse, nb::handle allele) {
+    return count_strands(span_of<bool>(reverse), span_of<int64_t>(allele));
+  });
+  m.def("rank_sum", [](nb::handle values, nb::handle allele) {
+    return rank_sum(span_of<int64_t>(values), span_of<int64_t>(allele));
   });
   m.def("find_edits", [](std::string_view reference, std::string_view haplotype) {
     nb::list edits;

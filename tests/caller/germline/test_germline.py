@@ -248,6 +248,15 @@ def test_filters_name_what_misleads(tmp_path, misleads, flag, mapq, filters):
 def test_the_tests_behind_annotations_match_worked_examples():
     assert annotations.fisher(1, 9, 11, 3) == round(-10 * math.log10(0.002759), 1)
     # U is 1 of 12, with a mean of 6 and a variance of 8.
-    assert annotations.rank_sum(np.array([1, 2, 4]), np.array([3, 5, 6, 7])) == round(
-        -5 / math.sqrt(8), 2
-    )
+    values = np.array([1, 2, 4, 3, 5, 6, 7, 0])
+    allele = np.array([1, 2, 1, 0, 0, 0, 0, -1])
+    assert annotations.rank_sum(values, allele) == round(-5 / math.sqrt(8), 2)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_rank_sum_is_scaled_by_its_spread_over_all_labellings(seed):
+    values = np.random.default_rng(seed).integers(0, 4, 9)
+    labellings = [np.isin(range(9), chosen) for chosen in itertools.combinations(range(9), 4)]
+    wins = np.array([np.sign(values[each][:, None] - values[~each]).sum() for each in labellings])
+    found = [annotations.rank_sum(values, each.astype(np.int64)) for each in labellings]
+    assert found == pytest.approx(wins / wins.std(), abs=0.006)
