@@ -29,7 +29,7 @@ from siren_genomics.siren.segments import Chain, Segment, chain_rows, find_segme
 
 log = logging.getLogger("siren")
 
-_BASES_PER_TASK = 4_000_000  # of paralogs
+_BASES_PER_TASK = 1_000_000  # of paralogs
 
 _NumberedSegments = list[tuple[int, Segment]]
 

@@ -63,9 +63,9 @@ std::vector<Row> rows_of(const Strings& sequences, const Strings& qualities, Spa
     require(bases.size() == letters.size(), "a read's bases and qualities differ in number");
     for (size_t i = 0; i < bases.size(); ++i) {
       if (bases[i] == 'N') continue;
-      for (int code = 0; code < 4; ++code) {
-        rows[i].emission[code][lane] = code == code_of(bases[i]) ? 1 : mismatch_odds(letters[i]);
-      }
+      const float odds = mismatch_odds(letters[i]);
+      for (int code = 0; code < 4; ++code) rows[i].emission[code][lane] = odds;
+      rows[i].emission[code_of(bases[i])][lane] = 1;
     }
     if (!bases.empty()) rows[bases.size() - 1].ends_here[lane] = 1;
   }
