@@ -37,7 +37,7 @@ class QualityContexts {
     }
     const int tiers = std::min(kTiers, 1 + (count_ - 1) / kEscape);
     tier_size_ = rows_ * kRow + kTrends;
-    table_.assign(std::max(1, tiers) * tier_size_, Shares::even());
+    table_.assign(tiers * tier_size_, Shares::even());
   }
 
   template <class Coder>

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import hashlib
 import lzma
+import random
 import shutil
 from pathlib import Path
 
@@ -62,6 +63,18 @@ def test_untidy_text_comes_back(no_spark, index, tmp_path, seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_manual_specifies_the_format(no_spark, index, tmp_path, seed):
     texts = drawn_texts(seed, 150)
+    compressed(index, tmp_path, texts)
+    assert decode_archive(tmp_path / "archive/reads.siren", CONTIGS.values()) == texts
+
+
+@pytest.mark.parametrize("letters", [2, 8, 9, 15, 16, 30, 31, 93])
+def test_any_number_of_quality_letters_is_coded_as_specified(no_spark, index, tmp_path, letters):
+    draw = random.Random(letters)
+    alphabet = [33, *draw.sample(range(34, 127), letters - 1)]
+    bases = CONTIGS["two"][:100].encode()
+    qualities = [bytes(draw.sample(alphabet * 100, 100)) for _ in range(30)]
+    assert len(set(b"".join(qualities))) == letters
+    texts = [b"".join(b"@r\n%b\n+\n%b\n" % (bases, each) for each in qualities)]
     compressed(index, tmp_path, texts)
     assert decode_archive(tmp_path / "archive/reads.siren", CONTIGS.values()) == texts
 

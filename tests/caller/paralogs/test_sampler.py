@@ -12,35 +12,39 @@ from siren_genomics.caller.paralogs.inference import ParalogPrior
 
 from support.sequences import rng
 
-SITES, MOLECULES = 4, 14  # two sites in each of two copies; each molecule may lie in either
+SITES = 4  # two in each of two copies; each molecule may lie in either
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
-def test_samples_follow_the_exact_posterior(level, seed):
+@pytest.mark.parametrize(("seed", "molecules"), [(1, 14), (2, 14), (3, 14), (4, 200)])
+def test_samples_follow_the_exact_posterior(level, seed, molecules):
     random = rng(seed)
-    shows = random.random((2, MOLECULES)) < 0.4  # whether a molecule has each of the two variants
+    shows = random.random((2, molecules)) < 0.4  # whether a molecule has each of the two variants
+    weight, starts = random.uniform(0.3, 1, (molecules, 2)), np.array([100, 150, 5100, 5150])
+    if molecules > 100:  # each variant is surely in one copy, so that exchanges are given up
+        copy, slot = random.integers(0, 2, (2, molecules))
+        shows = (copy == np.arange(2)[:, None]) & (slot == 0)
+        weight[np.arange(molecules), 1 - copy] = 1e-6
     likelihoods = np.tile(
         np.stack([np.where(shows, 0.05, 1), np.where(shows, 1, 0.05)], axis=1), (2, 1, 1)
     )
-    weight, starts = random.uniform(0.3, 1, (MOLECULES, 2)), np.array([100, 150, 5100, 5150])
     paralogs = ParalogGroup(
         start=starts,
         end=starts + 1,
         slots=np.full(SITES, 2, np.int32),
         allele_bounds=np.arange(0, 9, 2, dtype=np.int32),
-        fragment_bounds=np.arange(5, dtype=np.int32) * MOLECULES,
-        likelihood_bounds=np.arange(5) * 2 * MOLECULES,
+        fragment_bounds=np.arange(5, dtype=np.int32) * molecules,
+        likelihood_bounds=np.arange(5) * 2 * molecules,
         fragments=np.concatenate(
-            [2 * np.arange(MOLECULES, dtype=np.int32) + site // 2 for site in range(SITES)]
+            [2 * np.arange(molecules, dtype=np.int32) + site // 2 for site in range(SITES)]
         ),
         likelihoods=likelihoods.astype(np.float32).ravel(),
-        molecule=np.repeat(np.arange(MOLECULES, dtype=np.int32), 2),
-        placement_slots=np.full(2 * MOLECULES, 2, np.int32),
+        molecule=np.repeat(np.arange(molecules, dtype=np.int32), 2),
+        placement_slots=np.full(2 * molecules, 2, np.int32),
         weight=weight.ravel(),
-        anchor=np.tile([0, 5000], MOLECULES),
-        reverse=np.zeros(2 * MOLECULES, bool),
-        unlisted=np.zeros(MOLECULES),
-        counted=np.arange(MOLECULES) > 0,
+        anchor=np.tile([0, 5000], molecules),
+        reverse=np.zeros(2 * molecules, bool),
+        unlisted=np.zeros(molecules),
+        counted=np.arange(molecules) > 0,
     )
     rows = (
         [1, 3, 5, 7],
@@ -57,7 +61,7 @@ def test_samples_follow_the_exact_posterior(level, seed):
     for state in itertools.product([0, 1], repeat=2 * SITES):
         slots = np.reshape(state, (SITES, 2))
         by_slot = (
-            likelihoods[np.arange(SITES)[:, None], slots].reshape(2, 2, 2, MOLECULES).prod(axis=1)
+            likelihoods[np.arange(SITES)[:, None], slots].reshape(2, 2, 2, molecules).prod(axis=1)
         )
         copies = slots.sum(axis=1)
         log_prior = sum(
