@@ -13,6 +13,7 @@ from siren_genomics.caller.germline import annotations
 from siren_genomics.caller.model.alleles import Haplotype, Stretch
 from siren_genomics.caller.model.evidence import Evidence, clear_alleles
 from siren_genomics.caller.model.genotypes import GenotypePosterior, enumerate_genotypes
+from siren_genomics.caller.model.marks import CLEAR_RATIO
 from siren_genomics.caller.settings import CallerSettings
 from siren_genomics.genomeio.intervals import LocusRange, run_firsts
 from siren_genomics.genomeio.reference.packed import Reference
@@ -21,7 +22,6 @@ from siren_genomics.genomeio.variants.records import Genotype, Site, Variant
 
 PHRED = -10 / math.log(10)  # times a natural logarithm
 MAX_GQ = 99
-_MIN_SUPPORT_RATIO = 3.0  # a fragment counts in AD if one allele is so much likelier than any other
 _MIN_REPLACED = 5  # bases; shorter indels side by side are common in repeats
 _CHANCE_MATCH = 10  # bases between two such indels, that may be alike by chance
 _MIN_PRESENCE = 0.3  # a fragment that is less likely of this copy is left out of the annotations
@@ -204,7 +204,7 @@ def _supported_alleles(
 ) -> tuple[np.ndarray, list[int]]:
     """Return the allele that each fragment clearly supports, or -1; and each allele's depth."""
     if_here = likelihoods if presence is None else likelihoods - (1 - presence)[:, None]
-    supported = clear_alleles(if_here, _MIN_SUPPORT_RATIO)
+    supported = clear_alleles(if_here, CLEAR_RATIO)
     counts = np.bincount(supported + 1, presence, likelihoods.shape[1] + 1)
     depths = [round(count) for count in counts.tolist()[1:]]
     if presence is not None:
